@@ -1,0 +1,1 @@
+//! Erasure coding with the least possible repair traffic.
