@@ -1,1 +1,17 @@
 //! Erasure coding with the least possible repair traffic.
+
+mod code;
+mod error;
+mod field;
+mod kernel;
+#[cfg(test)]
+mod reference;
+mod repair;
+mod self_test;
+
+pub use code::{Code, CodeBuilder, Family, Part, Shard};
+pub use error::{Error, Result};
+pub use field::Field;
+pub use kernel::Kernel;
+pub use repair::{Link, Message, Plan, centralized_bound, cooperative_bound};
+pub use self_test::self_test;

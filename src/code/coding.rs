@@ -1,0 +1,285 @@
+//! Encoding, verifying and reconstructing on the caller's buffers.
+//!
+//! In every routine here, buffer i is shard i.
+
+use super::cache::Key;
+use super::erasure::{Erasure, Known, Unknown};
+use super::{Code, Construction, Definition, NodeSet};
+use crate::error::{Error, Result};
+use crate::kernel::{Buffers, Routine, Row, Rows, Steps};
+
+/// A buffer, and which shard of the stripe it holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard<B> {
+    /// The shard's position in the stripe, from 0.
+    pub index: usize,
+    /// Its bytes: anything that is `AsRef<[u8]>` to be read, or `AsMut<[u8]>` to be written.
+    pub bytes: B,
+}
+
+impl Code {
+    /// Overwrites `parity` with the parity of `data`.
+    ///
+    /// # Errors
+    ///
+    /// If there are not `data_shards` and `parity_shards` buffers, all of one valid length.
+    pub fn encode(&self, data: &[impl AsRef<[u8]>], parity: &mut [impl AsMut<[u8]>]) -> Result<()> {
+        let mut stripe = Stripe::new(self);
+        stripe.read_all(data, self.data_shards())?;
+        stripe.write_parity(parity)?;
+        let routine = self.cache.encode.get_or_init(|| {
+            self.routine(|code, steps| {
+                let data = code.bind(steps, 0..code.data_shards);
+                let parity = code.bind(steps, code.data_shards..code.total_shards);
+                code.encode(steps, data, parity.iter().map(|shard| shard.rows));
+            })
+        });
+        stripe.run(routine).map(drop)
+    }
+
+    /// Whether `shards`, data then parity, pass every parity check.
+    ///
+    /// # Errors
+    ///
+    /// If there are not `total_shards` buffers, all of one valid length.
+    pub fn verify(&self, shards: &[impl AsRef<[u8]>]) -> Result<bool> {
+        let mut stripe = Stripe::new(self);
+        stripe.read_all(shards, self.total_shards())?;
+        stripe.run(self.cache.verify.get_or_init(|| {
+            self.routine(|code, steps| {
+                let data = code.bind(steps, 0..code.data_shards);
+                code.against_parity(steps, data, |steps, stored, computed| {
+                    steps.compare([stored, computed]);
+                });
+            })
+        }))
+    }
+
+    /// Overwrites the shards in `want` with their contents, computed from those in `have`.
+    ///
+    /// Any `data_shards` shards are enough, in any order. Of more, it reads only those that
+    /// [`sources`](Self::sources) names. The code remembers the last 64 patterns.
+    ///
+    /// # Errors
+    ///
+    /// If `have` is too short, an index is out of range or repeated, or the buffers are not all of
+    /// one valid length.
+    pub fn reconstruct(
+        &self,
+        have: &[Shard<impl AsRef<[u8]>>],
+        want: &mut [Shard<impl AsMut<[u8]>>],
+    ) -> Result<()> {
+        let present = self.enough(have.iter().map(|shard| shard.index))?;
+        let wanted = NodeSet::checked(want.iter().map(|s| s.index), self.total_shards(), &present)?;
+        let mut stripe = Stripe::new(self);
+        for shard in have {
+            stripe.read(shard.index, shard.index, shard.bytes.as_ref())?;
+        }
+        for shard in want {
+            stripe.write(shard.index, shard.bytes.as_mut())?;
+        }
+        let key = Key::Reconstruct { have: present.clone(), want: wanted.clone() };
+        let routine = self.cache.get(&key, || {
+            let sources = self.cheapest_sources(present.to_vec());
+            self.routine(move |code, steps| {
+                let known = code.bind(steps, sources.iter().copied());
+                let rows = code.construction.rows();
+                let unknown = code.others(&sources, |node| {
+                    wanted.contains(node).then(|| steps.buffer(node, rows))
+                });
+                code.construction.solve(steps, &Erasure { known, unknown });
+            })
+        });
+        stripe.run(&routine).map(drop)
+    }
+
+    /// The `data_shards` of the `available` shards that are cheapest to reconstruct from, in
+    /// ascending order. Every available data shard is among them.
+    ///
+    /// # Errors
+    ///
+    /// If too few are available, or an index is out of range or repeated.
+    pub fn sources(&self, available: &[usize]) -> Result<Vec<usize>> {
+        Ok(self.cheapest_sources(self.enough(available.iter().copied())?.to_vec()))
+    }
+
+    /// Adds data shard `index` to `parity`. Start from zeros, and add each data shard once, in any
+    /// order, to get what [`encode`](Self::encode) gives without holding all the data at once.
+    ///
+    /// # Errors
+    ///
+    /// If `index` is not a data shard's, or there are not `parity_shards` buffers of the one valid
+    /// length of `data`.
+    pub fn accumulate(
+        &self,
+        index: usize,
+        data: &[u8],
+        parity: &mut [impl AsMut<[u8]>],
+    ) -> Result<()> {
+        let mut stripe = self.data_stripe(index, data)?;
+        stripe.write_parity(parity)?;
+        let routine = self.cache.get(&Key::Accumulate { index }, || {
+            self.routine(move |code, steps| {
+                let data = code.bind(steps, [index]);
+                code.add_to_parity(steps, data);
+            })
+        });
+        stripe.run(&routine).map(drop)
+    }
+
+    /// Brings `parity` up to date after data shard `index` changed from `old` to `new`. It needs
+    /// no other data shard.
+    ///
+    /// # Errors
+    ///
+    /// As for [`accumulate`](Self::accumulate).
+    pub fn update(
+        &self,
+        index: usize,
+        old: &[u8],
+        new: &[u8],
+        parity: &mut [impl AsMut<[u8]>],
+    ) -> Result<()> {
+        let mut stripe = self.data_stripe(index, old)?;
+        stripe.read(self.total_shards(), index, new)?;
+        stripe.write_parity(parity)?;
+        let routine = self.cache.get(&Key::Update { index }, || {
+            self.routine(move |code, steps| {
+                let rows = code.construction.rows();
+                let versions = [index, code.total_shards].map(|buffer| steps.buffer(buffer, rows));
+                let change = steps.scratch(rows);
+                for row in 0..rows {
+                    steps.sum(change.at(row), versions.map(|version| version.at(row)));
+                }
+                code.add_to_parity(steps, vec![Known { node: index, rows: change }]);
+            })
+        });
+        stripe.run(&routine).map(drop)
+    }
+
+    fn data_stripe<'a>(&'a self, index: usize, data: &'a [u8]) -> Result<Stripe<'a>> {
+        if index >= self.data_shards() {
+            return Err(Error::ShardIndex { index, limit: self.data_shards() });
+        }
+        let mut stripe = Stripe::new(self);
+        stripe.read(index, index, data)?;
+        Ok(stripe)
+    }
+
+    /// Checks a caller's list of available shards.
+    pub(crate) fn enough(&self, indices: impl ExactSizeIterator<Item = usize>) -> Result<NodeSet> {
+        let (needed, available) = (self.data_shards(), indices.len());
+        let set = NodeSet::checked(indices, self.total_shards(), &NodeSet::EMPTY)?;
+        if available < needed { Err(Error::TooFewShards { needed, available }) } else { Ok(set) }
+    }
+
+    pub(crate) fn cheapest_sources(&self, mut nodes: Vec<usize>) -> Vec<usize> {
+        let needed = self.data_shards();
+        if let Construction::Paired(paired) = self.construction() {
+            let data = nodes.partition_point(|&node| node < needed);
+            paired.thin_out(&mut nodes, data, needed);
+        }
+        nodes.truncate(needed);
+        nodes
+    }
+}
+
+impl Definition {
+    fn bind(&self, steps: &mut Steps<'_>, nodes: impl IntoIterator<Item = usize>) -> Vec<Known> {
+        let rows = self.construction.rows();
+        nodes.into_iter().map(|node| Known { node, rows: steps.buffer(node, rows) }).collect()
+    }
+
+    /// The nodes that are not among the sorted `sources`, and where each is wanted.
+    pub fn others(
+        &self,
+        sources: &[usize],
+        mut wanted: impl FnMut(usize) -> Option<Rows>,
+    ) -> Vec<Unknown> {
+        let others = (0..self.total_shards).filter(|node| sources.binary_search(node).is_err());
+        others.map(|node| Unknown { node, rows: wanted(node) }).collect()
+    }
+
+    fn encode(&self, steps: &mut Steps<'_>, known: Vec<Known>, parity: impl Iterator<Item = Rows>) {
+        let parity = (self.data_shards..).zip(parity);
+        let unknown = parity.map(|(node, rows)| Unknown { node, rows: Some(rows) }).collect();
+        self.construction.solve(steps, &Erasure { known, unknown });
+    }
+
+    /// Encodes `data` aside, then calls `combine` with each stored and computed parity row.
+    fn against_parity(
+        &self,
+        steps: &mut Steps<'_>,
+        data: Vec<Known>,
+        combine: impl Fn(&mut Steps<'_>, Row, Row),
+    ) {
+        let rows = self.construction.rows();
+        let stored = self.bind(steps, self.data_shards..self.total_shards);
+        let computed: Vec<Rows> = stored.iter().map(|_| steps.scratch(rows)).collect();
+        self.encode(steps, data, computed.iter().copied());
+        for (stored, computed) in stored.iter().zip(computed) {
+            (0..rows).for_each(|row| combine(steps, stored.rows.at(row), computed.at(row)));
+        }
+    }
+
+    fn add_to_parity(&self, steps: &mut Steps<'_>, data: Vec<Known>) {
+        self.against_parity(steps, data, |steps, stored, computed| {
+            steps.sum(stored, [stored, computed]);
+        });
+    }
+}
+
+/// The shards of one call, checked to have one valid length.
+struct Stripe<'a> {
+    code: &'a Code,
+    buffers: Buffers<'a>,
+    /// Bytes per row, once the first shard has fixed it.
+    row_len: Option<usize>,
+}
+
+impl<'a> Stripe<'a> {
+    fn new(code: &'a Code) -> Self {
+        // One more than the shards, for `update`'s second version.
+        Self { code, buffers: Buffers::new(code.total_shards() + 1), row_len: None }
+    }
+
+    fn check(&mut self, index: usize, actual: usize) -> Result<usize> {
+        let row_len = match self.row_len {
+            Some(row_len) => row_len,
+            None => *self.row_len.insert(self.code.row_len(actual)?),
+        };
+        let expected = row_len * self.code.rows();
+        if actual == expected {
+            Ok(row_len)
+        } else {
+            Err(Error::BufferLength { index, expected, actual })
+        }
+    }
+
+    fn read(&mut self, buffer: usize, index: usize, bytes: &'a [u8]) -> Result<()> {
+        self.check(index, bytes.len()).map(|row_len| self.buffers.read(buffer, bytes, row_len))
+    }
+
+    fn write(&mut self, index: usize, bytes: &'a mut [u8]) -> Result<()> {
+        self.check(index, bytes.len()).map(|row_len| self.buffers.write(index, bytes, row_len))
+    }
+
+    fn read_all(&mut self, shards: &'a [impl AsRef<[u8]>], expected: usize) -> Result<()> {
+        check_count(expected, shards.len())?;
+        (0..).zip(shards).try_for_each(|(index, shard)| self.read(index, index, shard.as_ref()))
+    }
+
+    fn write_parity(&mut self, parity: &'a mut [impl AsMut<[u8]>]) -> Result<()> {
+        check_count(self.code.parity_shards(), parity.len())?;
+        let mut parity = (self.code.data_shards()..).zip(parity);
+        parity.try_for_each(|(index, shard)| self.write(index, shard.as_mut()))
+    }
+
+    fn run(mut self, routine: &Routine) -> Result<bool> {
+        routine.run(&mut self.buffers, self.row_len.unwrap_or(0))
+    }
+}
+
+fn check_count(expected: usize, actual: usize) -> Result<()> {
+    if actual == expected { Ok(()) } else { Err(Error::ShardCount { expected, actual }) }
+}

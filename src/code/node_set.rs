@@ -1,0 +1,40 @@
+//! Sets of shard indices.
+
+use super::Code;
+use crate::error::{Error, Result};
+
+/// A set of shard indices that lives on the stack.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct NodeSet([u64; Code::MAX_SHARDS / 64]);
+
+impl NodeSet {
+    pub const EMPTY: Self = Self([0; _]);
+
+    /// Collects a caller's indices, which must differ, lie below `limit` and not be in `taken`.
+    pub fn checked(
+        indices: impl IntoIterator<Item = usize>,
+        limit: usize,
+        taken: &Self,
+    ) -> Result<Self> {
+        let mut set = Self::EMPTY;
+        for index in indices {
+            if index >= limit {
+                return Err(Error::ShardIndex { index, limit });
+            }
+            if set.contains(index) || taken.contains(index) {
+                return Err(Error::DuplicateShard { index });
+            }
+            set.0[index / 64] |= 1 << (index % 64);
+        }
+        Ok(set)
+    }
+
+    pub fn contains(&self, index: usize) -> bool {
+        self.0[index / 64] >> (index % 64) & 1 != 0
+    }
+
+    /// In ascending order.
+    pub fn to_vec(&self) -> Vec<usize> {
+        (0..Code::MAX_SHARDS).filter(|&index| self.contains(index)).collect()
+    }
+}

@@ -1,0 +1,222 @@
+//! Solves parity checks in which each operand acts along one digit.
+//!
+//! A mixer ties the rows along its digit together, but mostly in one direction. So the values of
+//! each digit with unknowns fall into groups that can be solved one after another, and the rows
+//! into blocks: one group from each such digit. Most blocks are a single row, which is one dot
+//! product. [`block`](super::block) solves the larger ones.
+
+use super::block::{Axis, Block, Slot};
+use crate::code::digit::Digit;
+use crate::field::{Element, Field, Matrix};
+use crate::kernel::{Row, Rows, Steps};
+
+/// Where an operand's rows are: in `rows`, at those that have `value` in `digit`.
+#[derive(Clone, Copy)]
+pub(crate) struct View {
+    pub rows: Rows,
+    pub digit: Digit,
+    pub value: usize,
+}
+
+impl View {
+    fn at(self, row: usize) -> Row {
+        self.rows.at(self.digit.insert(row, self.value))
+    }
+}
+
+impl From<Rows> for View {
+    fn from(rows: Rows) -> Self {
+        Self { rows, digit: Digit::NONE, value: 0 }
+    }
+}
+
+/// A vector of rows that adds `mixer` · diag(`points`)^t along `digit` to check t.
+pub(crate) struct Operand {
+    pub digit: Digit,
+    pub points: Vec<Element>,
+    pub mixer: Matrix,
+    /// Absent for an unknown that is not wanted.
+    pub view: Option<View>,
+}
+
+impl Operand {
+    /// An operand that adds `weight` · `point`^t in every row.
+    pub fn scalar(field: Field, point: Element, weight: Element, view: Option<View>) -> Self {
+        let mixer = Matrix::diagonal(field, 1, |_| weight);
+        Self { digit: Digit::NONE, points: vec![point], mixer, view }
+    }
+
+    /// What the symbol at digit value `from` adds to check `t` of the row at value `to`.
+    pub(super) fn factor(&self, field: Field, t: usize, to: usize, from: usize) -> Element {
+        field.mul(self.mixer[to][from], field.pow(self.points[from], t))
+    }
+
+    /// Whether the symbol at digit value `from` enters any other row.
+    fn is_shared(&self, from: usize) -> bool {
+        (0..self.digit.radix).any(|to| to != from && self.mixer[to][from] != 0)
+    }
+}
+
+/// As many checks per row as there are unknown operands.
+pub(crate) struct System {
+    rows: usize,
+    pub known: Vec<Operand>,
+    pub unknown: Vec<Operand>,
+}
+
+/// The unknowns of one digit, and the groups of its values in the order of their solution.
+struct Ladder {
+    digit: Digit,
+    unknowns: Vec<usize>,
+    groups: Vec<Vec<usize>>,
+}
+
+impl System {
+    pub fn new(rows: usize) -> Self {
+        Self { rows, known: Vec::new(), unknown: Vec::new() }
+    }
+
+    pub fn solve(&self, steps: &mut Steps<'_>) {
+        let mut stored =
+            |operand: &Operand| operand.view.unwrap_or_else(|| steps.scratch(self.rows).into());
+        let views: Vec<View> = self.unknown.iter().map(&mut stored).collect();
+        let ladders = self.ladders();
+        let is_first = |row: &usize| ladders.iter().all(|ladder| ladder.digit.of(*row) == 0);
+        let bases: Vec<usize> = (0..self.rows).filter(is_first).collect();
+        let mut temporaries: Vec<Row> = Vec::new();
+        for mut class in 0..ladders.iter().map(|ladder| ladder.groups.len()).product() {
+            let axes = ladders.iter().map(|ladder| {
+                let values = ladder.groups[class % ladder.groups.len()].clone();
+                class /= ladder.groups.len();
+                Axis { digit: ladder.digit, values, unknowns: ladder.unknowns.clone() }
+            });
+            let block = Block::new(steps.field(), &self.unknown, axes.collect());
+            while temporaries.len() < block.temporaries {
+                temporaries.push(steps.scratch(1).at(0));
+            }
+            let emitter = Emitter::new(steps.field(), self, &block, &views, &temporaries);
+            emitter.emit(steps, &bases);
+        }
+    }
+
+    /// Lowest digit first, so that rows are visited in nearly ascending order.
+    fn ladders(&self) -> Vec<Ladder> {
+        let mut ladders: Vec<Ladder> = Vec::new();
+        for (number, Operand { digit, .. }) in self.unknown.iter().enumerate() {
+            match ladders.iter_mut().find(|ladder| ladder.digit == *digit) {
+                Some(ladder) => ladder.unknowns.push(number),
+                None => {
+                    ladders.push(Ladder { digit: *digit, unknowns: vec![number], groups: vec![] })
+                }
+            }
+        }
+        for ladder in &mut ladders {
+            let needs = |to: usize, from: usize| {
+                ladder.unknowns.iter().any(|&number| self.unknown[number].mixer[to][from] != 0)
+            };
+            ladder.groups = dependency_groups(ladder.digit.radix, needs);
+        }
+        ladders.sort_by_key(|ladder| ladder.digit.stride);
+        ladders
+    }
+}
+
+/// The strongly connected groups of `0..count`, each after those that it `needs`.
+fn dependency_groups(count: usize, needs: impl Fn(usize, usize) -> bool) -> Vec<Vec<usize>> {
+    let mut reach: Vec<u32> = (0..count).map(|value| 1 << value).collect();
+    for _ in 0..count {
+        for (to, from) in (0..count * count).map(|pair| (pair / count, pair % count)) {
+            reach[to] |= if needs(to, from) { reach[from] } else { 0 };
+        }
+    }
+    let mut values: Vec<usize> = (0..count).collect();
+    values.sort_by_key(|&value| (reach[value].count_ones(), reach[value]));
+    values.chunk_by(|&a, &b| reach[a] == reach[b]).map(<[usize]>::to_vec).collect()
+}
+
+/// Emits the steps of all blocks that have the same groups.
+struct Emitter<'a> {
+    field: Field,
+    system: &'a System,
+    block: &'a Block,
+    views: &'a [View],
+    temporaries: &'a [Row],
+    /// For each row of the block: its front matrix times the powers of every operand's points.
+    columns: Vec<Matrix>,
+}
+
+impl<'a> Emitter<'a> {
+    fn new(
+        field: Field,
+        system: &'a System,
+        block: &'a Block,
+        views: &'a [View],
+        temporaries: &'a [Row],
+    ) -> Self {
+        let operands = system.known.iter().chain(&system.unknown);
+        let points: Vec<Element> = operands.flat_map(|operand| &operand.points).copied().collect();
+        let checks = system.unknown.len();
+        let powers = Matrix::from_fn(field, checks, points.len(), |t, at| field.pow(points[at], t));
+        let columns = block.rows.iter().map(|row| row.front.times(&powers)).collect();
+        Self { field, system, block, views, temporaries, columns }
+    }
+
+    fn emit(&self, steps: &mut Steps<'_>, bases: &[usize]) {
+        for &base in bases {
+            for at in 0..self.block.rows.len() {
+                self.gather(steps, base, at);
+            }
+            for step in &self.block.steps {
+                let rows = |slots: &[Slot]| -> Vec<Row> {
+                    slots.iter().map(|&slot| self.row(base, slot)).collect()
+                };
+                steps.apply(&rows(&step.targets), &step.matrix, &rows(&step.sources));
+            }
+        }
+    }
+
+    /// Sums everything that is known in the checks of the block's row number `at`.
+    fn gather(&self, steps: &mut Steps<'_>, base: usize, at: usize) {
+        struct Term {
+            weight: Element,
+            column: usize,
+        }
+        let System { known, unknown, .. } = self.system;
+        let row = base + self.block.rows[at].offset;
+        let (mut sources, mut terms, mut first_column) = (Vec::new(), Vec::new(), 0);
+        for (number, operand) in known.iter().chain(unknown).enumerate() {
+            let number = number.checked_sub(known.len());
+            let view = number.map(|number| self.views[number]).or(operand.view);
+            let solving = number.map_or(&[][..], |number| self.block.values_of(number));
+            for (from, &weight) in operand.mixer[operand.digit.of(row)].iter().enumerate() {
+                if let Some(view) = view.filter(|_| weight != 0 && !solving.contains(&from)) {
+                    sources.push(view.at(operand.digit.set(row, from)));
+                    terms.push(Term { weight, column: first_column + from });
+                }
+            }
+            first_column += operand.points.len();
+        }
+        let is_needed = |&number: &usize| {
+            let operand = &unknown[number];
+            self.block.rows.len() > 1
+                || operand.view.is_some()
+                || operand.is_shared(operand.digit.of(row))
+        };
+        let needed: Vec<usize> = (0..unknown.len()).filter(is_needed).collect();
+        let targets: Vec<Row> =
+            needed.iter().map(|&number| self.row(base, self.block.gathered(at, number))).collect();
+        steps.dot(&targets, &sources, |target, source| {
+            let Term { weight, column } = terms[source];
+            self.field.mul(weight, self.columns[at][needed[target]][column])
+        });
+    }
+
+    fn row(&self, base: usize, slot: Slot) -> Row {
+        match slot {
+            Slot::Temporary(number) => self.temporaries[number],
+            Slot::Unknown { number, at } => {
+                self.views[number].at(base + self.block.rows[at].offset)
+            }
+        }
+    }
+}

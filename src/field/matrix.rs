@@ -1,0 +1,111 @@
+//! Small dense matrices.
+
+use std::ops::{Index, IndexMut};
+
+use super::{Element, Field};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Matrix {
+    field: Field,
+    rows: usize,
+    columns: usize,
+    entries: Vec<Element>,
+}
+
+impl Matrix {
+    pub fn from_fn(
+        field: Field,
+        rows: usize,
+        columns: usize,
+        entry: impl Fn(usize, usize) -> Element,
+    ) -> Self {
+        let entries = (0..rows * columns).map(|at| entry(at / columns, at % columns)).collect();
+        Self { field, rows, columns, entries }
+    }
+
+    pub fn diagonal(field: Field, side: usize, entry: impl Fn(usize) -> Element) -> Self {
+        Self::from_fn(field, side, side, |row, column| if row == column { entry(row) } else { 0 })
+    }
+
+    pub fn identity(field: Field, side: usize) -> Self {
+        Self::diagonal(field, side, |_| 1)
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// The submatrix of the given rows and columns, in their order.
+    pub fn select(&self, rows: &[usize], columns: &[usize]) -> Self {
+        Self::from_fn(self.field, rows.len(), columns.len(), |i, j| self[rows[i]][columns[j]])
+    }
+
+    /// The matrices side by side.
+    pub fn beside(parts: &[Self]) -> Self {
+        let (field, rows) = (parts[0].field, parts[0].rows);
+        let line = |row: usize| parts.iter().flat_map(move |part| &part[row]);
+        let entries = (0..rows).flat_map(line).copied().collect();
+        Self { field, rows, columns: parts.iter().map(Self::columns).sum(), entries }
+    }
+
+    pub fn times(&self, right: &Self) -> Self {
+        Self::from_fn(self.field, self.rows, right.columns, |row, column| {
+            let products =
+                (0..self.columns).map(|i| self.field.mul(self[row][i], right[i][column]));
+            products.fold(0, |sum, product| sum ^ product)
+        })
+    }
+
+    /// The inverse of a square matrix, unless it is singular.
+    pub fn inverse(&self) -> Option<Self> {
+        let (field, side) = (self.field, self.rows);
+        let mut work = Self::beside(&[self.clone(), Self::identity(field, side)]);
+        for column in 0..side {
+            let found = (column..side).find(|&row| work[row][column] != 0)?;
+            let lead = work[found][column];
+            let pivot: Vec<Element> = work[found].iter().map(|&x| field.div(x, lead)).collect();
+            work.entries.copy_within(column * 2 * side..(column + 1) * 2 * side, found * 2 * side);
+            for row in 0..side {
+                let factor = work[row][column];
+                for (entry, &x) in work[row].iter_mut().zip(&pivot) {
+                    *entry ^= field.mul(factor, x);
+                }
+            }
+            work[column].copy_from_slice(&pivot);
+        }
+        Some(Self::from_fn(field, side, side, |row, column| work[row][side + column]))
+    }
+}
+
+impl Index<usize> for Matrix {
+    type Output = [Element];
+
+    fn index(&self, row: usize) -> &[Element] {
+        &self.entries[row * self.columns..][..self.columns]
+    }
+}
+
+impl IndexMut<usize> for Matrix {
+    fn index_mut(&mut self, row: usize) -> &mut [Element] {
+        &mut self.entries[row * self.columns..][..self.columns]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn inverts_with_pivoting_and_reports_singular_matrices() {
+        for field in [Field::Gf8, Field::Gf16] {
+            let entry = |i: usize, j: usize| if i == j { 0 } else { field.alpha(i * j + i) };
+            let matrix = Matrix::from_fn(field, 6, 6, entry);
+            assert_eq!(matrix.times(&matrix.inverse().unwrap()), Matrix::identity(field, 6));
+            assert_eq!(matrix.select(&[0, 1, 0], &[1, 2, 3]).inverse(), None);
+        }
+    }
+}

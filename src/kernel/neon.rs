@@ -1,0 +1,58 @@
+//! The back end for 64-bit Arm.
+
+use std::arch::aarch64::uint8x16_t;
+
+use pulp::cast;
+
+use super::vector::{Nibbles, Vector, nibbles};
+
+#[derive(Clone, Copy)]
+pub(super) struct Neon(pulp::aarch64::Neon);
+
+impl Neon {
+    pub fn try_new() -> Option<Self> {
+        pulp::aarch64::Neon::try_new().map(Self)
+    }
+}
+
+impl Vector for Neon {
+    const NAME: &'static str = "neon";
+    type Bytes = uint8x16_t;
+    type Operand = [uint8x16_t; 2];
+    type Table = Nibbles;
+
+    fn enable(self, work: impl pulp::NullaryFnOnce<Output = ()>) {
+        self.0.vectorize(work);
+    }
+
+    fn table(factor: u8) -> Nibbles {
+        nibbles(factor)
+    }
+
+    #[inline(always)]
+    fn operand(self, bytes: uint8x16_t) -> [uint8x16_t; 2] {
+        let neon = self.0.neon;
+        [neon.vandq_u8(bytes, cast([0x0F_u8; 16])), neon.vshrq_n_u8::<4>(bytes)]
+    }
+
+    #[inline(always)]
+    fn mul(self, table: &Nibbles, [low, high]: [uint8x16_t; 2]) -> uint8x16_t {
+        let neon = self.0.neon;
+        self.xor(neon.vqtbl1q_u8(cast(table[0]), low), neon.vqtbl1q_u8(cast(table[1]), high))
+    }
+
+    #[inline(always)]
+    fn xor(self, a: uint8x16_t, b: uint8x16_t) -> uint8x16_t {
+        self.0.neon.veorq_u8(a, b)
+    }
+
+    #[inline(always)]
+    fn unzip(self, [a, b]: [uint8x16_t; 2]) -> [uint8x16_t; 2] {
+        [self.0.neon.vuzp1q_u8(a, b), self.0.neon.vuzp2q_u8(a, b)]
+    }
+
+    #[inline(always)]
+    fn zip(self, [a, b]: [uint8x16_t; 2]) -> [uint8x16_t; 2] {
+        [self.0.neon.vzip1q_u8(a, b), self.0.neon.vzip2q_u8(a, b)]
+    }
+}

@@ -1,0 +1,225 @@
+//! The x86-64 instructions, by register width.
+//!
+//! `unsafe` is here for what `pulp` has no safe method for: GFNI, masked moves and streaming
+//! stores.
+#![allow(unsafe_code)]
+
+use std::arch::x86_64::{
+    __m128i, __m256i, __m512i, _mm256_gf2p8affine_epi64_epi8, _mm512_gf2p8affine_epi64_epi8,
+    _mm512_mask_storeu_epi8, _mm512_maskz_loadu_epi8,
+};
+
+use bytemuck::Pod;
+use pulp::{NullaryFnOnce, cast, core_arch::x86};
+
+use crate::kernel::vector::{load_padded, store_prefix};
+
+// Tokens of our own, since pulp's levels ask for more than these kernels use.
+pulp::simd_type! {
+    pub(in crate::kernel) struct Sse { sse: "sse", sse2: "sse2", ssse3: "ssse3" }
+    pub(in crate::kernel) struct Avx2 { sse: "sse", avx: "avx", avx2: "avx2" }
+    pub(in crate::kernel) struct Avx512 { sse: "sse", f: "avx512f", bw: "avx512bw" }
+    pub(in crate::kernel) struct Gfni256 { sse: "sse", avx: "avx", avx2: "avx2", gfni: "gfni" }
+    pub(in crate::kernel) struct Gfni512 { sse: "sse", f: "avx512f", bw: "avx512bw", gfni: "gfni" }
+}
+
+/// Byte operations at one register width. Shuffles and zips stay within 16-byte lanes.
+pub(super) trait Width: Copy {
+    const NAME: &'static str;
+    type Bytes: Pod;
+
+    fn enable(self, work: impl NullaryFnOnce<Output = ()>);
+    fn sse(self) -> x86::Sse;
+    fn repeat(self, lane: [u8; 16]) -> Self::Bytes;
+    fn xor(self, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes;
+    fn and(self, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes;
+    fn shift_right_4(self, a: Self::Bytes) -> Self::Bytes;
+    fn shuffle(self, table: Self::Bytes, indices: Self::Bytes) -> Self::Bytes;
+    fn zip_bytes(self, a: Self::Bytes, b: Self::Bytes) -> [Self::Bytes; 2];
+    fn zip_words(self, a: Self::Bytes, b: Self::Bytes) -> [Self::Bytes; 2];
+    fn store_uncached(self, to: &mut Self::Bytes, bytes: Self::Bytes);
+
+    #[inline(always)]
+    fn load_short(self, from: &[u8]) -> Self::Bytes {
+        load_padded(from)
+    }
+
+    #[inline(always)]
+    fn store_short(self, to: &mut [u8], bytes: Self::Bytes) {
+        store_prefix(to, bytes);
+    }
+}
+
+/// Implements [`Width`] from the names of its intrinsics.
+macro_rules! width {
+    ($token:ident, $name:literal, $bytes:ty {
+        repeat: |$this:ident, $lane:ident| $repeat:expr,
+        logic: $logic:ident.[$xor:ident, $and:ident],
+        shift: $shifts:ident.$shift:ident,
+        shuffle: $shuffles:ident.$shuffle:ident,
+        bytes: $byte_zips:ident.[$low8:ident, $high8:ident],
+        words: $word_zips:ident.[$low64:ident, $high64:ident],
+        stream: $streams:ident.$stream:ident,
+        $($more:item)*
+    }) => {
+        impl Width for $token {
+            const NAME: &'static str = $name;
+            type Bytes = $bytes;
+
+            fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
+                self.vectorize(work);
+            }
+
+            #[inline(always)]
+            fn sse(self) -> x86::Sse {
+                self.sse
+            }
+
+            #[inline(always)]
+            fn repeat(self, lane: [u8; 16]) -> $bytes {
+                let ($this, $lane): (Self, __m128i) = (self, cast(lane));
+                $repeat
+            }
+
+            #[inline(always)]
+            fn xor(self, a: $bytes, b: $bytes) -> $bytes {
+                self.$logic.$xor(a, b)
+            }
+
+            #[inline(always)]
+            fn and(self, a: $bytes, b: $bytes) -> $bytes {
+                self.$logic.$and(a, b)
+            }
+
+            #[inline(always)]
+            fn shift_right_4(self, a: $bytes) -> $bytes {
+                self.$shifts.$shift::<4>(a)
+            }
+
+            #[inline(always)]
+            fn shuffle(self, table: $bytes, indices: $bytes) -> $bytes {
+                self.$shuffles.$shuffle(table, indices)
+            }
+
+            #[inline(always)]
+            fn zip_bytes(self, a: $bytes, b: $bytes) -> [$bytes; 2] {
+                [self.$byte_zips.$low8(a, b), self.$byte_zips.$high8(a, b)]
+            }
+
+            #[inline(always)]
+            fn zip_words(self, a: $bytes, b: $bytes) -> [$bytes; 2] {
+                [self.$word_zips.$low64(a, b), self.$word_zips.$high64(a, b)]
+            }
+
+            #[inline(always)]
+            fn store_uncached(self, to: &mut $bytes, bytes: $bytes) {
+                // SAFETY: a reference is valid and aligned, and the trait's caller fences.
+                unsafe { self.$streams.$stream(to, bytes) }
+            }
+
+            $($more)*
+        }
+    };
+}
+
+width!(Sse, "ssse3", __m128i {
+    repeat: |_this, lane| lane,
+    logic: sse2.[_mm_xor_si128, _mm_and_si128],
+    shift: sse2._mm_srli_epi16,
+    shuffle: ssse3._mm_shuffle_epi8,
+    bytes: sse2.[_mm_unpacklo_epi8, _mm_unpackhi_epi8],
+    words: sse2.[_mm_unpacklo_epi64, _mm_unpackhi_epi64],
+    stream: sse2._mm_stream_si128,
+});
+
+width!(Avx2, "avx2", __m256i {
+    repeat: |this, lane| this.avx2._mm256_broadcastsi128_si256(lane),
+    logic: avx2.[_mm256_xor_si256, _mm256_and_si256],
+    shift: avx2._mm256_srli_epi16,
+    shuffle: avx2._mm256_shuffle_epi8,
+    bytes: avx2.[_mm256_unpacklo_epi8, _mm256_unpackhi_epi8],
+    words: avx2.[_mm256_unpacklo_epi64, _mm256_unpackhi_epi64],
+    stream: avx._mm256_stream_si256,
+});
+
+width!(Avx512, "avx512", __m512i {
+    repeat: |this, lane| this.f._mm512_broadcast_i32x4(lane),
+    logic: f.[_mm512_xor_si512, _mm512_and_si512],
+    shift: bw._mm512_srli_epi16,
+    shuffle: bw._mm512_shuffle_epi8,
+    bytes: bw.[_mm512_unpacklo_epi8, _mm512_unpackhi_epi8],
+    words: f.[_mm512_unpacklo_epi64, _mm512_unpackhi_epi64],
+    stream: f._mm512_stream_si512,
+
+    #[inline(always)]
+    fn load_short(self, from: &[u8]) -> __m512i {
+        // SAFETY: the token proves AVX-512BW, and the mask selects only bytes of `from`.
+        unsafe { _mm512_maskz_loadu_epi8(short_mask(from), from.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn store_short(self, to: &mut [u8], bytes: __m512i) {
+        let mask = short_mask(to);
+        // SAFETY: the token proves AVX-512BW, and the mask selects only bytes of `to`.
+        unsafe { _mm512_mask_storeu_epi8(to.as_mut_ptr().cast(), mask, bytes) }
+    }
+});
+
+#[inline(always)]
+fn short_mask(bytes: &[u8]) -> u64 {
+    (1 << (bytes.len() % 64)) - 1
+}
+
+/// GFNI at one register width.
+pub(super) trait Affine: Copy {
+    const NAME: &'static str;
+    type Width: Width;
+
+    fn enable(self, work: impl NullaryFnOnce<Output = ()>);
+    fn width(self) -> Self::Width;
+    fn affine(self, bytes: Register<Self>, matrix: u64) -> Register<Self>;
+}
+
+type Register<A> = <<A as Affine>::Width as Width>::Bytes;
+
+impl Affine for Gfni256 {
+    const NAME: &'static str = "gfni256";
+    type Width = Avx2;
+
+    fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
+        self.vectorize(work);
+    }
+
+    #[inline(always)]
+    fn width(self) -> Avx2 {
+        Avx2 { sse: self.sse, avx: self.avx, avx2: self.avx2 }
+    }
+
+    #[inline(always)]
+    fn affine(self, bytes: __m256i, matrix: u64) -> __m256i {
+        let matrix = self.avx._mm256_set1_epi64x(matrix as i64);
+        // SAFETY: the token proves GFNI and AVX.
+        unsafe { _mm256_gf2p8affine_epi64_epi8::<0>(bytes, matrix) }
+    }
+}
+
+impl Affine for Gfni512 {
+    const NAME: &'static str = "gfni512";
+    type Width = Avx512;
+
+    fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
+        self.vectorize(work);
+    }
+
+    #[inline(always)]
+    fn width(self) -> Avx512 {
+        Avx512 { sse: self.sse, f: self.f, bw: self.bw }
+    }
+
+    #[inline(always)]
+    fn affine(self, bytes: __m512i, matrix: u64) -> __m512i {
+        let matrix = self.f._mm512_set1_epi64(matrix as i64);
+        // SAFETY: the token proves GFNI and AVX-512F.
+        unsafe { _mm512_gf2p8affine_epi64_epi8::<0>(bytes, matrix) }
+    }
+}

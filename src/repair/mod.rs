@@ -1,0 +1,219 @@
+//! Repair plans, and the roles of helpers and new nodes as pure functions on buffers.
+
+mod bound;
+mod diagonal;
+mod paired;
+mod paper;
+mod plain;
+mod planner;
+mod roles;
+mod scheme;
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use bound::{centralized_bound, cooperative_bound};
+use scheme::Scheme;
+
+use crate::code::{Code, NodeSet};
+use crate::error::{Error, Result};
+
+/// How to rebuild some lost shards: who sends what to whom.
+///
+/// A repair has two rounds. First each helper makes a message for each new node
+/// ([`send`](Self::send)). Each new node then finds part of its shard and a message for each other
+/// new node ([`solve`](Self::solve)), and completes its shard from theirs
+/// ([`finish`](Self::finish)). With one loss, `solve` finds everything. To rebuild all the lost
+/// shards in one place, give all the helpers' messages to [`repair`](Self::repair).
+///
+/// Every party makes its own plan with [`Code::plan`]; equal arguments give equal plans, in this
+/// and in later versions. A plan serves any number of stripes of any length. Each role is prepared
+/// on its first call and does not allocate after that. A plan is `Send + Sync` and cheap to clone.
+///
+/// Messages carry no checksum: wrong bytes in give wrong bytes out.
+#[derive(Clone)]
+pub struct Plan(Arc<Inner>);
+
+struct Inner {
+    code: Code,
+    lost: Vec<usize>,
+    helpers: Vec<usize>,
+    degraded: bool,
+    scheme: Arc<dyn Scheme>,
+    routines: roles::Routines,
+}
+
+/// The bytes that one node sends another in a repair. Nodes go by the index of their shard.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Message<B = Vec<u8>> {
+    /// The sender: a helper in round one, a new node in round two.
+    pub from: usize,
+    /// The receiving new node.
+    pub to: usize,
+    /// The payload: anything that is `AsRef<[u8]>` to be read, or `AsMut<[u8]>` to be written.
+    pub bytes: B,
+}
+
+/// The ends and the length of one [`Message`] of a plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Link {
+    /// The sender: a helper in round one, a new node in round two.
+    pub from: usize,
+    /// The receiving new node.
+    pub to: usize,
+    /// The message's length in bytes.
+    pub len: usize,
+}
+
+impl Code {
+    /// Plans the repair of the `lost` shards that moves the fewest bytes, with helpers from among
+    /// the `available` ones. The order within the lists does not matter. A shard in neither list
+    /// is neither used nor rebuilt.
+    ///
+    /// # Errors
+    ///
+    /// If nothing is lost, fewer than `data_shards` are available, or an index is out of range or
+    /// repeated.
+    pub fn plan(&self, lost: &[usize], available: &[usize]) -> Result<Plan> {
+        let available = self.enough(available.iter().copied())?;
+        let lost =
+            NodeSet::checked(lost.iter().copied(), self.total_shards(), &available)?.to_vec();
+        if lost.is_empty() {
+            return Err(Error::parameter("a repair needs at least one lost shard"));
+        }
+        let planner::Choice { scheme, degraded } = planner::choose(self, &lost, &available);
+        let mut helpers: Vec<usize> =
+            lost.iter().flat_map(|&node| scheme.helpers(node)).copied().collect();
+        helpers.sort_unstable();
+        helpers.dedup();
+        let routines = roles::Routines::new(lost.len());
+        Ok(Plan(Arc::new(Inner { code: self.clone(), lost, helpers, degraded, scheme, routines })))
+    }
+}
+
+impl Plan {
+    /// The code that it repairs.
+    #[must_use]
+    pub fn code(&self) -> &Code {
+        &self.0.code
+    }
+
+    /// The shards that it rebuilds, in ascending order.
+    #[must_use]
+    pub fn lost(&self) -> &[usize] {
+        &self.0.lost
+    }
+
+    /// The shards that it reads, in ascending order.
+    #[must_use]
+    pub fn helpers(&self) -> &[usize] {
+        &self.0.helpers
+    }
+
+    /// Whether it moves more bytes than it would with all other shards available.
+    #[must_use]
+    pub fn is_degraded(&self) -> bool {
+        self.0.degraded
+    }
+
+    /// Whether a helper's message is just its [`read_ranges`](Self::read_ranges), end to end. Then
+    /// helpers need not run any code: ranged reads from a plain store will do.
+    #[must_use]
+    pub fn is_verbatim(&self) -> bool {
+        self.0.scheme.verbatim().is_some()
+    }
+
+    /// Every message of both rounds for shards of `shard_len` bytes, ordered by sender and then by
+    /// receiver. In a `diagonal` code, a helper may send to only some of the new nodes.
+    ///
+    /// # Errors
+    ///
+    /// If the code has no shards of that length.
+    pub fn links(&self, shard_len: usize) -> Result<Vec<Link>> {
+        let width = self.width(shard_len)?;
+        let senders = 0..self.code().total_shards();
+        Ok(senders.flat_map(|from| self.links_from(from, width)).collect())
+    }
+
+    /// Zeroed buffers for the messages that `from`, a helper or a new node, sends.
+    ///
+    /// # Errors
+    ///
+    /// If `from` has no part in the plan, the code has no shards of that length, or there is not
+    /// enough memory.
+    pub fn outbox(&self, from: usize, shard_len: usize) -> Result<Vec<Message>> {
+        self.lost_position(from).or_else(|_| self.helper_position(from))?;
+        let messages =
+            self.links_from(from, self.width(shard_len)?).map(|Link { from, to, len }| {
+                let mut bytes = Vec::new();
+                bytes.try_reserve_exact(len).map_err(|_| Error::OutOfMemory { bytes: len })?;
+                bytes.resize(len, 0);
+                Ok(Message { from, to, bytes })
+            });
+        messages.collect()
+    }
+
+    /// The bytes of its shard that a helper must read, ascending, with adjacent ranges merged.
+    /// [`send`](Self::send) looks at no others.
+    ///
+    /// # Errors
+    ///
+    /// If `helper` is not one, or the code has no shards of that length.
+    pub fn read_ranges(&self, helper: usize, shard_len: usize) -> Result<Vec<Range<usize>>> {
+        self.helper_position(helper)?;
+        let row_len = self.code().row_len(shard_len)?;
+        Ok(match self.0.scheme.verbatim() {
+            _ if shard_len == 0 => Vec::new(),
+            Some(section) if section.digit.radix > 1 => {
+                let runs = section.digit.runs(section.value, self.code().rows());
+                runs.map(|rows| rows.start * row_len..rows.end * row_len).collect()
+            }
+            _ => std::iter::once(0..shard_len).collect(),
+        })
+    }
+
+    /// Bytes per row of a message: one slice of a shard's row, rounded up to whole symbols.
+    fn width(&self, shard_len: usize) -> Result<usize> {
+        let symbol = self.code().field().symbol_len();
+        Ok((self.code().row_len(shard_len)? / symbol).div_ceil(self.0.scheme.slices()) * symbol)
+    }
+
+    fn links_from(&self, from: usize, width: usize) -> impl Iterator<Item = Link> {
+        let link =
+            move |&to: &usize| Some(Link { from, to, len: self.message_len(from, to, width)? });
+        self.lost().iter().filter_map(link)
+    }
+
+    /// The length of the message from `from` to the lost node `to`, if there is one.
+    fn message_len(&self, from: usize, to: usize, width: usize) -> Option<usize> {
+        let scheme = &self.0.scheme;
+        let rows = if scheme.helpers(to).binary_search(&from).is_ok() {
+            Some(scheme.helper_rows(from, to))
+        } else {
+            (from != to && self.lost().binary_search(&from).is_ok()).then(|| scheme.link_rows())
+        };
+        rows.map(|rows| rows.saturating_mul(width))
+    }
+
+    fn lost_position(&self, node: usize) -> Result<usize> {
+        let reason = |_| Error::parameter(format!("this plan does not rebuild shard {node}"));
+        self.lost().binary_search(&node).map_err(reason)
+    }
+
+    fn helper_position(&self, node: usize) -> Result<usize> {
+        let reason = |_| Error::parameter(format!("shard {node} is not a helper in this plan"));
+        self.helpers().binary_search(&node).map_err(reason)
+    }
+}
+
+impl fmt::Debug for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Plan")
+            .field("code", self.code())
+            .field("lost", &self.lost())
+            .field("helpers", &self.helpers())
+            .finish_non_exhaustive()
+    }
+}

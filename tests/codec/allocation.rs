@@ -1,0 +1,39 @@
+//! Prepared calls do not allocate.
+
+use mscr::{Message, Shard};
+
+use crate::stripe::{Stripe, diagonal, others, paired, rs};
+
+#[test]
+fn the_second_call_of_each_kind_allocates_nothing() {
+    for code in [paired(10, 4, 2), paired(4, 4, 4), diagonal(10, 4, 2, 7), rs(10, 4)] {
+        let Stripe { shards, len, .. } = Stripe::new(&code, 100);
+        let (data, lost) = (&shards[..code.data_shards()], [0, 7]);
+        let available = others(&code, &lost);
+        let have: Vec<_> =
+            available.iter().map(|&index| Shard { index, bytes: &shards[index] }).collect();
+        let mut parity = vec![vec![0; len]; code.parity_shards()];
+        let mut want = lost.map(|index| Shard { index, bytes: vec![0; len] });
+        let plan = code.plan(&lost, &available).unwrap();
+        let outbox = |&from: &usize| plan.outbox(from, len).unwrap();
+        let mut first: Vec<Vec<Message>> = plan.helpers().iter().map(outbox).collect();
+        let mut second: Vec<Vec<Message>> = lost.iter().map(outbox).collect();
+
+        let mut everything = || {
+            code.encode(data, &mut parity).unwrap();
+            code.verify(&shards).unwrap();
+            code.accumulate(1, &data[1], &mut parity).unwrap();
+            code.update(1, &data[1], &data[2], &mut parity).unwrap();
+            code.reconstruct(&have, &mut want).unwrap();
+            for outbox in &mut first {
+                plan.send(&shards[outbox[0].from], outbox).unwrap();
+            }
+            plan.repair(first.iter().flatten(), &mut want).unwrap();
+            let inbox = first.iter().flatten().filter(|message| message.to == 0);
+            plan.solve(0, inbox, &mut want[0].bytes, &mut second[0]).unwrap();
+            plan.finish(0, &second[1], &mut want[0].bytes).unwrap();
+        };
+        assert_ne!(allocation_counter::measure(&mut everything).count_total, 0);
+        assert_eq!(allocation_counter::measure(&mut everything).count_total, 0, "{code}");
+    }
+}
