@@ -35,10 +35,19 @@ struct Case {
 fn cases() -> [Case; 4] {
     let code = || Code::builder(3, 4);
     [
-        Case { builder: code().family(Family::Paired), digests: [0, 0] },
-        Case { builder: code().digits(4), digests: [0, 0] },
-        Case { builder: code().family(Family::Rs), digests: [0, 0] },
-        Case { builder: code().set(&[0, 4], 5), digests: [0, 0] },
+        Case {
+            builder: code().family(Family::Paired),
+            digests: [0x106F_46C8_6063_7DC7, 0xAC29_1607_3BA0_63CF],
+        },
+        Case { builder: code().digits(4), digests: [0x48F9_E2B7_AAF6_C053, 0x6289_35D9_E7F0_5A73] },
+        Case {
+            builder: code().family(Family::Rs),
+            digests: [0xE4C5_0530_020B_2C71, 0xE4C5_0530_020B_2C71],
+        },
+        Case {
+            builder: code().set(&[0, 4], 5),
+            digests: [0xE582_0066_2354_3541, 0xE2EC_98A9_996A_5091],
+        },
     ]
 }
 
