@@ -8,6 +8,10 @@ mod kernel;
 mod reference;
 mod repair;
 mod self_test;
+#[cfg(feature = "stream")]
+mod shard;
+#[cfg(feature = "stream")]
+pub mod stream;
 
 pub use code::{Code, CodeBuilder, Family, Part, Shard};
 pub use error::{Error, Result};

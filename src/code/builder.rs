@@ -157,7 +157,7 @@ impl CodeBuilder {
     }
 
     /// From this object length on, `object_len` no longer changes the choice.
-    #[allow(dead_code)]
+    #[cfg(feature = "stream")]
     pub(crate) fn settled_len(&self) -> u64 {
         match (self.nodes(), self.radix(), self.fixed_family()) {
             (Ok(nodes), Ok(radix), Ok(None)) => {

@@ -1,0 +1,65 @@
+//! `mscr encode`.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::PathBuf;
+
+use mscr::stream::{self, Format, Input, raw};
+
+use super::code::CodeArgs;
+use super::outcome::{Outcome, Status};
+use super::work::WriteArgs;
+use super::{print, size};
+
+/// Split a file into shards, of which any k give it back
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  mscr encode photo.tar -o shards                  10+4, with a code picked to suit
+  mscr encode photo.tar -o shards -k 6 -m 3 -d 8   less repair traffic from more helpers
+  tar c photos | mscr encode - -o shards --name photos.tar
+  mscr encode photo.tar -o plain --code rs --raw   as reed-solomon-erasure would")]
+pub struct Args {
+    /// The file, or - for standard input
+    file: PathBuf,
+    /// The folder for the shards, which is created if need be
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+    /// What the shards' names start with [default: the file's name, or stdin]
+    #[arg(long)]
+    name: Option<OsString>,
+    #[command(flatten)]
+    write: WriteArgs,
+    #[command(flatten)]
+    code: CodeArgs,
+    /// The width of a row, such as 256KiB: wider rows mean fewer, larger reads and more memory
+    #[arg(long, value_name = "SIZE", value_parser = size::parse, help_heading = "Code")]
+    row_bytes: Option<u64>,
+    /// Write one stripe, with no headers and no checksums
+    #[arg(long, conflicts_with = "row_bytes", help_heading = "Code")]
+    raw: bool,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let mut stdin = io::stdin();
+    let (input, own_name) = match args.file.as_os_str() == "-" {
+        true => (Input::Reader(&mut stdin), None),
+        false => (Input::File(&args.file), args.file.file_name()),
+    };
+    let name = args.name.as_deref().or(own_name).unwrap_or(OsStr::new("stdin"));
+    let folder = &args.output;
+    if args.raw {
+        let code = args.code.builder().build()?;
+        let shards = raw::encode(input, folder, name, &code, &args.write.options())?;
+        print::note(format_args!("wrote {} raw shards to {folder:?}: {code}", shards.len()));
+        return Ok(Status::Fine);
+    }
+    let mut format = Format::new(args.code.builder());
+    if let Some(bytes) = args.row_bytes {
+        format = format.row_bytes(bytes.try_into().unwrap_or(usize::MAX));
+    }
+    let object = stream::encode(input, folder, name, &format, &args.write.options())?;
+    let (count, each) = (object.shards.len(), size::show(object.file_bytes));
+    print::note(format_args!("wrote {count} shards of {each} to {folder:?}: {}", object.code));
+    Ok(Status::Fine)
+}

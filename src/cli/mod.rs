@@ -1,0 +1,77 @@
+//! Arguments, progress and messages. Each subcommand is a module with its `Args` and its `run`.
+
+mod code;
+mod completions;
+mod decode;
+mod encode;
+mod info;
+mod outcome;
+mod print;
+mod repair;
+mod size;
+mod verify;
+mod work;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Erasure coding with the least possible repair traffic, even when several shards are lost at once
+#[derive(Parser)]
+#[command(
+    name = "mscr",
+    version,
+    after_help = "\
+Examples:
+  mscr encode photo.tar -o shards
+  mscr repair shards
+  mscr decode shards -o copy.tar
+
+Exit codes: 0 fine, 1 damaged but repairable (verify), 2 usage, 3 failed"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Encode(encode::Args),
+    Decode(decode::Args),
+    Repair(repair::Args),
+    Verify(verify::Args),
+    Info(info::Args),
+    Completions(completions::Args),
+}
+
+pub fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    prepare_process();
+    outcome::exit_code(match command {
+        Command::Encode(args) => encode::run(args),
+        Command::Decode(args) => decode::run(args),
+        Command::Repair(args) => repair::run(args),
+        Command::Verify(args) => verify::run(args),
+        Command::Info(args) => info::run(args),
+        Command::Completions(args) => completions::run(args),
+    })
+}
+
+/// If either step fails, the limit in question still ends in an error when it is reached.
+#[cfg(unix)]
+fn prepare_process() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+    // Every shard is an open file, and there may be 4,096 of them, each with a replacement.
+    const OPEN_FILES: u64 = 10_000;
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    if current.is_some_and(|current| current < OPEN_FILES) {
+        let current = Some(maximum.unwrap_or(OPEN_FILES).min(OPEN_FILES));
+        let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
+    }
+    // A file size limit then fails the write, which is cleaned up after, and does not kill us.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
+}
+
+#[cfg(not(unix))]
+fn prepare_process() {}

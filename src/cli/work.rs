@@ -1,0 +1,93 @@
+//! The flags that say how work is done, and the progress bar.
+
+use std::io::{self, IsTerminal};
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use mscr::stream::{Options, Progress, Task};
+
+/// Work that is over sooner shows no bar.
+const PATIENCE: Duration = Duration::from_millis(300);
+
+#[derive(clap::Args)]
+pub struct WorkArgs {
+    /// The most threads to use [default: one per core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// Read files instead of mapping them
+    #[arg(long)]
+    no_mmap: bool,
+}
+
+/// The flags of subcommands that write files.
+#[derive(clap::Args)]
+pub struct WriteArgs {
+    /// Overwrite files with other content, and shards of other objects
+    #[arg(short, long)]
+    force: bool,
+    /// Do not wait for the output to reach the disk
+    #[arg(long)]
+    no_sync: bool,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+impl WorkArgs {
+    /// The bar is cleared when the options are dropped, so drop them before printing.
+    pub fn options(&self) -> Options {
+        let options = Options::new().threads(self.threads.unwrap_or(0)).mmap(!self.no_mmap);
+        if !io::stderr().is_terminal() {
+            return options;
+        }
+        let bar = Bar { started: Instant::now(), shown: OnceLock::new() };
+        options.progress(move |progress| bar.update(progress))
+    }
+}
+
+impl WriteArgs {
+    /// See [`WorkArgs::options`].
+    pub fn options(&self) -> Options {
+        self.work.options().force(self.force).sync(!self.no_sync)
+    }
+}
+
+struct Bar {
+    started: Instant,
+    shown: OnceLock<ProgressBar>,
+}
+
+impl Bar {
+    fn update(&self, Progress { task, done, total, .. }: Progress) {
+        if self.started.elapsed() < PATIENCE {
+            return;
+        }
+        let bar = self.shown.get_or_init(|| {
+            let template = match total {
+                Some(_) => "{msg} {wide_bar} {bytes}/{total_bytes}, {bytes_per_sec}, {eta} left",
+                None => "{msg} {spinner} {bytes}, {bytes_per_sec}",
+            };
+            let style = ProgressStyle::with_template(template).expect("the template is valid");
+            ProgressBar::no_length().with_style(style).with_position(done)
+        });
+        let verb = match task {
+            Task::Encode => "encoding",
+            Task::Decode => "decoding",
+            Task::Verify => "verifying",
+            _ => "repairing",
+        };
+        if bar.message() != verb {
+            total.into_iter().for_each(|total| bar.set_length(total));
+            bar.set_message(verb);
+            bar.set_position(done);
+            bar.reset_eta();
+        }
+        bar.set_position(done);
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.shown.get().into_iter().for_each(ProgressBar::finish_and_clear);
+    }
+}

@@ -1,0 +1,200 @@
+//! The header, with which a shard describes itself and its object.
+
+use std::fmt;
+
+use twox_hash::XxHash3_128;
+
+use super::Layout;
+use super::checksum::hash;
+use super::wire::{Fields, put_u16, put_u32};
+use crate::{Code, Family, Field};
+
+const MAGIC: [u8; 8] = *b"\x89MSCR\r\n\x1a";
+const VERSION: usize = 1;
+/// Magic, version, index, header length and object id: all that precedes the description.
+const LEAD_LEN: usize = 32;
+/// The description without its parts and digests.
+const FIXED_LEN: usize = 24;
+/// The header length again, and the checksum.
+const TAIL_LEN: usize = 12;
+/// Above any real header, so that a damaged length cannot ask for much memory.
+const MAX_LEN: usize = 256 << 10;
+const FAMILIES: [Family; 4] = [Family::Rs, Family::Diagonal, Family::Paired, Family::Paper];
+
+/// The identity of an encoded object: a hash of its parameters, length and content.
+///
+/// It is displayed as 32 hexadecimal digits.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ObjectId(pub(crate) [u8; 16]);
+
+impl fmt::Display for ObjectId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
+}
+
+impl fmt::Debug for ObjectId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "ObjectId({self})")
+    }
+}
+
+/// Why some bytes are not a usable header.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum HeaderError {
+    /// Not a shard at all, or damaged.
+    Unrecognised,
+    /// The checksum holds, but this version cannot use what the header says.
+    Unsupported(String),
+}
+
+/// What all shards of an object have in common.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Object {
+    pub layout: Layout,
+    pub id: ObjectId,
+    pub digests: Vec<u64>,
+}
+
+/// A parsed header.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Header {
+    pub object: Object,
+    pub index: usize,
+}
+
+pub(super) fn header_len(code: &Code) -> usize {
+    let parts: usize = code.parts().iter().map(|part| 4 + 2 * part.lost().len()).sum();
+    LEAD_LEN + FIXED_LEN + parts + 8 * code.total_shards() + TAIL_LEN
+}
+
+/// The part of the header that is the same in every shard, and whose hash is the object id.
+fn describe(layout: &Layout, digests: &[u64]) -> Vec<u8> {
+    let code = layout.code();
+    let family = code.family();
+    let number = FAMILIES.iter().take_while(|&&known| known != family).count() + 1;
+    let mut out = vec![number as u8, 8 * code.field().symbol_len() as u8];
+    put_u16(&mut out, code.data_shards());
+    put_u16(&mut out, code.parity_shards());
+    let has_helpers = matches!(family, Family::Paired | Family::Diagonal);
+    put_u16(&mut out, if has_helpers { code.max_helpers() } else { 0 });
+    put_u16(&mut out, if family == Family::Diagonal { code.digits() } else { 0 });
+    put_u16(&mut out, code.parts().len());
+    put_u32(&mut out, layout.row_bytes());
+    out.extend(layout.object_len().to_le_bytes());
+    for part in code.parts() {
+        put_u16(&mut out, part.helpers());
+        put_u16(&mut out, part.lost().len());
+        part.lost().iter().for_each(|&node| put_u16(&mut out, node));
+    }
+    out.extend(digests.iter().flat_map(|digest| digest.to_le_bytes()));
+    out
+}
+
+impl Object {
+    pub fn new(layout: Layout, digests: Vec<u64>) -> Self {
+        let id = ObjectId(XxHash3_128::oneshot(&describe(&layout, &digests)).to_le_bytes());
+        Self { layout, id, digests }
+    }
+
+    pub fn code(&self) -> &Code {
+        self.layout.code()
+    }
+
+    /// The header of one shard.
+    pub fn header(&self, index: usize) -> Vec<u8> {
+        let mut out = MAGIC.to_vec();
+        put_u16(&mut out, VERSION);
+        put_u16(&mut out, index);
+        put_u32(&mut out, self.layout.header_len());
+        out.extend(self.id.0);
+        out.extend(describe(&self.layout, &self.digests));
+        put_u32(&mut out, self.layout.header_len());
+        out.extend(hash(&out).to_le_bytes());
+        out
+    }
+
+    /// All that precedes the payload of one shard: its header and the padding.
+    pub fn preamble(&self, index: usize) -> Vec<u8> {
+        let mut out = self.header(index);
+        out.resize(self.layout.payload_offset() as usize, 0);
+        out
+    }
+}
+
+impl Header {
+    /// The length of the header that `start` begins with, if it may be one.
+    pub fn len_from_start(start: &[u8]) -> Option<usize> {
+        plausible(Fields(start.strip_prefix(&MAGIC)?.get(4..)?).u32()?)
+    }
+
+    /// The length of the header that `end` ends with, if it may be one.
+    pub fn len_from_end(end: &[u8]) -> Option<usize> {
+        plausible(Fields(end.last_chunk::<TAIL_LEN>()?).u32()?)
+    }
+
+    /// Parses exactly one header.
+    pub fn parse(bytes: &[u8]) -> Result<Self, HeaderError> {
+        let (body, checksum) = bytes.split_last_chunk().ok_or(HeaderError::Unrecognised)?;
+        if Self::len_from_start(bytes) != Some(bytes.len()) || hash(body).to_le_bytes() != *checksum
+        {
+            return Err(HeaderError::Unrecognised);
+        }
+        let invalid = || HeaderError::Unsupported("its header contradicts itself".into());
+        let header = Self::parse_fields(Fields(&body[MAGIC.len()..]))
+            .ok_or_else(invalid)?
+            .map_err(HeaderError::Unsupported)?;
+        // One comparison checks the id, the lengths and every field that the family leaves unused.
+        let object = &header.object;
+        if header.index >= object.code().total_shards() || object.header(header.index) != bytes {
+            return Err(invalid());
+        }
+        Ok(header)
+    }
+
+    /// `None` if the fields run out or name nothing known; `Err` with any other objection.
+    fn parse_fields(mut fields: Fields<'_>) -> Option<Result<Self, String>> {
+        let version = fields.u16()?;
+        if version != VERSION {
+            return Some(Err(format!("it has format version {version}; use a newer mscr")));
+        }
+        let index = fields.u16()?;
+        let _length_and_id: [u8; 20] = fields.array()?;
+        let [family, bits] = fields.array()?;
+        let family = *FAMILIES.get(usize::from(family).checked_sub(1)?)?;
+        let field = match bits {
+            8 => Field::Gf8,
+            16 => Field::Gf16,
+            _ => return None,
+        };
+        let (data, parity) = (fields.u16()?, fields.u16()?);
+        let (helpers, digits, parts) = (fields.u16()?, fields.u16()?, fields.u16()?);
+        let (row_bytes, object_len) = (fields.u32()?, fields.u64()?);
+
+        let mut builder = Code::builder(data, parity).family(family).field(field);
+        if helpers != 0 {
+            builder = builder.max_helpers(helpers);
+        }
+        if digits != 0 {
+            builder = builder.digits(digits);
+        }
+        for _ in 0..parts {
+            let (helpers, lost) = (fields.u16()?, fields.u16()?);
+            let lost: Vec<usize> = (0..lost).map(|_| fields.u16()).collect::<Option<_>>()?;
+            builder = builder.set(&lost, helpers);
+        }
+        let digests: Vec<u64> = (0..data + parity).map(|_| fields.u64()).collect::<Option<_>>()?;
+        let layout = builder
+            .build()
+            .map_err(|error| error.to_string())
+            .and_then(|code| Layout::new(code, row_bytes, object_len).map_err(|e| e.to_string()));
+        Some(match layout {
+            Ok(layout) => Ok(Self { object: Object::new(layout, digests), index }),
+            Err(reason) => Err(format!("its header is invalid: {reason}")),
+        })
+    }
+}
+
+fn plausible(len: usize) -> Option<usize> {
+    (LEAD_LEN + TAIL_LEN..=MAX_LEN).contains(&len).then_some(len)
+}

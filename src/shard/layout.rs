@@ -1,0 +1,218 @@
+//! Where each byte of an object lies in its shard files.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::checksum::ENTRY_LEN;
+use super::header::header_len;
+use crate::{Code, Family};
+
+const KIB: u64 = 1 << 10;
+const MIB: u64 = 1 << 20;
+const PAGE: u64 = 4 * KIB;
+/// Checksum block of the families whose helpers read whole pieces.
+const PLAIN_BLOCK: usize = 16 << 10;
+/// The most that the n pieces of a stripe may hold, and likewise their checksums.
+const MAX_STRIPE: u64 = 1024 * MIB;
+/// With at most 4,096 shards and 9 stored bytes per payload byte, offsets stay within 63 bits.
+const MAX_OBJECT: u64 = 1 << 59;
+
+/// Why a code, a row width and a length make no layout.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum LayoutError {
+    RowBytes { row_bytes: usize, symbol_len: usize },
+    Stripe { bytes: u128 },
+    Object { len: u64 },
+}
+
+impl fmt::Display for LayoutError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::RowBytes { row_bytes, symbol_len } => write!(
+                f,
+                "a row of {row_bytes} bytes is not a positive multiple of the {symbol_len}-byte symbol"
+            ),
+            Self::Stripe { bytes } => write!(
+                f,
+                "one stripe would take {bytes} bytes and the limit is 1 GiB; \
+                 use narrower rows or a code with fewer rows"
+            ),
+            Self::Object { len } => write!(f, "an object of {len} bytes is over the limit of 2^59"),
+        }
+    }
+}
+
+/// The geometry shared by all shards of an object.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Layout {
+    code: Code,
+    row_bytes: usize,
+    object_len: u64,
+    header_len: usize,
+}
+
+/// One stripe, and the place of its piece in every shard file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Stripe {
+    pub number: u64,
+    /// The bytes of the object that it holds.
+    pub data: Range<u64>,
+    /// Where the piece starts in a shard file.
+    pub offset: u64,
+    pub piece_len: usize,
+    pub block_len: usize,
+    pub first_block: u64,
+}
+
+impl Stripe {
+    pub fn blocks(&self) -> usize {
+        self.piece_len.div_ceil(self.block_len)
+    }
+
+    /// Widens sorted ranges of a piece to whole checksum blocks, and merges those that then touch.
+    pub fn whole_blocks(&self, ranges: &[Range<usize>]) -> Vec<Range<usize>> {
+        let mut merged: Vec<Range<usize>> = Vec::new();
+        for range in ranges.iter().filter(|range| !range.is_empty()) {
+            let start = range.start - range.start % self.block_len;
+            let end = range.end.next_multiple_of(self.block_len).min(self.piece_len);
+            match merged.last_mut() {
+                Some(last) if last.end >= start => last.end = last.end.max(end),
+                _ => merged.push(start..end),
+            }
+        }
+        merged
+    }
+}
+
+impl Layout {
+    pub fn new(code: Code, row_bytes: usize, object_len: u64) -> Result<Self, LayoutError> {
+        let symbol_len = code.field().symbol_len();
+        if row_bytes == 0 || !row_bytes.is_multiple_of(symbol_len) {
+            return Err(LayoutError::RowBytes { row_bytes, symbol_len });
+        }
+        let per_row = match code.family() {
+            Family::Paired => row_bytes.max(ENTRY_LEN),
+            _ => row_bytes,
+        };
+        let bytes = code.total_shards() as u128 * code.rows() as u128 * per_row as u128;
+        if bytes > MAX_STRIPE.into() {
+            return Err(LayoutError::Stripe { bytes });
+        }
+        if object_len > MAX_OBJECT {
+            return Err(LayoutError::Object { len: object_len });
+        }
+        Ok(Self { header_len: header_len(&code), code, row_bytes, object_len })
+    }
+
+    /// Keeps a stripe near the size of a cache, but rows wide enough for vectors and checksums.
+    pub fn default_row_bytes(code: &Code) -> usize {
+        let (shards, rows) = (code.total_shards() as u64, code.rows() as u64);
+        let piece = (512 * KIB).min(8 * MIB / shards);
+        let floor = if code.family() == Family::Paired { KIB } else { 64 };
+        let ceiling = (256 * MIB / (shards * rows)).max(code.field().symbol_len() as u64);
+        1 << (piece / rows).max(floor).min(ceiling).ilog2()
+    }
+
+    /// The same geometry for an object of another length.
+    pub fn with_object_len(&self, object_len: u64) -> Result<Self, LayoutError> {
+        Self::new(self.code.clone(), self.row_bytes, object_len)
+    }
+
+    pub fn code(&self) -> &Code {
+        &self.code
+    }
+
+    pub fn row_bytes(&self) -> usize {
+        self.row_bytes
+    }
+
+    pub fn object_len(&self) -> u64 {
+        self.object_len
+    }
+
+    pub fn header_len(&self) -> usize {
+        self.header_len
+    }
+
+    fn full_piece_len(&self) -> usize {
+        self.code.rows() * self.row_bytes
+    }
+
+    /// Bytes of the object in a full stripe.
+    pub fn stripe_data_len(&self) -> usize {
+        self.code.data_shards() * self.full_piece_len()
+    }
+
+    /// Bytes in the n pieces of the widest stripe, with their hashes.
+    pub fn stripe_memory(&self) -> usize {
+        self.first_stripe().map_or(0, |stripe| {
+            self.code.total_shards() * (stripe.piece_len + stripe.blocks() * ENTRY_LEN)
+        })
+    }
+
+    pub fn stripes(&self) -> u64 {
+        self.object_len.div_ceil(self.stripe_data_len() as u64)
+    }
+
+    /// The widest stripe. An empty object has none.
+    pub fn first_stripe(&self) -> Option<Stripe> {
+        (self.object_len > 0).then(|| self.stripe(0))
+    }
+
+    fn last_stripe(&self) -> Option<Stripe> {
+        self.stripes().checked_sub(1).map(|number| self.stripe(number))
+    }
+
+    /// The stripes that hold a range of the object.
+    pub fn stripes_of(&self, range: &Range<u64>) -> Range<u64> {
+        let data_len = self.stripe_data_len() as u64;
+        range.start / data_len..range.end.div_ceil(data_len)
+    }
+
+    /// `number` is below [`Self::stripes`].
+    pub fn stripe(&self, number: u64) -> Stripe {
+        let start = number * self.stripe_data_len() as u64;
+        let end = self.object_len.min(start + self.stripe_data_len() as u64);
+        let piece_len = self.code.shard_len((end - start) as usize);
+        let full = self.full_piece_len();
+        Stripe {
+            number,
+            data: start..end,
+            offset: self.payload_offset() + number * full as u64,
+            piece_len,
+            block_len: self.block_len(piece_len),
+            first_block: number * full.div_ceil(self.block_len(full)) as u64,
+        }
+    }
+
+    fn block_len(&self, piece_len: usize) -> usize {
+        match self.code.family() {
+            Family::Paired => piece_len / self.code.rows(),
+            _ => PLAIN_BLOCK,
+        }
+    }
+
+    /// Small objects do without the page alignment, which would cost more than it gains.
+    pub fn payload_offset(&self) -> u64 {
+        let align = if self.object_len >= self.stripe_data_len() as u64 { PAGE } else { 1 };
+        (self.header_len as u64).next_multiple_of(align)
+    }
+
+    pub fn payload_len(&self) -> u64 {
+        self.table_offset() - self.payload_offset()
+    }
+
+    pub fn table_offset(&self) -> u64 {
+        self.last_stripe().map_or(self.payload_offset(), |last| last.offset + last.piece_len as u64)
+    }
+
+    /// Where the second copy of the header starts.
+    pub fn trailer_offset(&self) -> u64 {
+        let blocks = self.last_stripe().map_or(0, |last| last.first_block + last.blocks() as u64);
+        self.table_offset() + blocks * ENTRY_LEN as u64
+    }
+
+    pub fn file_len(&self) -> u64 {
+        self.trailer_offset() + self.header_len as u64
+    }
+}

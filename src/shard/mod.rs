@@ -1,0 +1,11 @@
+//! The stored and the sent formats, as `docs/format.md` specifies them. Nothing here does I/O.
+
+pub(crate) mod checksum;
+pub(crate) mod frame;
+pub(crate) mod header;
+mod layout;
+mod wire;
+
+pub use header::ObjectId;
+pub(crate) use header::{Header, HeaderError, Object};
+pub(crate) use layout::{Layout, LayoutError, Stripe};

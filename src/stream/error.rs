@@ -1,0 +1,179 @@
+//! What can go wrong with stored shards.
+
+use std::path::{Path, PathBuf};
+use std::{fmt, io};
+
+use super::report::{Findings, Ignored, ObjectInfo};
+use crate::shard::LayoutError;
+
+/// The result of an operation on stored shards.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why an operation on stored shards failed. The message names the files, quoted and escaped.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Error {
+    /// The code refused its parameters or could not run.
+    Code(crate::Error),
+    /// An argument is out of range.
+    Invalid(String),
+    /// A file or stream failed.
+    #[non_exhaustive]
+    Io {
+        /// What was tried, as a verb.
+        action: &'static str,
+        /// The file, or `-` for a caller's stream.
+        path: PathBuf,
+        /// The cause.
+        source: io::Error,
+    },
+    /// This input changed while it was being encoded.
+    InputChanged(PathBuf),
+    /// This file is in the way, and overwriting was not asked for.
+    Exists(PathBuf),
+    /// No shard was found; these files were passed over.
+    NoShards(Vec<Ignored>),
+    /// The shards belong to several objects, and none is clearly the one meant.
+    SeveralObjects(Vec<ObjectInfo>),
+    /// Too much is missing or damaged.
+    #[non_exhaustive]
+    Unrecoverable {
+        /// The first stripe that is short of pieces, or `None` if whole shards are lacking.
+        stripe: Option<u64>,
+        /// How many good pieces or shards there are at most.
+        good: usize,
+        /// How many it takes.
+        needed: usize,
+        /// What is missing and damaged.
+        findings: Box<Findings>,
+    },
+    /// The result for this shard differs from what was encoded, although its inputs looked good.
+    #[non_exhaustive]
+    Mismatch {
+        /// The shard's index.
+        index: usize,
+    },
+    /// Raw shards fail their parity checks, and too few are spare to be sure which is wrong.
+    #[non_exhaustive]
+    Inconsistent {
+        /// A shard without which the others agree.
+        suspect: Option<PathBuf>,
+    },
+    /// A range starts at or past the end of the object.
+    #[non_exhaustive]
+    Range {
+        /// The first byte asked for.
+        start: u64,
+        /// The length of the object.
+        len: u64,
+    },
+    /// A repair message is damaged or belongs elsewhere.
+    #[non_exhaustive]
+    Message {
+        /// The shard that was to send it.
+        from: usize,
+        /// What is wrong with it.
+        problem: String,
+    },
+    /// A buffer of this many bytes could not be allocated.
+    OutOfMemory(usize),
+}
+
+/// Lists a few items, one to a line.
+fn list<T: fmt::Display>(
+    f: &mut fmt::Formatter<'_>,
+    items: impl Iterator<Item = T>,
+) -> fmt::Result {
+    let mut items = items.fuse();
+    items.by_ref().take(32).try_for_each(|item| write!(f, "\n  {item}"))?;
+    match items.count() {
+        0 => Ok(()),
+        more => write!(f, "\n  and {more} more"),
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Code(error) => error.fmt(f),
+            Self::Invalid(problem) => f.write_str(problem),
+            Self::Io { action, path, source } => write!(f, "cannot {action} {path:?}: {source}"),
+            Self::InputChanged(path) => {
+                write!(f, "{path:?} changed while it was read; encode it again when it is at rest")
+            }
+            Self::Exists(path) => write!(
+                f,
+                "{path:?} exists with other content; choose another place, or force overwriting"
+            ),
+            Self::NoShards(ignored) => {
+                f.write_str("found no shards; give shard files, or the folders that hold them")?;
+                list(f, ignored.iter())
+            }
+            Self::SeveralObjects(objects) => {
+                f.write_str("found shards of several objects; give the files of just one")?;
+                list(f, objects.iter())
+            }
+            Self::Unrecoverable { stripe, good, needed, findings } => {
+                match stripe {
+                    Some(stripe) => write!(f, "stripe {stripe} has only {good} good pieces")?,
+                    None => write!(f, "only {good} shards are usable")?,
+                }
+                write!(f, " and {needed} are needed; give any other shards or copies that exist")?;
+                if !findings.missing.is_empty() {
+                    write!(f, "\n  missing: shards {:?}", findings.missing)?;
+                }
+                list(f, findings.damaged())?;
+                list(f, findings.ignored.iter())
+            }
+            Self::Mismatch { index } => write!(
+                f,
+                "the result for shard {index} differs from what was encoded; \
+                 verify the shards, and suspect this machine's memory if they pass"
+            ),
+            Self::Inconsistent { suspect: Some(path) } => write!(
+                f,
+                "the raw shards fail their parity checks, but agree without {path:?}; \
+                 move it away and try again"
+            ),
+            Self::Inconsistent { suspect: None } => f.write_str(
+                "the raw shards fail their parity checks; \
+                 check the code parameters, and move away any shard known to be damaged",
+            ),
+            Self::Range { start, len } => {
+                write!(f, "the range starts at byte {start}, but the object has only {len} bytes")
+            }
+            Self::Message { from, problem } => {
+                write!(f, "cannot use the message from shard {from}: {problem}")
+            }
+            Self::OutOfMemory(bytes) => {
+                write!(f, "cannot allocate {bytes} bytes; allow more memory or use fewer threads")
+            }
+        }
+    }
+}
+
+// The message already includes the cause, so there is no `source` to repeat it.
+impl std::error::Error for Error {}
+
+impl From<crate::Error> for Error {
+    fn from(error: crate::Error) -> Self {
+        Self::Code(error)
+    }
+}
+
+impl From<LayoutError> for Error {
+    fn from(error: LayoutError) -> Self {
+        Self::Invalid(error.to_string())
+    }
+}
+
+/// Adds the file and the action to an I/O error.
+pub(crate) trait Context<T> {
+    fn on(self, action: &'static str, path: &Path) -> Result<T>;
+}
+
+impl<T> Context<T> for io::Result<T> {
+    fn on(self, action: &'static str, path: &Path) -> Result<T> {
+        self.map_err(|source| Error::Io { action, path: path.into(), source })
+    }
+}

@@ -1,0 +1,213 @@
+//! What callers choose: the format of new shards, and how the work is done.
+
+use std::fmt;
+use std::io::{Read, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Result;
+use crate::CodeBuilder;
+use crate::shard::Layout;
+
+/// What the workers' buffers and mappings may take together, unless one alone needs more.
+const MEMORY_BUDGET: usize = 192 << 20;
+
+/// Where an object comes from.
+#[non_exhaustive]
+pub enum Input<'a> {
+    /// A file, which may also be a pipe or a device.
+    File(&'a Path),
+    /// A stream of unknown length.
+    Reader(&'a mut (dyn Read + Send)),
+}
+
+/// Where a decoded object goes.
+#[non_exhaustive]
+pub enum Output<'a> {
+    /// A file, which appears only when it is complete. A pipe or a device is written as a stream.
+    File(&'a Path),
+    /// A stream. After an error it may hold a part of the object.
+    Writer(&'a mut (dyn Write + Send)),
+}
+
+impl<'a> Input<'a> {
+    pub(crate) fn path(&self) -> Option<&'a Path> {
+        match self {
+            Self::File(path) => Some(path),
+            Self::Reader(_) => None,
+        }
+    }
+}
+
+impl fmt::Debug for Input<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => f.debug_tuple("File").field(path).finish(),
+            Self::Reader(_) => f.write_str("Reader(..)"),
+        }
+    }
+}
+
+impl fmt::Debug for Output<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => f.debug_tuple("File").field(path).finish(),
+            Self::Writer(_) => f.write_str("Writer(..)"),
+        }
+    }
+}
+
+/// All that decides the bytes of new shards, apart from the object itself.
+#[derive(Clone, Debug)]
+pub struct Format {
+    pub(crate) code: CodeBuilder,
+    row_bytes: Option<usize>,
+}
+
+impl Format {
+    /// Shards of the given code. What the builder leaves open is chosen from the object's length.
+    pub fn new(code: CodeBuilder) -> Self {
+        Self { code, row_bytes: None }
+    }
+
+    /// Sets the width of a row, and so the size of a stripe. Wider rows mean fewer and larger
+    /// reads in a repair, and more memory.
+    #[must_use]
+    pub fn row_bytes(mut self, bytes: usize) -> Self {
+        self.row_bytes = Some(bytes);
+        self
+    }
+
+    /// The layout that an object of this length gets.
+    pub(crate) fn layout(&self, object_len: u64) -> Result<Layout> {
+        let code = self.code.clone().object_len(object_len).build()?;
+        let row_bytes = self.row_bytes.unwrap_or_else(|| Layout::default_row_bytes(&code));
+        Ok(Layout::new(code, row_bytes, object_len)?)
+    }
+}
+
+/// One pass over an object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Task {
+    /// Making shards.
+    Encode,
+    /// Getting the object back.
+    Decode,
+    /// Looking for damage, also ahead of a repair.
+    Verify,
+    /// Rebuilding shards.
+    Repair,
+}
+
+/// How far a pass has come, in bytes of the object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The pass.
+    pub task: Task,
+    /// Bytes done.
+    pub done: u64,
+    /// Bytes in all, unless the input is a stream.
+    pub total: Option<u64>,
+}
+
+/// How the work is done. No option changes the bytes of a shard.
+#[derive(Clone)]
+pub struct Options {
+    threads: usize,
+    pub(crate) mmap: bool,
+    pub(crate) sync: bool,
+    pub(crate) force: bool,
+    pub(crate) scan: Option<bool>,
+    progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { threads: 0, mmap: true, sync: true, force: false, scan: None, progress: None }
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("threads", &self.threads)
+            .field("mmap", &self.mmap)
+            .field("sync", &self.sync)
+            .field("force", &self.force)
+            .field("scan", &self.scan)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Options {
+    /// All cores, mapped files, synced output, and no overwriting.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the most threads to use; 0 means one per core. Fewer run where their buffers together
+    /// would pass 192 MiB.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
+    /// Sets whether files are mapped rather than read, on Linux.
+    ///
+    /// The first mapping installs a `SIGBUS` handler for the process. It turns a fault inside one
+    /// of these mappings into a read error, and passes any other to the handler before it.
+    #[must_use]
+    pub fn mmap(mut self, mmap: bool) -> Self {
+        self.mmap = mmap;
+        self
+    }
+
+    /// Sets whether output is synced to disk before and after it is renamed into place.
+    #[must_use]
+    pub fn sync(mut self, sync: bool) -> Self {
+        self.sync = sync;
+        self
+    }
+
+    /// Sets whether files with other content, and shards of other objects, may be overwritten.
+    #[must_use]
+    pub fn force(mut self, force: bool) -> Self {
+        self.force = force;
+        self
+    }
+
+    /// Sets whether a repair first reads every shard in search of damage, as it does by default
+    /// with files. Without the scan it finds only the damage that it comes across.
+    #[must_use]
+    pub fn scan(mut self, scan: bool) -> Self {
+        self.scan = Some(scan);
+        self
+    }
+
+    /// Sets a function to call after each stripe, in order, from any of the worker threads.
+    #[must_use]
+    pub fn progress(mut self, progress: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        self.progress = Some(Arc::new(progress));
+        self
+    }
+
+    pub(crate) fn report(&self, task: Task, done: u64, total: Option<u64>) {
+        if let Some(progress) = &self.progress {
+            progress(Progress { task, done, total });
+        }
+    }
+
+    /// How many workers to run if each may hold `memory` bytes.
+    pub(crate) fn workers(&self, memory: usize) -> usize {
+        // A thread's stack and allocator arena count too.
+        const THREAD: usize = 512 << 10;
+        let threads = match self.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads,
+        };
+        threads.min(MEMORY_BUDGET / memory.saturating_add(THREAD)).max(1)
+    }
+}

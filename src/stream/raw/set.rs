@@ -1,0 +1,241 @@
+//! The raw shards of one object, and the parity checks that stand in for checksums.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use super::columns::{Band, Columns};
+use super::names::{self, Numbered, Pattern};
+use crate::stream::buffer::Buffer;
+use crate::stream::file::FileSource;
+use crate::stream::local::find::{self, Listing};
+use crate::stream::pipeline::{self, lock};
+use crate::stream::source::Source;
+use crate::stream::survey::identify;
+use crate::stream::{Damage, Error, Findings, Ignored, Options, Reason, Result, ShardInfo, Task};
+use crate::{Code, Shard};
+
+/// With this many spare shards, two damaged ones can never pass for another single one.
+const SPARE_TO_LOCATE: usize = 3;
+
+pub(super) struct RawShard {
+    pub path: PathBuf,
+    /// `None` if it cannot be opened or has the wrong length.
+    pub file: Option<FileSource>,
+    damage: Mutex<Option<Damage>>,
+}
+
+impl RawShard {
+    pub fn note(&self, damage: Damage) {
+        lock(&self.damage).get_or_insert(damage);
+    }
+}
+
+pub(super) struct RawSet<'a> {
+    pub code: &'a Code,
+    pub columns: Columns,
+    pub shards: BTreeMap<usize, RawShard>,
+    pub pattern: Pattern,
+    /// The least number of digits in a name.
+    pub digits: usize,
+    ignored: Vec<Ignored>,
+}
+
+struct Worker {
+    pieces: Vec<Buffer>,
+    /// What the shards beyond the first k should hold.
+    expected: Vec<Buffer>,
+    read_bytes: u64,
+}
+
+/// The files of the one pattern of names that can be meant.
+fn choose(listing: &Listing, code: &Code) -> Result<(Pattern, Vec<(Numbered, PathBuf)>)> {
+    let mut groups: BTreeMap<Pattern, Vec<(Numbered, PathBuf)>> = BTreeMap::new();
+    for path in &listing.files {
+        if let Some(name) = names::parse(path) {
+            groups.entry(name.pattern.clone()).or_default().push((name, path.clone()));
+        }
+    }
+    let largest = groups.values().map(Vec::len).max().unwrap_or(0);
+    groups.retain(|_, files| files.len() >= largest.min(code.data_shards()));
+    let mut groups = groups.into_iter();
+    match (groups.next(), groups.next()) {
+        (Some(group), None) => Ok(group),
+        (Some((_, one)), Some((_, other))) => Err(Error::Invalid(format!(
+            "{:?} and {:?} look like raw shards of different objects; give the files of just one",
+            one[0].1, other[0].1
+        ))),
+        (None, _) => Err(Error::NoShards(listing.failures.clone())),
+    }
+}
+
+impl<'a> RawSet<'a> {
+    pub fn open(listing: &Listing, code: &'a Code) -> Result<Self> {
+        let (pattern, files) = choose(listing, code)?;
+        let digits = files.iter().map(|(name, _)| name.digits).min().unwrap_or(1);
+        let mut shards: BTreeMap<usize, RawShard> = BTreeMap::new();
+        let mut lengths: BTreeMap<u64, usize> = BTreeMap::new();
+        for (Numbered { index, .. }, path) in files {
+            if index >= code.total_shards() {
+                return Err(Error::Invalid(format!(
+                    "{path:?} is numbered past the shards of {code}, which count from 0; \
+                     check the parameters"
+                )));
+            }
+            if let Some(RawShard { path: other, .. }) = shards.get(&index) {
+                let problem =
+                    format!("{other:?} and {path:?} are both shard {index}; give just one");
+                return Err(Error::Invalid(problem));
+            }
+            let opened = find::open_file(&path)?;
+            let damage = opened.as_ref().err().map(|error| Damage::Unreadable(error.to_string()));
+            if let Ok(file) = &opened {
+                *lengths.entry(file.len()).or_default() += 1;
+            }
+            shards.insert(index, RawShard { path, file: opened.ok(), damage: damage.into() });
+        }
+        // The first shard of an object that is itself a shard file may have a header; not all can.
+        let has_header =
+            |shard: &RawShard| shard.file.as_ref().is_some_and(|f| identify(f).is_ok());
+        if shards.values().filter(|shard| has_header(shard)).count() * 2 > shards.len()
+            && code.data_shards() > 1
+        {
+            return Err(Error::Invalid(
+                "these shards have headers; do not treat them as raw".into(),
+            ));
+        }
+
+        // Files are cut short far more often than they grow, so a tie goes to the longer.
+        let usual = lengths.into_iter().max_by_key(|&(len, count)| (len > 0, count, len));
+        let expected = usual.map_or(0, |(len, _)| len);
+        for shard in shards.values_mut() {
+            if let Some(file) = shard.file.take_if(|file| file.len() != expected) {
+                shard.note(Damage::Length { expected, found: file.len() });
+            }
+        }
+        let is_other = |path: &&PathBuf| names::parse(path).is_none_or(|n| n.pattern != pattern);
+        let others = listing.files.iter().filter(is_other);
+        let mut ignored = listing.failures.clone();
+        ignored
+            .extend(others.map(|path| Ignored { path: path.clone(), reason: Reason::NotAShard }));
+        Ok(Self { code, columns: Columns::new(code, expected)?, shards, pattern, digits, ignored })
+    }
+
+    pub fn paths(&self) -> Vec<&Path> {
+        self.shards.values().map(|shard| &*shard.path).collect()
+    }
+
+    /// The shards with no known damage.
+    pub fn sound(&self) -> Vec<usize> {
+        let sound = self.shards.iter().filter(|(_, shard)| lock(&shard.damage).is_none());
+        sound.map(|(&index, _)| index).collect()
+    }
+
+    pub fn findings(&self) -> Findings {
+        let info = |(&index, shard): (&usize, &RawShard)| ShardInfo {
+            index,
+            path: shard.path.clone(),
+            damage: lock(&shard.damage).iter().cloned().collect(),
+        };
+        let shards = self.shards.iter().map(info).collect();
+        Findings::new(self.code.total_shards(), shards, self.ignored.clone())
+    }
+
+    pub fn require(&self, good: usize) -> Result<()> {
+        let needed = self.code.data_shards();
+        if good >= needed {
+            return Ok(());
+        }
+        Err(Error::Unrecoverable {
+            stripe: None,
+            good,
+            needed,
+            findings: Box::new(self.findings()),
+        })
+    }
+
+    /// Reads and checks every band, and hands it to `then` with its data pieces complete.
+    /// Returns the bytes read.
+    pub fn scan(
+        &self,
+        task: Task,
+        options: &Options,
+        then: impl Fn(&Band, &[Buffer]) -> Result<()> + Sync,
+    ) -> Result<u64> {
+        self.require(self.sound().len())?;
+        let buffers = || (0..self.code.total_shards()).map(Buffer::staggered).collect();
+        let mut read_bytes = 0;
+        pipeline::run_range(
+            options.workers(2 * self.columns.memory()),
+            0..self.columns.bands(),
+            |number| self.columns.band(number),
+            || Worker { pieces: buffers(), expected: buffers(), read_bytes: 0 },
+            |band, worker| self.recover(band, worker).and_then(|()| then(band, &worker.pieces)),
+            |band, worker| {
+                read_bytes += std::mem::take(&mut worker.read_bytes);
+                self.columns.report(options, task, band);
+                Ok(())
+            },
+        )?;
+        Ok(read_bytes)
+    }
+
+    fn recover(&self, band: &Band, worker: &mut Worker) -> Result<()> {
+        let mut good = Vec::new();
+        for (&index, shard) in &self.shards {
+            let (Some(file), piece) = (&shard.file, &mut worker.pieces[index]) else { continue };
+            piece.resize(band.piece_len())?;
+            match band.read(file, 0, 0..piece.len(), piece) {
+                Ok(()) => good.push(index),
+                Err(error) => shard.note(Damage::Unreadable(error.to_string())),
+            }
+        }
+        worker.read_bytes += (good.len() * band.piece_len()) as u64;
+        self.require(good.len())?;
+
+        if !self.agree(&good, band, worker)? {
+            let spare = good.len() - self.code.data_shards();
+            let mut suspect = None;
+            for &index in good.iter().filter(|_| spare > 1) {
+                let others: Vec<usize> = good.iter().copied().filter(|&i| i != index).collect();
+                if self.agree(&others, band, worker)? {
+                    suspect = Some(index);
+                    break;
+                }
+            }
+            match suspect {
+                Some(index) if spare >= SPARE_TO_LOCATE => self.shards[&index].note(Damage::Parity),
+                _ => {
+                    let suspect = suspect.map(|index| self.shards[&index].path.clone());
+                    return Err(Error::Inconsistent { suspect });
+                }
+            }
+            good.retain(|&index| Some(index) != suspect);
+        }
+        for index in (0..self.code.data_shards()).filter(|index| !good.contains(index)) {
+            std::mem::swap(&mut worker.pieces[index], &mut worker.expected[index]);
+        }
+        Ok(())
+    }
+
+    /// Whether the pieces of `shards` fit one codeword. Any data piece that is not among them is
+    /// left in `expected`.
+    fn agree(&self, shards: &[usize], band: &Band, worker: &mut Worker) -> Result<bool> {
+        let Worker { pieces, expected, .. } = worker;
+        let sources = self.code.sources(shards)?;
+        let have: Vec<_> =
+            sources.iter().map(|&index| Shard { index, bytes: &pieces[index] }).collect();
+        let mut want = Vec::new();
+        for (index, bytes) in expected.iter_mut().enumerate() {
+            let matters = index < self.code.data_shards() || shards.contains(&index);
+            if matters && !sources.contains(&index) {
+                bytes.resize(band.piece_len())?;
+                want.push(Shard { index, bytes });
+            }
+        }
+        if !want.is_empty() {
+            self.code.reconstruct(&have, &mut want)?;
+        }
+        Ok(want.iter().all(|s| !shards.contains(&s.index) || s.bytes[..] == pieces[s.index][..]))
+    }
+}

@@ -1,0 +1,272 @@
+//! What the operations found and did.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use crate::Code;
+use crate::shard::{Object, ObjectId};
+
+/// One thing that is wrong with a shard.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Damage {
+    /// The header at the start, or the padding after it.
+    Header,
+    /// The copy of the header at the end.
+    Trailer,
+    /// The file is too short or too long.
+    #[non_exhaustive]
+    Length {
+        /// The length that it should have.
+        expected: u64,
+        /// The length that it has.
+        found: u64,
+    },
+    /// Payload and checksums disagree.
+    #[non_exhaustive]
+    Checksum {
+        /// The first stripe in which they were seen to.
+        stripe: u64,
+    },
+    /// The payload passes its checksums, but is not what the header's digest records.
+    Digest,
+    /// A raw shard disagrees with the others.
+    Parity,
+    /// Reading failed, with this message.
+    Unreadable(String),
+    /// The file has the name of a missing shard, but neither of its headers.
+    Unrecognised,
+}
+
+impl fmt::Display for Damage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Header => f.write_str("damaged header"),
+            Self::Trailer => f.write_str("damaged copy of the header at the end"),
+            Self::Length { expected, found } => {
+                write!(f, "length is {found} bytes, not {expected}")
+            }
+            Self::Checksum { stripe } => write!(f, "checksum mismatch, first in stripe {stripe}"),
+            Self::Digest => f.write_str("payload does not match its digest"),
+            Self::Parity => f.write_str("fails the parity checks"),
+            Self::Unreadable(cause) => write!(f, "unreadable: {cause}"),
+            Self::Unrecognised => f.write_str("no valid header"),
+        }
+    }
+}
+
+/// One stored copy of a shard.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ShardInfo {
+    /// Which shard it is.
+    pub index: usize,
+    /// Where it lies.
+    pub path: PathBuf,
+    /// What was seen to be wrong. Only verifying looks at every byte.
+    pub damage: Vec<Damage>,
+}
+
+impl fmt::Display for ShardInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} (shard {})", self.path, self.index)?;
+        let mut separator = ":";
+        for damage in &self.damage {
+            write!(f, "{separator} {damage}")?;
+            separator = ";";
+        }
+        Ok(())
+    }
+}
+
+/// Why a file was passed over.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// It has no valid header.
+    NotAShard,
+    /// It is a shard of this other object.
+    OtherObject(ObjectId),
+    /// It is a shard that this version cannot use, as the message explains.
+    Unsupported(String),
+    /// Reading failed, with this message.
+    Unreadable(String),
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NotAShard => f.write_str("not a shard, or damaged beyond recognition"),
+            Self::OtherObject(id) => write!(f, "a shard of another object, {id}"),
+            Self::Unsupported(cause) => f.write_str(cause),
+            Self::Unreadable(cause) => write!(f, "unreadable: {cause}"),
+        }
+    }
+}
+
+/// A file that was passed over.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Ignored {
+    /// Where it lies.
+    pub path: PathBuf,
+    /// Why it was not used.
+    pub reason: Reason,
+}
+
+impl fmt::Display for Ignored {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {}", self.path, self.reason)
+    }
+}
+
+/// The state of an object's shards, as far as an operation looked.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Findings {
+    /// Every copy of every shard, by index.
+    pub shards: Vec<ShardInfo>,
+    /// The shards of which there is no copy at all.
+    pub missing: Vec<usize>,
+    /// The other files.
+    pub ignored: Vec<Ignored>,
+}
+
+impl Findings {
+    /// Sorts `shards`, and works out which of `total` are missing.
+    pub(crate) fn new(total: usize, mut shards: Vec<ShardInfo>, ignored: Vec<Ignored>) -> Self {
+        shards.sort_by_key(|shard| shard.index);
+        let absent = |index: &usize| shards.binary_search_by_key(index, |s| s.index).is_err();
+        Self { missing: (0..total).filter(absent).collect(), shards, ignored }
+    }
+
+    /// The copies with damage.
+    pub fn damaged(&self) -> impl Iterator<Item = &ShardInfo> {
+        self.shards.iter().filter(|shard| !shard.damage.is_empty())
+    }
+
+    /// Whether nothing is missing and nothing was seen to be damaged.
+    pub fn is_healthy(&self) -> bool {
+        self.missing.is_empty() && self.damaged().next().is_none()
+    }
+}
+
+/// An encoded object, as its headers describe it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ObjectInfo {
+    /// Its identity.
+    pub id: ObjectId,
+    /// Its length.
+    pub object_bytes: u64,
+    /// The code that protects it.
+    pub code: Code,
+    /// The width of a row in a full stripe.
+    pub row_bytes: usize,
+    /// The number of stripes.
+    pub stripes: u64,
+    /// The payload of one shard.
+    pub shard_bytes: u64,
+    /// The length of one shard file, with headers and checksums.
+    pub file_bytes: u64,
+    /// The shards that were found or written, by index.
+    pub shards: Vec<ShardInfo>,
+}
+
+impl ObjectInfo {
+    pub(crate) fn new(object: &Object, mut shards: Vec<ShardInfo>) -> Self {
+        let layout = &object.layout;
+        shards.sort_by_key(|shard| shard.index);
+        Self {
+            id: object.id,
+            object_bytes: layout.object_len(),
+            code: layout.code().clone(),
+            row_bytes: layout.row_bytes(),
+            stripes: layout.stripes(),
+            shard_bytes: layout.payload_len(),
+            file_bytes: layout.file_len(),
+            shards,
+        }
+    }
+}
+
+impl fmt::Display for ObjectInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { id, object_bytes, code, shards, .. } = self;
+        write!(f, "object {id}: {object_bytes} bytes, {code}; {} files", shards.len())?;
+        shards.first().map_or(Ok(()), |shard| write!(f, ", such as {:?}", shard.path))
+    }
+}
+
+/// All that lies at some paths.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct InfoReport {
+    /// Every object with at least one shard there.
+    pub objects: Vec<ObjectInfo>,
+    /// The other files.
+    pub ignored: Vec<Ignored>,
+}
+
+/// The outcome of verifying.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct VerifyReport {
+    /// The state of every shard.
+    pub findings: Findings,
+    /// Whether every stripe has enough good pieces to decode and repair.
+    pub recoverable: bool,
+}
+
+/// The outcome of decoding.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DecodeReport {
+    /// Bytes of the object that were written.
+    pub written_bytes: u64,
+    /// Payload bytes that were read from shards.
+    pub read_bytes: u64,
+    /// What was noticed on the way.
+    pub findings: Findings,
+}
+
+/// The outcome of repairing. All but the bound is counted from bytes really moved.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RepairReport {
+    /// The shards that were rebuilt, in order.
+    pub rebuilt: Vec<usize>,
+    /// The files that were written.
+    pub written: Vec<ShardInfo>,
+    /// The shards that helped with any stripe, in order.
+    pub helpers: Vec<usize>,
+    /// The payload of one shard.
+    pub shard_bytes: u64,
+    /// The messages of both rounds, with their frames.
+    pub traffic_bytes: u64,
+    /// The cut-set bound for the pieces rebuilt, at the number of helpers used.
+    pub bound_bytes: u64,
+    /// Payload that helpers read in order to make their messages.
+    pub read_bytes: u64,
+    /// Payload read to look for damage, and to keep the good pieces of a damaged shard.
+    pub scan_bytes: u64,
+    /// Whether some stripe had too few helpers for the code's best scheme.
+    pub degraded: bool,
+    /// What was wrong before the repair.
+    pub findings: Findings,
+}
+
+/// Adds to a sorted list of distinct indices.
+pub(crate) fn insert_sorted(list: &mut Vec<usize>, index: usize) {
+    if let Err(place) = list.binary_search(&index) {
+        list.insert(place, index);
+    }
+}
+
+impl RepairReport {
+    /// Records a file that is now in place.
+    pub(crate) fn wrote(&mut self, index: usize, path: PathBuf) {
+        insert_sorted(&mut self.rebuilt, index);
+        self.written.push(ShardInfo { index, path, damage: Vec::new() });
+    }
+}

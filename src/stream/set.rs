@@ -1,0 +1,107 @@
+//! The stored shards of one object.
+
+use std::path::{Path, PathBuf};
+
+use super::member::Member;
+use super::source::{self, Source};
+use super::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo};
+use crate::shard::Object;
+
+/// A shard file that a repair has to write.
+#[derive(Clone, Debug)]
+pub(crate) struct Target {
+    pub index: usize,
+    /// The damaged copy that it takes the place of; `None` for a missing shard.
+    pub replaces: Option<PathBuf>,
+}
+
+/// The stored shards of one object, and what is known to be wrong with them.
+pub(crate) struct ShardSet {
+    pub object: Object,
+    pub ignored: Vec<Ignored>,
+    /// By index; a shard may be stored more than once.
+    copies: Vec<Vec<Member>>,
+    /// Files without a header that are taken for shards because of their names.
+    wrecks: Vec<ShardInfo>,
+}
+
+impl ShardSet {
+    pub fn new(object: Object) -> Self {
+        let copies = (0..object.code().total_shards()).map(|_| Vec::new()).collect();
+        Self { object, ignored: Vec::new(), copies, wrecks: Vec::new() }
+    }
+
+    pub fn add(&mut self, member: Member) {
+        self.copies[member.index].push(member);
+    }
+
+    pub fn copies(&self, index: usize) -> &[Member] {
+        &self.copies[index]
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = &Member> {
+        self.copies.iter().flatten()
+    }
+
+    /// How many shards to read at once.
+    pub fn width(&self) -> usize {
+        source::width(self.members().map(|member| &*member.source))
+    }
+
+    /// The shards with at least one copy.
+    pub fn present(&self) -> impl Iterator<Item = usize> {
+        (0..self.copies.len()).filter(|&index| !self.copies[index].is_empty())
+    }
+
+    /// Takes ignored files for what is left of missing shards, where `index_of` their name says so.
+    pub fn claim(&mut self, index_of: impl Fn(&Path) -> Option<usize>) {
+        self.ignored.retain(|Ignored { path, reason }| {
+            let damage = match reason {
+                Reason::NotAShard => Damage::Unrecognised,
+                Reason::Unreadable(cause) => Damage::Unreadable(cause.clone()),
+                _ => return true,
+            };
+            let missing = |&index: &usize| self.copies.get(index).is_some_and(Vec::is_empty);
+            let Some(index) = index_of(path).filter(missing) else { return true };
+            self.wrecks.push(ShardInfo { index, path: path.clone(), damage: vec![damage] });
+            false
+        });
+    }
+
+    pub fn findings(&self) -> Findings {
+        let shards = self.members().map(Member::info).chain(self.wrecks.iter().cloned());
+        Findings::new(self.copies.len(), shards.collect(), self.ignored.clone())
+    }
+
+    /// What is missing, and what is so far known to be damaged.
+    pub fn targets(&self) -> Vec<Target> {
+        let findings = self.findings();
+        let damaged = findings
+            .damaged()
+            .map(|shard| Target { index: shard.index, replaces: Some(shard.path.clone()) });
+        let missing = findings.missing.iter().map(|&index| Target { index, replaces: None });
+        let mut targets: Vec<Target> = damaged.chain(missing).collect();
+        targets.sort_by_key(|target| target.index);
+        targets
+    }
+
+    /// Records that `target` has been rebuilt as `source`.
+    pub fn replace(&mut self, target: &Target, source: Box<dyn Source>) {
+        let replaced = target.replaces.as_deref();
+        self.copies[target.index].retain(|member| Some(member.source.name()) != replaced);
+        self.wrecks.retain(|wreck| Some(&*wreck.path) != replaced);
+        self.add(Member::new(&self.object, target.index, source));
+    }
+
+    pub fn require_enough(&self) -> Result<()> {
+        match self.present().count() {
+            good if good < self.object.code().data_shards() => Err(self.too_few(None, good)),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn too_few(&self, stripe: Option<u64>, good: usize) -> Error {
+        let needed = self.object.code().data_shards();
+        Error::Unrecoverable { stripe, good, needed, findings: Box::new(self.findings()) }
+    }
+}

@@ -1,0 +1,151 @@
+//! Sorts stored files into objects by their headers, and picks the object that is meant.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::PathBuf;
+
+use super::member::Member;
+use super::set::ShardSet;
+use super::source::{self, Source};
+use super::{Damage, Error, Ignored, InfoReport, ObjectInfo, Reason, Result, pipeline};
+use crate::Kernel;
+use crate::shard::{Header, HeaderError, ObjectId};
+
+/// One read of this size holds the header of up to 500 shards.
+const FIRST_READ: u64 = 4096;
+
+/// A header, and what is wrong with the first copy if it had to come from the second.
+pub(crate) struct Identity {
+    pub header: Header,
+    damage: Option<Damage>,
+}
+
+#[derive(Clone, Copy)]
+enum End {
+    Front,
+    Back,
+}
+
+fn read_header(
+    source: &dyn Source,
+    end: End,
+) -> io::Result<std::result::Result<Header, HeaderError>> {
+    let read = |len: usize| match end {
+        End::Front => source.read_vec(0, len),
+        End::Back => source.read_vec(source.len() - len as u64, len),
+    };
+    let bytes = read(source.len().min(FIRST_READ) as usize)?;
+    let len = match end {
+        End::Front => Header::len_from_start(&bytes),
+        End::Back => Header::len_from_end(&bytes),
+    };
+    Ok(match (len.filter(|&len| len as u64 <= source.len()), end) {
+        (None, _) => Err(HeaderError::Unrecognised),
+        (Some(len), _) if len > bytes.len() => Header::parse(&read(len)?),
+        (Some(len), End::Front) => Header::parse(&bytes[..len]),
+        (Some(len), End::Back) => Header::parse(&bytes[bytes.len() - len..]),
+    })
+}
+
+/// Finds out which shard a source is, from either copy of its header.
+pub(crate) fn identify(source: &dyn Source) -> std::result::Result<Identity, Reason> {
+    let read = |end: End| match read_header(source, end) {
+        Ok(Ok(header)) => Ok(header),
+        Ok(Err(HeaderError::Unrecognised)) => Err(Reason::NotAShard),
+        Ok(Err(HeaderError::Unsupported(cause))) => Err(Reason::Unsupported(cause)),
+        Err(error) => Err(Reason::Unreadable(error.to_string())),
+    };
+    match read(End::Front) {
+        Ok(header) => Ok(Identity { header, damage: None }),
+        Err(front) => match (read(End::Back), front) {
+            (Ok(header), Reason::Unreadable(cause)) => {
+                Ok(Identity { header, damage: Some(Damage::Unreadable(cause)) })
+            }
+            // An archive that merely ends with a shard is not one, and must never be replaced.
+            (Ok(header), _) if header.object.layout.file_len() + FIRST_READ < source.len() => {
+                Err(Reason::NotAShard)
+            }
+            (Ok(header), _) => Ok(Identity { header, damage: Some(Damage::Header) }),
+            (Err(back), Reason::NotAShard) => Err(back),
+            (Err(_), front) => Err(front),
+        },
+    }
+}
+
+/// Everything found at some paths.
+pub(crate) struct Survey {
+    pub sets: BTreeMap<ObjectId, ShardSet>,
+    ignored: Vec<Ignored>,
+}
+
+impl Survey {
+    pub fn new() -> Result<Self> {
+        // Otherwise a kernel that cannot run would make every header look invalid.
+        Kernel::detect()?;
+        Ok(Self { sets: BTreeMap::new(), ignored: Vec::new() })
+    }
+
+    /// Reads the headers of `sources`, side by side if they are remote.
+    pub fn add(&mut self, sources: Vec<Box<dyn Source>>) -> Result<()> {
+        let width = source::width(sources.iter().map(|source| &**source));
+        let mut identities: Vec<_> = sources.iter().map(|_| Err(Reason::NotAShard)).collect();
+        pipeline::each(width, sources.iter().zip(&mut identities).collect(), |(source, slot)| {
+            *slot = identify(&**source);
+            Ok(())
+        })?;
+        for (source, identity) in sources.into_iter().zip(identities) {
+            match identity {
+                Ok(Identity { header: Header { object, index }, damage }) => {
+                    let member = Member::new(&object, index, source);
+                    damage.into_iter().for_each(|damage| member.note(damage));
+                    self.sets.entry(object.id).or_insert_with(|| ShardSet::new(object)).add(member);
+                }
+                Err(reason) => self.ignore(source.name().into(), reason),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn ignore(&mut self, path: PathBuf, reason: Reason) {
+        self.ignored.push(Ignored { path, reason });
+    }
+
+    fn objects(&self) -> Vec<ObjectInfo> {
+        let info = |set: &ShardSet| ObjectInfo::new(&set.object, set.findings().shards);
+        self.sets.values().map(info).collect()
+    }
+
+    pub fn info(self) -> Result<InfoReport> {
+        if self.sets.is_empty() {
+            return Err(Error::NoShards(self.ignored));
+        }
+        Ok(InfoReport { objects: self.objects(), ignored: self.ignored })
+    }
+
+    /// The only object, or else the only one with enough shards to be decoded.
+    pub fn choose(self) -> Result<ShardSet> {
+        let meant = |set: &&ShardSet| self.sets.len() == 1 || set.require_enough().is_ok();
+        let ids: Vec<ObjectId> =
+            self.sets.values().filter(meant).map(|set| set.object.id).collect();
+        match ids[..] {
+            [id] => self.take(id),
+            _ if self.sets.is_empty() => Err(Error::NoShards(self.ignored)),
+            _ => Err(Error::SeveralObjects(self.objects())),
+        }
+    }
+
+    /// The shards of one object; those of the others count as ignored.
+    pub fn take(mut self, id: ObjectId) -> Result<ShardSet> {
+        let Some(mut chosen) = self.sets.remove(&id) else {
+            return Err(Error::NoShards(self.ignored));
+        };
+        chosen.ignored = self.ignored;
+        for (id, other) in self.sets {
+            chosen.ignored.extend(other.members().map(|member| Ignored {
+                path: member.source.name().into(),
+                reason: Reason::OtherObject(id),
+            }));
+        }
+        Ok(chosen)
+    }
+}
