@@ -1,0 +1,243 @@
+//! mscr, through its public API. A constructor returns the side and the inputs that it expects.
+
+use anyhow::{Result, anyhow, ensure};
+use mscr::{Code, Message, Plan, Shard};
+
+use super::Side;
+use crate::buffers::Buffers;
+
+const NAME: &str = "mscr";
+
+/// Appends the parity shards to `data`.
+pub fn encoded(code: &Code, mut data: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
+    let mut parity = vec![vec![0; data[0].len()]; code.parity_shards()];
+    code.encode(&data, &mut parity)?;
+    data.append(&mut parity);
+    Ok(data)
+}
+
+fn survivors(code: &Code, lost: &[usize]) -> Vec<usize> {
+    (0..code.total_shards()).filter(|index| !lost.contains(index)).collect()
+}
+
+/// Whether the parity checks hold, and the last k shards give back the first ones.
+fn is_codeword(code: &Code, stripe: &[&[u8]]) -> Result<bool> {
+    let m = code.parity_shards();
+    let have: Vec<_> =
+        (m..stripe.len()).map(|index| Shard { index, bytes: stripe[index] }).collect();
+    let mut want: Vec<_> =
+        (0..m).map(|index| Shard { index, bytes: vec![0; stripe[0].len()] }).collect();
+    code.reconstruct(&have, &mut want)?;
+    Ok(code.verify(stripe)? && want.iter().all(|shard| shard.bytes == stripe[shard.index]))
+}
+
+pub struct Encode(pub Code);
+
+impl Side for Encode {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        Ok((0..repeats).try_for_each(|_| self.0.encode(&buffers.inputs, &mut buffers.outputs))?)
+    }
+
+    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
+        is_codeword(&self.0, &buffers.stripe())
+    }
+}
+
+/// Encodes two stripes on two threads, or one of them twice, so that a core's load is the same.
+pub struct EncodeTwice {
+    pub code: Code,
+    pub parallel: bool,
+}
+
+impl Side for EncodeTwice {
+    fn name(&self) -> &'static str {
+        if self.parallel { "two threads" } else { "one thread" }
+    }
+
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        let code = &self.code;
+        let (data, other_data) = buffers.inputs.split_at(code.data_shards());
+        let (parity, other_parity) = buffers.outputs.split_at_mut(code.parity_shards());
+        if !self.parallel {
+            return Ok((0..2 * repeats).try_for_each(|_| code.encode(data, parity))?);
+        }
+        std::thread::scope(|scope| {
+            let other = scope
+                .spawn(|| (0..repeats).try_for_each(|_| code.encode(other_data, other_parity)));
+            (0..repeats).try_for_each(|_| code.encode(data, parity))?;
+            Ok(other.join().map_err(|_| anyhow!("the second thread panicked"))??)
+        })
+    }
+
+    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
+        let (parity, other_parity) = buffers.outputs.split_at(self.code.parity_shards());
+        // Both stripes hold the same data, so the second copy and the first parity are a stripe.
+        let stripe = &buffers.stripe()[self.code.data_shards()..][..self.code.total_shards()];
+        Ok(is_codeword(&self.code, stripe)? && (!self.parallel || parity == other_parity))
+    }
+}
+
+pub struct Decode {
+    code: Code,
+    sources: Vec<usize>,
+    lost: Vec<Shard<Vec<u8>>>,
+}
+
+impl Decode {
+    pub fn new(code: &Code, data: Vec<Vec<u8>>, lost: &[usize]) -> Result<(Self, Vec<Vec<u8>>)> {
+        let mut stripe = encoded(code, data)?;
+        let mut take = |index: usize| std::mem::take(&mut stripe[index]);
+        let sources = survivors(code, lost);
+        let inputs = sources.iter().map(|&index| take(index)).collect();
+        let lost = lost.iter().map(|&index| Shard { index, bytes: take(index) }).collect();
+        Ok((Self { code: code.clone(), sources, lost }, inputs))
+    }
+}
+
+impl Side for Decode {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        let have: Vec<_> = (self.sources.iter().zip(&buffers.inputs))
+            .map(|(&index, bytes)| Shard { index, bytes: &**bytes })
+            .collect();
+        let mut want: Vec<_> = (self.lost.iter().zip(&mut buffers.outputs))
+            .map(|(lost, bytes)| Shard { index: lost.index, bytes: &mut **bytes })
+            .collect();
+        Ok((0..repeats).try_for_each(|_| self.code.reconstruct(&have, &mut want))?)
+    }
+
+    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
+        Ok(self.lost.iter().zip(&buffers.outputs).all(|(lost, output)| lost.bytes == **output))
+    }
+}
+
+/// All messages of a repair that rebuilt the right bytes.
+pub struct Transcript {
+    plan: Plan,
+    /// Those of the helpers come first.
+    messages: Vec<Message>,
+}
+
+impl Transcript {
+    pub fn record(code: &Code, stripe: &[Vec<u8>], lost: &[usize]) -> Result<Self> {
+        let len = stripe[0].len();
+        let plan = code.plan(lost, &survivors(code, lost))?;
+        let mut messages = Vec::new();
+        for &helper in plan.helpers() {
+            let mut outbox = plan.outbox(helper, len)?;
+            plan.send(&stripe[helper], &mut outbox)?;
+            messages.append(&mut outbox);
+        }
+        let mut rebuilt = vec![vec![0; len]; lost.len()];
+        let mut exchanged = Vec::new();
+        for (&node, shard) in lost.iter().zip(&mut rebuilt) {
+            let mut outbox = plan.outbox(node, len)?;
+            plan.solve(node, messages.iter().filter(|m| m.to == node), shard, &mut outbox)?;
+            exchanged.append(&mut outbox);
+        }
+        for (&node, shard) in lost.iter().zip(&mut rebuilt) {
+            plan.finish(node, exchanged.iter().filter(|m| m.to == node), shard)?;
+            ensure!(*shard == stripe[node], "the repair of shard {node} gave wrong bytes");
+        }
+        messages.append(&mut exchanged);
+        Ok(Self { plan, messages })
+    }
+
+    fn select(&self, wanted: impl Fn(&Message) -> bool) -> Vec<Message> {
+        let copy = |m: &Message| Message { from: m.from, to: m.to, bytes: m.bytes.clone() };
+        self.messages.iter().filter(|message| wanted(message)).map(copy).collect()
+    }
+}
+
+/// Messages like `models`, each at the start of a buffer.
+fn overlay<'a>(models: &[Message], buffers: &'a mut [&mut [u8]]) -> Vec<Message<&'a mut [u8]>> {
+    (models.iter().zip(buffers))
+        .map(|(m, buffer)| Message { from: m.from, to: m.to, bytes: &mut buffer[..m.bytes.len()] })
+        .collect()
+}
+
+fn hold(buffers: &[&mut [u8]], messages: &[Message]) -> bool {
+    messages.iter().zip(buffers).all(|(message, buffer)| buffer.starts_with(&message.bytes))
+}
+
+/// Both rounds of the first lost shard's new node.
+pub struct NewNode {
+    plan: Plan,
+    shard: Shard<Vec<u8>>,
+    inbox: Vec<Message>,
+    outbox: Vec<Message>,
+}
+
+impl NewNode {
+    pub fn new(code: &Code, data: Vec<Vec<u8>>, lost: &[usize]) -> Result<(Self, Vec<Vec<u8>>)> {
+        let mut stripe = encoded(code, data)?;
+        let transcript = Transcript::record(code, &stripe, lost)?;
+        let index = lost[0];
+        let inbox = transcript.select(|message| message.to == index);
+        let outbox = transcript.select(|message| message.from == index);
+        let inputs = inbox.iter().map(|message| message.bytes.clone()).collect();
+        let shard = Shard { index, bytes: stripe.swap_remove(index) };
+        Ok((Self { plan: transcript.plan, shard, inbox, outbox }, inputs))
+    }
+}
+
+impl Side for NewNode {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        let inbox = overlay(&self.inbox, &mut buffers.inputs);
+        let helpers = inbox.partition_point(|m| self.plan.helpers().contains(&m.from));
+        let (from_helpers, from_peers) = inbox.split_at(helpers);
+        let (shard, rest) = buffers.outputs.split_at_mut(1);
+        let mut outbox = overlay(&self.outbox, rest);
+        for _ in 0..repeats {
+            self.plan.solve(self.shard.index, from_helpers, shard[0], &mut outbox)?;
+            self.plan.finish(self.shard.index, from_peers, shard[0])?;
+        }
+        Ok(())
+    }
+
+    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
+        Ok(*buffers.outputs[0] == self.shard.bytes && hold(&buffers.outputs[1..], &self.outbox))
+    }
+}
+
+/// All messages of a helper that is no partner of a lost shard.
+pub struct Helper {
+    plan: Plan,
+    outbox: Vec<Message>,
+}
+
+impl Helper {
+    pub fn new(code: &Code, data: Vec<Vec<u8>>, lost: &[usize]) -> Result<(Self, Vec<u8>)> {
+        let mut stripe = encoded(code, data)?;
+        let transcript = Transcript::record(code, &stripe, lost)?;
+        let helper = transcript.plan.helpers()[0];
+        let outbox = transcript.select(|message| message.from == helper);
+        Ok((Self { plan: transcript.plan, outbox }, stripe.swap_remove(helper)))
+    }
+}
+
+impl Side for Helper {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        let mut outbox = overlay(&self.outbox, &mut buffers.outputs);
+        Ok((0..repeats).try_for_each(|_| self.plan.send(buffers.inputs[0], &mut outbox))?)
+    }
+
+    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
+        Ok(hold(&buffers.outputs, &self.outbox))
+    }
+}
