@@ -91,10 +91,23 @@ fn describe(layout: &Layout, digests: &[u64]) -> Vec<u8> {
     out
 }
 
+impl ObjectId {
+    fn of(description: &[u8]) -> Self {
+        Self(XxHash3_128::oneshot(description).to_le_bytes())
+    }
+}
+
+/// Fills in the id and the checksum of a header whose other fields are in place.
+pub(crate) fn seal(header: &mut [u8]) {
+    let id = ObjectId::of(&header[LEAD_LEN..header.len() - TAIL_LEN]);
+    header[LEAD_LEN - id.0.len()..LEAD_LEN].copy_from_slice(&id.0);
+    let (body, checksum) = header.split_at_mut(header.len() - 8);
+    checksum.copy_from_slice(&hash(body).to_le_bytes());
+}
+
 impl Object {
     pub fn new(layout: Layout, digests: Vec<u64>) -> Self {
-        let id = ObjectId(XxHash3_128::oneshot(&describe(&layout, &digests)).to_le_bytes());
-        Self { layout, id, digests }
+        Self { id: ObjectId::of(&describe(&layout, &digests)), layout, digests }
     }
 
     pub fn code(&self) -> &Code {
@@ -107,10 +120,11 @@ impl Object {
         put_u16(&mut out, VERSION);
         put_u16(&mut out, index);
         put_u32(&mut out, self.layout.header_len());
-        out.extend(self.id.0);
+        out.resize(LEAD_LEN, 0);
         out.extend(describe(&self.layout, &self.digests));
         put_u32(&mut out, self.layout.header_len());
-        out.extend(hash(&out).to_le_bytes());
+        out.resize(self.layout.header_len(), 0);
+        seal(&mut out);
         out
     }
 

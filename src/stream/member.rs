@@ -97,10 +97,6 @@ impl Member {
         lock(&self.damage).iter().any(kind)
     }
 
-    pub fn is_damaged(&self) -> bool {
-        self.has(|_| true)
-    }
-
     pub fn info(&self) -> ShardInfo {
         let damage = lock(&self.damage).clone();
         ShardInfo { index: self.index, path: self.source.name().into(), damage }

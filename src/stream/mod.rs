@@ -34,6 +34,8 @@ pub(crate) mod exchange;
 pub(crate) mod feed;
 pub(crate) mod fetch;
 pub(crate) mod file;
+#[doc(hidden)]
+pub mod fuzzing;
 pub(crate) mod local;
 mod mapping;
 pub(crate) mod member;

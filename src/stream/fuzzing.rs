@@ -1,0 +1,67 @@
+//! The parsers on bytes in memory, for `fuzz/`. This is not part of the API.
+
+use std::io;
+use std::path::Path;
+
+use super::decoder::{self, Destination};
+use super::source::{Extent, Source};
+use super::survey::Survey;
+use super::{Options, Result, scanner};
+use crate::shard::checksum::hash;
+use crate::shard::frame::Label;
+use crate::shard::header;
+
+impl Source for Vec<u8> {
+    fn name(&self) -> &Path {
+        Path::new("memory")
+    }
+
+    fn len(&self) -> u64 {
+        self.len() as u64
+    }
+
+    /// Panics past the end, which the executor promises not to ask for.
+    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
+        for Extent { offset, into } in extents {
+            into.copy_from_slice(&self[*offset as usize..][..into.len()]);
+        }
+        Ok(())
+    }
+}
+
+/// Verifies and decodes shard files, and checks that the two agree on whether that is possible.
+pub fn read_shards(files: Vec<Vec<u8>>) -> Result<Vec<u8>> {
+    let mut survey = Survey::new()?;
+    survey.add(files.into_iter().map(|file| Box::new(file) as Box<dyn Source>).collect())?;
+    let (set, options, mut object) = (survey.choose()?, Options::new().threads(1), Vec::new());
+    let recoverable = scanner::verify(&set, &options)?.recoverable;
+    let destination = Destination::Sequential { name: Path::new("memory"), out: &mut object };
+    let outcome = decoder::decode(&set, 0..set.object.layout.object_len(), destination, &options);
+    assert!(recoverable || outcome.is_err(), "decoded what verify called unrecoverable");
+    outcome.map(|_| object)
+}
+
+/// Corrects the id and checksum of the header that `file` starts with, so that a mutation reaches
+/// the fields behind them.
+pub fn seal_header(file: &mut [u8]) {
+    if let Some(bytes) = header::Header::len_from_start(file).and_then(|len| file.get_mut(..len)) {
+        header::seal(bytes);
+    }
+}
+
+/// Corrects the checksum at the end of a message.
+pub fn seal_message(frame: &mut [u8]) {
+    if let Some((body, checksum)) = frame.split_last_chunk_mut() {
+        *checksum = hash(body).to_le_bytes();
+    }
+}
+
+/// If `frame` is one valid message, frames its payload anew. That must give `frame` again.
+pub fn reframe_message(frame: &[u8]) -> Option<Vec<u8>> {
+    let label = Label::parse(frame).ok()?;
+    let payload = label.open(frame).ok()?;
+    let mut again = vec![0; label.frame_len()];
+    label.payload_mut(&mut again).copy_from_slice(payload);
+    label.seal(&mut again);
+    Some(again)
+}
