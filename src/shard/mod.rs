@@ -4,6 +4,7 @@ pub(crate) mod checksum;
 pub(crate) mod frame;
 pub(crate) mod header;
 mod layout;
+pub(crate) mod ticket;
 mod wire;
 
 pub use header::ObjectId;

@@ -75,8 +75,29 @@ pub enum Error {
         /// What is wrong with it.
         problem: String,
     },
+    /// A stream to a new node failed.
+    #[non_exhaustive]
+    Delivery {
+        /// The shard that the node rebuilds, or the first if it rebuilds several.
+        to: usize,
+        /// What went wrong.
+        problem: String,
+    },
+    /// A ticket, or the header for one, is damaged or does not fit, as the message explains.
+    Ticket(String),
     /// A buffer of this many bytes could not be allocated.
     OutOfMemory(usize),
+}
+
+impl Error {
+    /// The party to a repair whose stream failed, by the index of its shard.
+    #[must_use]
+    pub fn peer(&self) -> Option<usize> {
+        match *self {
+            Self::Message { from: peer, .. } | Self::Delivery { to: peer, .. } => Some(peer),
+            _ => None,
+        }
+    }
 }
 
 /// Lists a few items, one to a line.
@@ -96,7 +117,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Code(error) => error.fmt(f),
-            Self::Invalid(problem) => f.write_str(problem),
+            Self::Invalid(problem) | Self::Ticket(problem) => f.write_str(problem),
             Self::Io { action, path, source } => write!(f, "cannot {action} {path:?}: {source}"),
             Self::InputChanged(path) => {
                 write!(f, "{path:?} changed while it was read; encode it again when it is at rest")
@@ -144,6 +165,9 @@ impl fmt::Display for Error {
             }
             Self::Message { from, problem } => {
                 write!(f, "cannot use the message from shard {from}: {problem}")
+            }
+            Self::Delivery { to, problem } => {
+                write!(f, "cannot send to the new node for shard {to}: {problem}")
             }
             Self::OutOfMemory(bytes) => {
                 write!(f, "cannot allocate {bytes} bytes; allow more memory or use fewer threads")

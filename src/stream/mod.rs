@@ -5,6 +5,9 @@
 //! shards apart by their headers, never by their names. Recovery is stripe by stripe, and output
 //! is put in place only when it is complete and checked.
 //!
+//! To repair across hosts, make a [`Ticket`], and run [`send`] at each helper and [`rebuild`] at
+//! each new node.
+//!
 //! ```
 //! use mscr::Code;
 //! use mscr::stream::{self, Format, Input, Options, Output};
@@ -24,8 +27,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// The core reads through `source::Source` and writes through `writer::Sink`. Only `local`, `raw`
-// and `feed` know of files.
+// The core reads through `source::Source` and writes through `writer::Sink`. Only `local`, `raw`,
+// `network` and `feed` know of files.
 pub(crate) mod buffer;
 pub(crate) mod decoder;
 pub(crate) mod encoder;
@@ -36,9 +39,11 @@ pub(crate) mod fetch;
 pub(crate) mod file;
 #[doc(hidden)]
 pub mod fuzzing;
+mod geometry;
 pub(crate) mod local;
 mod mapping;
 pub(crate) mod member;
+mod network;
 pub(crate) mod options;
 pub(crate) mod pipeline;
 pub mod raw;
@@ -52,7 +57,9 @@ pub(crate) mod writer;
 
 pub use crate::shard::ObjectId;
 pub use error::{Error, Result};
+pub use geometry::Geometry;
 pub use local::{decode, decode_range, encode, info, repair, verify};
+pub use network::{Peers, Ticket, TrafficReport, rebuild, send, solve, ticket};
 pub use options::{Format, Input, Options, Output, Progress, Task};
 pub use report::{
     Damage, DecodeReport, Findings, Ignored, InfoReport, ObjectInfo, Reason, RepairReport,

@@ -1,0 +1,101 @@
+//! The helper's role.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::Path;
+use std::sync::Mutex;
+
+use super::switchboard::{Group, Switchboard};
+use super::{Peers, Ticket, TrafficReport};
+use crate::stream::error::Context;
+use crate::stream::feed::stream_name;
+use crate::stream::member::{Member, Piece};
+use crate::stream::pipeline::lock;
+use crate::stream::source::{Extent, Source};
+use crate::stream::survey::identify;
+use crate::stream::{Error, Options, Result, Task};
+
+/// The helper's role: reads what the ticket needs of `shard`, a whole shard file, checks it, and
+/// sends its messages stripe by stripe. `peers` may have streams to only some of the new nodes.
+/// [`rebuild`](crate::stream::rebuild) has an example.
+///
+/// # Errors
+///
+/// [`Error::Ticket`] if the shard is not one of the ticket's helpers, [`Error::Message`] if what it
+/// reads is damaged, and [`Error::Delivery`] if a stream fails or times out. In the last case it
+/// keeps its other streams open for two seconds, so that their receivers can find the real cause.
+pub fn send(
+    ticket: &Ticket,
+    shard: impl Read + Seek + Send + 'static,
+    mut peers: Peers,
+    options: &Options,
+) -> Result<TrafficReport> {
+    let (plan, object, layout) = (ticket.plan(), &ticket.object, &ticket.object.layout);
+    let member = open(ticket, shard)?;
+    let wiring = peers.wire(ticket, &[member.index], |_| true)?;
+    if wiring.outgoing.is_empty() {
+        return Err(Error::Invalid("a helper needs a stream to at least one new node".into()));
+    }
+    let mut board = Switchboard::start(ticket, wiring, peers.timeout, options)?;
+    let (mut piece, mut read_bytes) = (Piece::default(), 0);
+    for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
+        let ranges = stripe.whole_blocks(&plan.read_ranges(member.index, stripe.piece_len)?);
+        let loaded = member.load(object, &stripe, &ranges, false, &mut piece)?;
+        if !loaded.good {
+            return Err(damaged(&member));
+        }
+        read_bytes += loaded.bytes;
+        let mut outbox = board.take(Group::ToNewNodes, stripe.number)?;
+        plan.send(piece.bytes(), &mut board.messages(&mut outbox))?;
+        board.give(outbox)?;
+        options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
+    }
+    Ok(TrafficReport { read_bytes, ..board.close(Vec::new(), options)? })
+}
+
+fn open(ticket: &Ticket, mut shard: impl Read + Seek + Send + 'static) -> Result<Member> {
+    let len = shard.seek(SeekFrom::End(0)).on("seek in the shard", stream_name())?;
+    let source = Seekable { shard: Mutex::new(shard), len };
+    let helpers = ticket.plan().helpers();
+    Err(Error::Ticket(match identify(&source).map(|identity| identity.header) {
+        Err(reason) => format!("cannot help with this file: {reason}"),
+        Ok(header) if header.object.id != ticket.object.id => {
+            format!(
+                "the ticket is for object {}, and this shard is of {}",
+                ticket.object.id, header.object.id
+            )
+        }
+        Ok(header) if !helpers.contains(&header.index) => {
+            format!("the ticket's helpers are {helpers:?}, and this is shard {}", header.index)
+        }
+        Ok(header) => return Ok(Member::new(&ticket.object, header.index, Box::new(source))),
+    }))
+}
+
+fn damaged(member: &Member) -> Error {
+    let damage: Vec<String> = member.info().damage.iter().map(ToString::to_string).collect();
+    let problem = format!("that shard is damaged: {}", damage.join("; "));
+    Error::Message { from: member.index, problem }
+}
+
+struct Seekable<R> {
+    shard: Mutex<R>,
+    len: u64,
+}
+
+impl<R: Read + Seek + Send> Source for Seekable<R> {
+    fn name(&self) -> &Path {
+        stream_name()
+    }
+
+    fn len(&self) -> u64 {
+        self.len
+    }
+
+    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
+        let mut shard = lock(&self.shard);
+        extents.iter_mut().try_for_each(|extent| {
+            shard.seek(SeekFrom::Start(extent.offset))?;
+            shard.read_exact(extent.into)
+        })
+    }
+}

@@ -1,0 +1,209 @@
+//! The document that the parties to a repair share.
+
+use std::fmt;
+use std::io::Write;
+use std::path::Path;
+
+use super::outlet::Outlet;
+use crate::shard::frame::PlanId;
+use crate::shard::ticket::Terms;
+use crate::shard::{Header, HeaderError, Object};
+use crate::stream::error::Context;
+use crate::stream::local::find;
+use crate::stream::{Error, ObjectInfo, Options, Result};
+use crate::{Kernel, Link, Plan};
+
+/// All that the parties to a repair share: the object, the lost shards and the shards that may
+/// help. It takes a few hundred bytes and holds none of the object's data.
+///
+/// Helpers give it to [`send`](crate::stream::send), and new nodes to
+/// [`rebuild`](crate::stream::rebuild), which has an example.
+#[derive(Clone)]
+pub struct Ticket {
+    pub(super) object: Object,
+    pub(super) id: PlanId,
+    plan: Plan,
+    available: Vec<usize>,
+}
+
+/// Makes a ticket from the shards at `paths`, each a shard or a folder of shards. Only headers are
+/// read, so a file may also be just the start of a shard.
+///
+/// The ticket rebuilds the shards in `lost`, or all that are missing if `lost` is empty. The other
+/// shards that were found may help. If fewer than k were found, as on a host that holds just one,
+/// every shard that is not lost may help.
+///
+/// # Errors
+///
+/// If it is unclear which object is meant or what is lost, or as for [`Ticket::new`].
+pub fn ticket(paths: &[impl AsRef<Path>], lost: &[usize]) -> Result<Ticket> {
+    let set = find::open(&find::list(paths))?;
+    let all = 0..set.object.code().total_shards();
+    let found: Vec<usize> = set.present().collect();
+    let is_enough = set.require_enough().is_ok();
+    let missing: Vec<usize> = all.clone().filter(|index| !found.contains(index)).collect();
+    let problem = match lost {
+        [] if !is_enough => "too few shards are here to tell which are lost",
+        [] if missing.is_empty() => "no shard is missing",
+        _ => {
+            let lost = if lost.is_empty() { &missing } else { lost };
+            let mut available = if is_enough { found } else { all.collect() };
+            available.retain(|index| !lost.contains(index));
+            return Ticket::plan_for(set.object, lost, &available);
+        }
+    };
+    Err(nothing_lost(problem))
+}
+
+fn nothing_lost(problem: &str) -> Error {
+    Error::Invalid(format!("{problem}; name the lost shards"))
+}
+
+impl Ticket {
+    /// No ticket is longer than this, and no shard header.
+    pub const MAX_LEN: usize = 512 << 10;
+
+    /// Plans the repair of the `lost` shards with helpers from among the `available` ones, or from
+    /// among all the others. `metadata` is the start of any shard of the object, with its whole
+    /// header (4 KiB hold that of up to 500 shards), or an earlier ticket. An earlier ticket
+    /// supplies what is left open: its lost shards if `lost` is empty, and its available ones.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Ticket`] if `metadata` is neither, and otherwise as for
+    /// [`Code::plan`](crate::Code::plan).
+    pub fn new(metadata: &[u8], lost: &[usize], available: Option<&[usize]>) -> Result<Self> {
+        let earlier = Terms::has_magic(metadata).then(|| Self::from_bytes(metadata)).transpose()?;
+        let (object, mut others) = match &earlier {
+            Some(earlier) => (earlier.object.clone(), earlier.available.clone()),
+            None => {
+                let object = parse_header(metadata)?.object;
+                let all = (0..object.code().total_shards()).collect();
+                (object, all)
+            }
+        };
+        let lost = match (lost, &earlier) {
+            ([], Some(earlier)) => earlier.plan.lost(),
+            ([], None) => {
+                return Err(nothing_lost("one header does not tell which shards are lost"));
+            }
+            _ => lost,
+        };
+        others.retain(|index| !lost.contains(index));
+        Self::plan_for(object, lost, available.unwrap_or(&others))
+    }
+
+    fn plan_for(object: Object, lost: &[usize], available: &[usize]) -> Result<Self> {
+        let plan = object.code().plan(lost, available)?;
+        let piece_len = object.layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
+        let mut available = available.to_vec();
+        available.sort_unstable();
+        Ok(Self { id: PlanId::new(&plan, piece_len)?, object, plan, available })
+    }
+
+    /// A new ticket in which these peers have no part: a helper is no longer asked, and the shard
+    /// of a new node is no longer rebuilt. See [`Error::peer`].
+    ///
+    /// # Errors
+    ///
+    /// If the object has no such shard, too few helpers remain, or nothing is left to rebuild.
+    pub fn without(&self, peers: &[usize]) -> Result<Self> {
+        let count = self.plan.code().total_shards();
+        if let Some(peer) = peers.iter().find(|&&peer| peer >= count) {
+            let last = count - 1;
+            return Err(Error::Invalid(format!("there is no shard {peer}; the last is {last}")));
+        }
+        let keep = |nodes: &[usize]| -> Vec<usize> {
+            nodes.iter().copied().filter(|node| !peers.contains(node)).collect()
+        };
+        Self::plan_for(self.object.clone(), &keep(self.plan.lost()), &keep(&self.available))
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Ticket`] if the bytes are not a ticket, are damaged, or need a newer version.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        // Otherwise a kernel that cannot run would make the ticket look invalid.
+        Kernel::detect()?;
+        let refuse = |problem: String| Error::Ticket(format!("cannot use the ticket: {problem}"));
+        let terms = Terms::parse(bytes).map_err(refuse)?;
+        let ticket = Self::plan_for(terms.object, &terms.lost, &terms.available)
+            .map_err(|error| refuse(format!("it is invalid: {error}")))?;
+        if ticket.id != terms.plan {
+            let problem = "its maker plans this repair differently; use the same mscr everywhere";
+            return Err(refuse(problem.into()));
+        }
+        Ok(ticket)
+    }
+
+    /// The ticket as it is stored and sent. Equal repairs give equal bytes.
+    #[must_use]
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (lost, available) = (self.plan.lost().to_vec(), self.available.clone());
+        Terms { object: self.object.clone(), plan: self.id, lost, available }.to_bytes()
+    }
+
+    /// Writes the ticket to a file, which appears only when it is complete. It replaces an earlier
+    /// ticket, and any other file only with [`Options::force`].
+    ///
+    /// # Errors
+    ///
+    /// If a file is in the way, or writing fails.
+    pub fn save(&self, path: impl AsRef<Path>, options: &Options) -> Result<()> {
+        let (path, bytes) = (path.as_ref(), self.to_bytes());
+        let mut outlet = Outlet::open(path, Terms::has_magic, options)?;
+        outlet.write_all(&bytes).on("write", path)?;
+        Outlet::install(vec![outlet], options)
+    }
+
+    /// The object, with no shards listed.
+    #[must_use]
+    pub fn object(&self) -> ObjectInfo {
+        ObjectInfo::new(&self.object, Vec::new())
+    }
+
+    /// The plan for each stripe, which names the lost shards and the helpers.
+    #[must_use]
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// The shards from which the helpers were chosen, in ascending order.
+    #[must_use]
+    pub fn available(&self) -> &[usize] {
+        &self.available
+    }
+
+    /// Who sends to whom, ordered by sender and then by receiver. Each length is that of all the
+    /// link's frames together.
+    ///
+    /// # Errors
+    ///
+    /// If a length does not fit a `usize`.
+    pub fn links(&self) -> Result<Vec<Link>> {
+        super::route::totals(self)
+    }
+}
+
+fn parse_header(start: &[u8]) -> Result<Header> {
+    Kernel::detect()?;
+    let header = Header::len_from_start(start).and_then(|len| start.get(..len));
+    header.map_or(Err(HeaderError::Unrecognised), Header::parse).map_err(|error| match error {
+        HeaderError::Unsupported(cause) => Error::Ticket(format!("cannot use the shard: {cause}")),
+        HeaderError::Unrecognised => Error::Ticket(
+            "found neither a ticket nor the whole, undamaged header of a shard".into(),
+        ),
+    })
+}
+
+impl fmt::Debug for Ticket {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Ticket")
+            .field("object", &self.object.id)
+            .field("plan", &self.plan)
+            .field("available", &self.available)
+            .finish()
+    }
+}
