@@ -1,14 +1,21 @@
 //! Arguments, progress and messages. Each subcommand is a module with its `Args` and its `run`.
 
+mod chart;
 mod code;
 mod completions;
 mod decode;
+mod demo;
 mod encode;
 mod info;
 mod outcome;
+mod plan;
 mod print;
+mod rebuild;
 mod repair;
+mod role;
+mod send;
 mod size;
+mod ticket;
 mod verify;
 mod work;
 
@@ -23,6 +30,7 @@ use clap::{Parser, Subcommand};
     version,
     after_help = "\
 Examples:
+  mscr demo
   mscr encode photo.tar -o shards
   mscr repair shards
   mscr decode shards -o copy.tar
@@ -36,11 +44,16 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Demo(demo::Args),
+    Plan(plan::Args),
     Encode(encode::Args),
     Decode(decode::Args),
     Repair(repair::Args),
     Verify(verify::Args),
     Info(info::Args),
+    Ticket(ticket::Args),
+    Send(send::Args),
+    Rebuild(rebuild::Args),
     Completions(completions::Args),
 }
 
@@ -48,11 +61,16 @@ pub fn main() -> ExitCode {
     let command = Cli::parse().command;
     prepare_process();
     outcome::exit_code(match command {
+        Command::Demo(args) => demo::run(args),
+        Command::Plan(args) => plan::run(args),
         Command::Encode(args) => encode::run(args),
         Command::Decode(args) => decode::run(args),
         Command::Repair(args) => repair::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Info(args) => info::run(args),
+        Command::Ticket(args) => ticket::run(args),
+        Command::Send(args) => send::run(args),
+        Command::Rebuild(args) => rebuild::run(args),
         Command::Completions(args) => completions::run(args),
     })
 }

@@ -36,13 +36,17 @@ pub struct WriteArgs {
 impl WorkArgs {
     /// The bar is cleared when the options are dropped, so drop them before printing.
     pub fn options(&self) -> Options {
-        let options = Options::new().threads(self.threads.unwrap_or(0)).mmap(!self.no_mmap);
-        if !io::stderr().is_terminal() {
-            return options;
-        }
-        let bar = Bar { started: Instant::now(), shown: OnceLock::new() };
-        options.progress(move |progress| bar.update(progress))
+        with_progress(Options::new().threads(self.threads.unwrap_or(0)).mmap(!self.no_mmap))
     }
+}
+
+/// Adds the bar, if there is a terminal for it.
+pub fn with_progress(options: Options) -> Options {
+    if !io::stderr().is_terminal() {
+        return options;
+    }
+    let bar = Bar { started: Instant::now(), shown: OnceLock::new() };
+    options.progress(move |progress| bar.update(progress))
 }
 
 impl WriteArgs {

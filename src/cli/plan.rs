@@ -1,0 +1,226 @@
+//! `mscr plan`.
+
+mod cost;
+
+use mscr::stream::{Format, Geometry};
+use mscr::{Code, CodeBuilder, Family};
+use serde_json::{Value, json};
+
+use self::cost::Cost;
+use super::chart::{Tone, bar};
+use super::outcome::{Failure, Outcome, Status};
+use super::{print, size};
+
+/// Stands for an object that is large enough for any code.
+const LARGE: u64 = 1 << 50;
+/// Up to here every number of losses is shown, and beyond it only doublings and the last.
+const EVERY_LOSS: usize = 32;
+const BAR_WIDTH: usize = 24;
+const BASELINE: &str = "Reed-Solomon";
+
+/// Compare what the codes cost in a repair, before any data is written
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  mscr plan -k 10 -m 4
+  mscr plan -k 6 -m 3 --size 4MiB     for objects of this size
+  mscr plan -k 300 -m 12 --json")]
+pub struct Args {
+    /// Data shards
+    #[arg(short = 'k', long, value_name = "K", default_value_t = 10)]
+    data_shards: usize,
+    /// Parity shards, and so the losses that can be survived
+    #[arg(short = 'm', long, value_name = "M", default_value_t = 4)]
+    parity_shards: usize,
+    /// The size of an object, such as 4MiB [default: large]
+    #[arg(long, value_name = "BYTES", value_parser = size::parse)]
+    size: Option<u64>,
+    /// Print the comparison as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// A code on offer, and its cost for each number of losses.
+struct Candidate {
+    geometry: Geometry,
+    is_default: bool,
+    costs: Vec<Cost>,
+}
+
+/// A family that has no code of this shape.
+struct Refusal {
+    family: Family,
+    reason: String,
+}
+
+struct Comparison {
+    args: Args,
+    losses: Vec<usize>,
+    candidates: Vec<Candidate>,
+    refusals: Vec<Refusal>,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let comparison = Comparison::new(args)?;
+    if comparison.args.json { print::json(&comparison.json()) } else { comparison.print() }?;
+    Ok(Status::Fine)
+}
+
+impl Comparison {
+    fn new(args: Args) -> Result<Self, Failure> {
+        let (data, parity) = (args.data_shards, args.parity_shards);
+        let geometry = |code: CodeBuilder| Format::new(code).geometry(args.size.unwrap_or(LARGE));
+        let open = Code::builder(data, parity);
+        let default = geometry(open.clone())?;
+        let (mut found, mut refusals) = (vec![default.clone()], Vec::new());
+        for family in [Family::Paired, Family::Diagonal, Family::Rs, Family::Paper] {
+            let plain = open.clone().family(family);
+            let first = match family {
+                Family::Paper => plain.clone().any(2.min(parity - 1).max(1), data + 1),
+                _ => plain.clone(),
+            };
+            match geometry(first) {
+                _ if parity == 1 && family != Family::Rs => {
+                    refusals.push(Refusal { family, reason: "needs two parity shards".into() });
+                }
+                Ok(geometry) => found.push(geometry),
+                Err(error) => refusals.push(Refusal { family, reason: reason(error) }),
+            }
+            if family == Family::Paired {
+                found.extend(
+                    [2, 3].iter().flat_map(|more| geometry(plain.clone().max_helpers(data + more))),
+                );
+            }
+        }
+        let losses: Vec<usize> = (1..=parity)
+            .filter(|&lost| lost <= EVERY_LOSS || lost.is_power_of_two() || lost == parity)
+            .collect();
+        let mut candidates = Vec::new();
+        for (place, geometry) in found.into_iter().enumerate() {
+            if place == 0 || geometry.code != default.code {
+                let costs = losses.iter().map(|&lost| Cost::worst(&geometry.code, lost));
+                let costs = costs.collect::<mscr::Result<_>>()?;
+                candidates.push(Candidate { geometry, is_default: place == 0, costs });
+            }
+        }
+        Ok(Self { args, losses, candidates, refusals })
+    }
+
+    fn baseline(&self, lost: usize) -> Cost {
+        Cost::decode_and_forward(self.args.data_shards, lost)
+    }
+
+    fn json(&self) -> Value {
+        let sized = |value: u64| self.args.size.map(|_| value);
+        let candidate = |Candidate { geometry, is_default, costs }: &Candidate| {
+            json!({
+                "code": print::code_json(&geometry.code),
+                "default": is_default,
+                "row_bytes": geometry.row_bytes,
+                "stripe_bytes": geometry.stripe_bytes,
+                "shard_bytes": sized(geometry.shard_bytes),
+                "file_bytes": sized(geometry.file_bytes),
+                "repairs": costs.iter().map(cost_json).collect::<Value>(),
+            })
+        };
+        let refusal = |r: &Refusal| json!({ "family": r.family.to_string(), "reason": r.reason });
+        let baseline = |&lost: &usize| cost_json(&self.baseline(lost));
+        json!({
+            "data_shards": self.args.data_shards,
+            "parity_shards": self.args.parity_shards,
+            "object_bytes": self.args.size,
+            "codes": self.candidates.iter().map(candidate).collect::<Value>(),
+            "refused": self.refusals.iter().map(refusal).collect::<Value>(),
+            "reed_solomon": self.losses.iter().map(baseline).collect::<Value>(),
+        })
+    }
+
+    fn print(&self) -> Result<(), Failure> {
+        let Args { data_shards, parity_shards, size, .. } = self.args;
+        let objects =
+            size.map_or("large objects".into(), |len| format!("objects of {}", size::show(len)));
+        print::line(format_args!(
+            "Codes for {data_shards}+{parity_shards} and {objects}; * is the default\n"
+        ))?;
+        let stored = if size.is_some() { "shard file" } else { "" };
+        let mut table =
+            vec![format!("  {:16}{:>9}{:>13}{stored:>13}  flags", "code", "rows", "stripe")];
+        for candidate in &self.candidates {
+            let Geometry { code, stripe_bytes, file_bytes, .. } = &candidate.geometry;
+            let stripe = size::show(*stripe_bytes as u64);
+            let stored = size.map_or(String::new(), |_| size::show(*file_bytes));
+            let (name, rows) = (candidate.name(), code.rows());
+            table.push(format!("{name:18}{rows:>9}{stripe:>13}{stored:>13}  {}", flags(code)));
+        }
+        table.iter().try_for_each(print::line)?;
+        for Refusal { family, reason } in &self.refusals {
+            print::line(format_args!("  {family:16} none: {reason}"))?;
+        }
+        for (row, &lost) in self.losses.iter().enumerate() {
+            let (title, width) = (format!("{lost} lost"), BAR_WIDTH + 9);
+            print::line(format_args!(
+                "\n{title:19}{:>width$}{:>9}{:>9}{:>9}",
+                "traffic", "bound", "busiest", "reads"
+            ))?;
+            for candidate in &self.candidates {
+                let tone = if candidate.is_default { Tone::Chosen } else { Tone::Other };
+                self.print_cost(&candidate.name(), &candidate.costs[row], tone)?;
+            }
+            self.print_cost(&format!("  {BASELINE}"), &self.baseline(lost), Tone::Bound)?;
+        }
+        print::line(format_args!(
+            "\nFigures are in shards, for the costliest of several sets of losses.\n\
+             traffic  all links together       bound  the least possible with d helpers\n\
+             busiest  in or out of one node    reads  from the helpers' disks\n\
+             {BASELINE} is at its best: one node decodes and forwards. rs is the same\n\
+             code, repaired cooperatively."
+        ))
+    }
+
+    fn print_cost(&self, name: &str, cost: &Cost, tone: Tone) -> Result<(), Failure> {
+        let Cost { traffic, bound, busiest, reads, .. } = *cost;
+        let bar = bar(traffic, self.baseline(self.args.parity_shards).traffic, BAR_WIDTH, tone);
+        print::line(format_args!("{name:18} {bar}{traffic:9.2}{bound:9.2}{busiest:9.2}{reads:9.2}"))
+    }
+}
+
+impl Candidate {
+    fn name(&self) -> String {
+        let (code, mark) = (&self.geometry.code, if self.is_default { '*' } else { ' ' });
+        match code.family() {
+            Family::Rs => format!("{mark} rs"),
+            Family::Diagonal => format!("{mark} diagonal g={}", code.digits()),
+            family => format!("{mark} {family} d={}", code.max_helpers()),
+        }
+    }
+}
+
+/// What asks `mscr encode` for this code.
+fn flags(code: &Code) -> String {
+    match (code.family(), code.parts()) {
+        (_, [part, ..]) => format!("--any {}:{}", part.lost().len(), part.helpers()),
+        (Family::Paired, _) => format!("--code paired -d {}", code.max_helpers()),
+        (Family::Diagonal, _) => format!("--digits {}", code.digits()),
+        (family, _) => format!("--code {family}"),
+    }
+}
+
+fn reason(error: mscr::stream::Error) -> String {
+    match error {
+        mscr::stream::Error::Code(mscr::Error::TooManyRows { rows, .. }) => {
+            format!("it would take {rows} rows")
+        }
+        error => error.to_string(),
+    }
+}
+
+fn cost_json(cost: &Cost) -> Value {
+    json!({
+        "lost": cost.lost,
+        "helpers": cost.helpers,
+        "traffic_shards": cost.traffic,
+        "bound_shards": cost.bound,
+        "busiest_shards": cost.busiest,
+        "read_shards": cost.reads,
+    })
+}
