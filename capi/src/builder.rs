@@ -1,0 +1,154 @@
+//! The options of a code. Each is a function, so that a new one changes no existing type.
+
+use mscr::{CodeBuilder, Family, Field};
+
+use crate::code::Code;
+use crate::pointers::{array, free, handle, handle_mut, put_new};
+use crate::status::{Failure, Result, Status, guard};
+
+/// The family that repairs at the cut-set bound with few rows.
+pub const MSCR_FAMILY_PAIRED: u32 = 1;
+/// The family for wide stripes.
+pub const MSCR_FAMILY_DIAGONAL: u32 = 2;
+/// Reed-Solomon, with the matrix of reed-solomon-erasure.
+pub const MSCR_FAMILY_RS: u32 = 3;
+/// The codes of Ye and Barg's paper.
+pub const MSCR_FAMILY_PAPER: u32 = 4;
+
+pub(crate) const FAMILIES: [(u32, Family); 4] = [
+    (MSCR_FAMILY_PAIRED, Family::Paired),
+    (MSCR_FAMILY_DIAGONAL, Family::Diagonal),
+    (MSCR_FAMILY_RS, Family::Rs),
+    (MSCR_FAMILY_PAPER, Family::Paper),
+];
+
+/// The options of a code that is not yet built. Those that are left out are picked for you.
+pub struct Builder(CodeBuilder);
+
+fn family_numbered(number: u32) -> Result<Family> {
+    let known = FAMILIES.iter().find(|&&(known, _)| known == number);
+    known.map(|&(_, family)| family).ok_or_else(|| {
+        let message = format!("there is no family {number}; use an MSCR_FAMILY_ constant");
+        Failure::new(Status::InvalidParameter, message)
+    })
+}
+
+fn field_of(bits: u32) -> Result<Field> {
+    match bits {
+        8 => Ok(Field::Gf8),
+        16 => Ok(Field::Gf16),
+        _ => {
+            let message = format!("a field has 8 or 16 bits, not {bits}");
+            Err(Failure::new(Status::InvalidParameter, message))
+        }
+    }
+}
+
+unsafe fn change(
+    builder: *mut Builder,
+    setter: impl FnOnce(CodeBuilder) -> Result<CodeBuilder>,
+) -> Status {
+    guard(|| {
+        // SAFETY: the header's contract.
+        let Builder(options) = unsafe { handle_mut("builder", builder)? };
+        *options = setter(options.clone())?;
+        Ok(())
+    })
+}
+
+/// Starts the options of a code. Whether they fit together is checked by `mscr_builder_build`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_new(
+    data_shards: usize,
+    parity_shards: usize,
+    out: *mut *mut Builder,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_new(out, || Ok(Builder(mscr::Code::builder(data_shards, parity_shards))))
+    })
+}
+
+/// Sets the family to one of the `MSCR_FAMILY_` constants.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_family(builder: *mut Builder, family: u32) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.family(family_numbered(family)?))) }
+}
+
+/// Sets the field to GF(2^bits), with 8 or 16 bits.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_field(builder: *mut Builder, bits: u32) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.field(field_of(bits)?))) }
+}
+
+/// Sets the most helpers that a repair can use, for `paired` and `diagonal`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_max_helpers(builder: *mut Builder, helpers: usize) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.max_helpers(helpers))) }
+}
+
+/// Sets the number of digits of a `diagonal` code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_digits(builder: *mut Builder, digits: usize) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.digits(digits))) }
+}
+
+/// Adds a part to a `paper` code: optimal repair of the shards `lost` from `helpers` helpers.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_set(
+    builder: *mut Builder,
+    lost: *const usize,
+    lost_count: usize,
+    helpers: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe {
+        change(builder, |options| Ok(options.set(&array("lost", lost, lost_count)?, helpers)))
+    }
+}
+
+/// Adds a part to a `paper` code for every set of `lost_count` shards.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_any(
+    builder: *mut Builder,
+    lost_count: usize,
+    helpers: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.any(lost_count, helpers))) }
+}
+
+/// Adds a part to a `paper` code for every lost set and every number of helpers.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_universal(builder: *mut Builder) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.universal())) }
+}
+
+/// Gives the object's length, so that a small object gets a code with fewer rows.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_object_len(builder: *mut Builder, len: u64) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.object_len(len))) }
+}
+
+/// Builds a code. The builder stays usable, and the code does not depend on it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_build(
+    builder: *const Builder,
+    out: *mut *mut Code,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe { put_new(out, || Ok(Code(handle("builder", builder)?.0.build()?))) })
+}
+
+/// Frees a builder. Null is ignored.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_free(builder: *mut Builder) {
+    // SAFETY: the header's contract.
+    unsafe { free(builder) }
+}

@@ -1,0 +1,231 @@
+//! A code, and what it does to whole shards.
+
+use crate::builder::FAMILIES;
+use crate::pointers::{Buffers, List, Region, array, borrow, free, handle, put, put_new};
+use crate::status::{Failure, Result, Status, guard};
+
+/// An erasure code.
+pub struct Code(pub(crate) mscr::Code);
+
+/// A shard and its place in the stripe: the data shards come first.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Shard {
+    /// Counts from 0.
+    pub index: usize,
+    /// Only read, where the shard is an input.
+    pub bytes: *mut u8,
+}
+
+pub(crate) fn shard_regions(shards: &[Shard], len: usize) -> impl Iterator<Item = Region> {
+    shards.iter().map(move |shard| Region { start: shard.bytes, len })
+}
+
+/// Gives borrowed buffers the indices of the shards that they came from.
+pub(crate) fn indexed<B>(shards: &[Shard], buffers: List<B>) -> List<mscr::Shard<B>> {
+    let shards = shards.iter().zip(buffers);
+    shards.map(|(shard, bytes)| mscr::Shard { index: shard.index, bytes }).collect()
+}
+
+fn regions(starts: &[*const u8], len: usize) -> impl Iterator<Item = Region> {
+    starts.iter().map(move |&start| Region { start, len })
+}
+
+/// Borrows `inputs` for reading and all parity shards for writing.
+unsafe fn with_parity<'a>(
+    code: &mscr::Code,
+    inputs: &[*const u8],
+    parity: *const *mut u8,
+    len: usize,
+) -> Result<Buffers<'a>> {
+    // SAFETY: the header's contract.
+    unsafe {
+        let parity = array("parity", parity.cast(), code.parity_shards())?;
+        borrow(regions(inputs, len), regions(&parity, len))
+    }
+}
+
+unsafe fn property<T: Default>(code: *const Code, get: fn(&mscr::Code) -> T) -> T {
+    // SAFETY: the header's contract.
+    unsafe { handle("code", code) }.map_or(T::default(), |code| get(&code.0))
+}
+
+fn family_number(code: &mscr::Code) -> u32 {
+    FAMILIES.iter().find(|&&(_, family)| family == code.family()).map_or(0, |&(number, _)| number)
+}
+
+/// Makes the default code for these numbers of shards. `mscr_builder_new` offers the options.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_new(
+    data_shards: usize,
+    parity_shards: usize,
+    out: *mut *mut Code,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe { put_new(out, || Ok(Code(mscr::Code::new(data_shards, parity_shards)?))) })
+}
+
+/// Frees a code. Its plans stay usable. Null is ignored.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_free(code: *mut Code) {
+    // SAFETY: the header's contract.
+    unsafe { free(code) }
+}
+
+/// The number of data shards; 0 for a null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_data_shards(code: *const Code) -> usize {
+    // SAFETY: the header's contract.
+    unsafe { property(code, mscr::Code::data_shards) }
+}
+
+/// The number of parity shards; 0 for a null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_parity_shards(code: *const Code) -> usize {
+    // SAFETY: the header's contract.
+    unsafe { property(code, mscr::Code::parity_shards) }
+}
+
+/// The `MSCR_FAMILY_` constant of the code; 0 for a null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_family(code: *const Code) -> u32 {
+    // SAFETY: the header's contract.
+    unsafe { property(code, family_number) }
+}
+
+/// The bits of a symbol, 8 or 16; 0 for a null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_field(code: *const Code) -> u32 {
+    // SAFETY: the header's contract.
+    unsafe { property(code, |code| 8 * code.field().symbol_len() as u32) }
+}
+
+/// The most helpers that a repair can use; 0 for a null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_max_helpers(code: *const Code) -> usize {
+    // SAFETY: the header's contract.
+    unsafe { property(code, mscr::Code::max_helpers) }
+}
+
+/// The number of digits in a row number; 0 for a null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_digits(code: *const Code) -> usize {
+    // SAFETY: the header's contract.
+    unsafe { property(code, mscr::Code::digits) }
+}
+
+/// The number of rows of a shard; 0 for a null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_rows(code: *const Code) -> usize {
+    // SAFETY: the header's contract.
+    unsafe { property(code, mscr::Code::rows) }
+}
+
+/// Gives the least valid shard length with which the data shards hold `object_len` bytes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_shard_len(
+    code: *const Code,
+    object_len: usize,
+    shard_len: *mut usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Code(code) = handle("code", code)?;
+        if isize::try_from(object_len).is_err() {
+            let message = format!("no object in memory has {object_len} bytes");
+            return Err(Failure::new(Status::BadLength, message));
+        }
+        put("shard_len", shard_len, code.shard_len(object_len))
+    })
+}
+
+/// Overwrites all parity shards with the parity of all data shards.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_encode(
+    code: *const Code,
+    data: *const *const u8,
+    parity: *const *mut u8,
+    shard_len: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Code(code) = handle("code", code)?;
+        let data = array("data", data, code.data_shards())?;
+        let mut buffers = with_parity(code, &data, parity, shard_len)?;
+        Ok(code.encode(&buffers.inputs, &mut buffers.outputs)?)
+    })
+}
+
+/// Sets `intact` to whether all shards, data then parity, pass the parity checks.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_verify(
+    code: *const Code,
+    shards: *const *const u8,
+    shard_len: usize,
+    intact: *mut bool,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Code(code) = handle("code", code)?;
+        let shards = array("shards", shards, code.total_shards())?;
+        let passed = code.verify(&borrow(regions(&shards, shard_len), [])?.inputs)?;
+        put("intact", intact, passed)
+    })
+}
+
+/// Overwrites the shards in `want`, from `data_shards` or more others in any order.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_reconstruct(
+    code: *const Code,
+    have: *const Shard,
+    have_count: usize,
+    want: *const Shard,
+    want_count: usize,
+    shard_len: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Code(code) = handle("code", code)?;
+        let have = array("have", have, have_count)?;
+        let want = array("want", want, want_count)?;
+        let Buffers { inputs, outputs } =
+            borrow(shard_regions(&have, shard_len), shard_regions(&want, shard_len))?;
+        Ok(code.reconstruct(&indexed(&have, inputs), &mut indexed(&want, outputs))?)
+    })
+}
+
+/// Brings all parity shards up to date after data shard `index` changed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_update(
+    code: *const Code,
+    index: usize,
+    old_data: *const u8,
+    new_data: *const u8,
+    parity: *const *mut u8,
+    shard_len: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Code(code) = handle("code", code)?;
+        let mut buffers = with_parity(code, &[old_data, new_data], parity, shard_len)?;
+        Ok(code.update(index, buffers.inputs[0], buffers.inputs[1], &mut buffers.outputs)?)
+    })
+}
+
+/// Adds data shard `index` to all parity shards. They begin as zeros, and are complete when every
+/// data shard has been added once.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_accumulate(
+    code: *const Code,
+    index: usize,
+    data: *const u8,
+    parity: *const *mut u8,
+    shard_len: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Code(code) = handle("code", code)?;
+        let mut buffers = with_parity(code, &[data], parity, shard_len)?;
+        Ok(code.accumulate(index, buffers.inputs[0], &mut buffers.outputs)?)
+    })
+}

@@ -1,0 +1,11 @@
+//! The C interface of mscr. include/mscr.h is generated from these files, and its first lines,
+//! kept in cbindgen.toml, state the contract that every `unsafe` block here relies on.
+//!
+//! Raw pointers become references in `pointers` and nowhere else.
+
+mod builder;
+mod code;
+mod plan;
+mod pointers;
+mod roles;
+mod status;

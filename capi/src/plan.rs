@@ -1,0 +1,122 @@
+//! A repair plan: who helps, what each link carries and what each helper reads.
+
+use crate::code::Code;
+use crate::pointers::{array, free, handle, put_list, put_new};
+use crate::status::{Status, guard};
+
+/// How to repair some lost shards. The same arguments give the same plan on every node.
+pub struct Plan(pub(crate) mscr::Plan);
+
+/// One message of a repair. It belongs to round two if `from` is a lost shard.
+#[repr(C)]
+pub struct Link {
+    /// The shard of the sender.
+    pub from: usize,
+    /// The lost shard whose new node receives it.
+    pub to: usize,
+    /// Its length in bytes.
+    pub len: usize,
+}
+
+/// Adjacent bytes of a shard.
+#[repr(C)]
+pub struct Range {
+    /// The first of them.
+    pub offset: usize,
+    /// How many.
+    pub len: usize,
+}
+
+/// Plans the repair of the shards `lost`, with helpers taken from `available`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_new(
+    code: *const Code,
+    lost: *const usize,
+    lost_count: usize,
+    available: *const usize,
+    available_count: usize,
+    out: *mut *mut Plan,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_new(out, || {
+            let Code(code) = handle("code", code)?;
+            let lost = array("lost", lost, lost_count)?;
+            Ok(Plan(code.plan(&lost, &array("available", available, available_count)?)?))
+        })
+    })
+}
+
+/// Frees a plan. Null is ignored.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_free(plan: *mut Plan) {
+    // SAFETY: the header's contract.
+    unsafe { free(plan) }
+}
+
+/// Whether there were too few helpers for the code's best scheme; false for a null plan.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_is_degraded(plan: *const Plan) -> bool {
+    // SAFETY: the header's contract.
+    unsafe { handle("plan", plan).is_ok_and(|plan| plan.0.is_degraded()) }
+}
+
+/// Whether a helper's message is just its read ranges, one after the other; false for a null plan.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_is_verbatim(plan: *const Plan) -> bool {
+    // SAFETY: the header's contract.
+    unsafe { handle("plan", plan).is_ok_and(|plan| plan.0.is_verbatim()) }
+}
+
+/// Lists the helpers in ascending order, and sets `count` to their number. With a null `out` and
+/// a `capacity` of 0 it only sets `count`; so do the other lists.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_helpers(
+    plan: *const Plan,
+    out: *mut usize,
+    capacity: usize,
+    count: *mut usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Plan(plan) = handle("plan", plan)?;
+        put_list(plan.helpers().iter().copied(), out, capacity, count)
+    })
+}
+
+/// Lists the messages of both rounds, ordered by sender, then receiver.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_links(
+    plan: *const Plan,
+    shard_len: usize,
+    out: *mut Link,
+    capacity: usize,
+    count: *mut usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Plan(plan) = handle("plan", plan)?;
+        let links = plan.links(shard_len)?.into_iter();
+        let links = links.map(|link| Link { from: link.from, to: link.to, len: link.len });
+        put_list(links, out, capacity, count)
+    })
+}
+
+/// Lists the only bytes of a helper's shard that `mscr_send` looks at.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_read_ranges(
+    plan: *const Plan,
+    helper: usize,
+    shard_len: usize,
+    out: *mut Range,
+    capacity: usize,
+    count: *mut usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Plan(plan) = handle("plan", plan)?;
+        let ranges = plan.read_ranges(helper, shard_len)?.into_iter();
+        let ranges = ranges.map(|range| Range { offset: range.start, len: range.len() });
+        put_list(ranges, out, capacity, count)
+    })
+}
