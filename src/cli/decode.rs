@@ -45,13 +45,15 @@ pub fn run(args: Args) -> Outcome {
         false => Output::File(&args.output),
     };
     let (paths, options) = (&args.paths, args.write.options());
-    let report = match (args.raw.code()?, args.range) {
-        (Some(code), _) => raw::decode(paths, &code, args.length, output, &options),
+    let code = args.raw.code()?;
+    let report = match (&code, args.range) {
+        (Some(code), _) => raw::decode(paths, code, args.length, output, &options),
         (None, Some(range)) => stream::decode_range(paths, range, output, &options),
         (None, None) => stream::decode(paths, output, &options),
     }?;
     drop(options);
     print::problems(&report.findings).for_each(print::note);
+    print::warn_if_unchecked(code.as_ref(), &report.findings);
     if !report.findings.is_healthy() {
         print::note("decoded; run `mscr repair` to rebuild what is missing or damaged");
     }

@@ -41,9 +41,18 @@ impl From<stream::Error> for Failure {
             stream::Error::Code(error) => error.into(),
             stream::Error::Invalid(problem) => Self::Usage(problem),
             stream::Error::Exists(_) => Self::Failed(format!("{error} with --force")),
+            stream::Error::NoShards(ref files) if files.iter().any(is_raw) => {
+                Self::Failed(format!(
+                    "{error}\nraw shards need --raw, and the code flags that they were encoded with"
+                ))
+            }
             _ => Self::Failed(error.to_string()),
         }
     }
+}
+
+fn is_raw(file: &stream::Ignored) -> bool {
+    file.path.extension().is_some_and(|extension| extension == "raw")
 }
 
 pub fn exit_code(outcome: Outcome) -> ExitCode {

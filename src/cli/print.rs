@@ -105,3 +105,11 @@ pub fn problems(findings: &Findings) -> impl Iterator<Item = String> {
     let damaged = findings.damaged().map(|shard| format!("damaged: {shard}"));
     missing.chain(damaged).chain(findings.ignored.iter().map(|file| format!("ignored: {file}")))
 }
+
+/// Raw shards have only each other to be checked against.
+pub fn warn_if_unchecked(raw: Option<&Code>, findings: &Findings) {
+    let sound = findings.shards.len() - findings.damaged().count();
+    if raw.is_some_and(|code| code.data_shards() == sound) {
+        note("warning: no raw shard was spare, so nothing could be checked");
+    }
+}

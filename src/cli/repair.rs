@@ -41,11 +41,13 @@ pub fn run(args: Args) -> Outcome {
     if args.scan || args.no_scan {
         options = options.scan(args.scan);
     }
-    let report = match args.raw.code()? {
-        Some(code) => raw::repair(&args.paths, &code, &options),
+    let code = args.raw.code()?;
+    let report = match &code {
+        Some(code) => raw::repair(&args.paths, code, &options),
         None => stream::repair(&args.paths, &options),
     }?;
     drop(options);
+    print::warn_if_unchecked(code.as_ref(), &report.findings);
     if args.json { print_json(&report) } else { print_text(&report) }?;
     Ok(Status::Fine)
 }

@@ -163,6 +163,9 @@ impl Header {
         if header.index >= object.code().total_shards() || object.header(header.index) != bytes {
             return Err(invalid());
         }
+        if object.layout.object_len() == 0 && object.digests.iter().any(|&d| d != hash(&[])) {
+            return Err(invalid());
+        }
         Ok(header)
     }
 

@@ -53,6 +53,8 @@ pub(crate) mod scanner;
 pub(crate) mod set;
 pub(crate) mod source;
 pub(crate) mod survey;
+#[cfg(test)]
+mod tests;
 pub(crate) mod writer;
 
 pub use crate::shard::ObjectId;

@@ -14,6 +14,19 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Runs `worker` on up to `count` threads, of which this is one.
+fn on_threads(count: usize, worker: impl Fn() + Sync) {
+    thread::scope(|scope| {
+        for _ in 1..count {
+            // If the system grants no more threads, those that run do all the work.
+            if thread::Builder::new().spawn_scoped(scope, &worker).is_err() {
+                break;
+            }
+        }
+        worker();
+    });
+}
+
 struct Intake<T> {
     take: T,
     /// `None` once the input has ended or failed.
@@ -83,15 +96,7 @@ pub(crate) fn run<S, J>(
             }
         }
     };
-    thread::scope(|scope| {
-        for _ in 1..workers {
-            // If the system grants no more threads, those that run do all the work.
-            if thread::Builder::new().spawn_scoped(scope, worker).is_err() {
-                break;
-            }
-        }
-        worker();
-    });
+    on_threads(workers, worker);
     lock(&queue.turn).error.take().map_or(Ok(()), Err)
 }
 
@@ -126,13 +131,6 @@ pub(crate) fn each<T: Send>(
             }
         }
     };
-    thread::scope(|scope| {
-        for _ in 1..width {
-            if thread::Builder::new().spawn_scoped(scope, worker).is_err() {
-                break;
-            }
-        }
-        worker();
-    });
+    on_threads(width, worker);
     lock(&failure).take().map_or(Ok(()), Err)
 }

@@ -99,7 +99,8 @@ pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
 
     let mut discredited = false;
     for (member, digest) in members.iter().zip(digests) {
-        if digest.is_some_and(|digest| digest.value() != object.digests[member.index]) {
+        let is_wrong = digest.is_some_and(|digest| digest.value() != object.digests[member.index]);
+        if is_wrong && !member.has(|damage| *damage == Damage::Digest) {
             member.note(Damage::Digest);
             discredited = true;
         }

@@ -17,7 +17,9 @@ const SUFFIX: &str = ".tmp";
 
 pub(crate) fn is_draft(path: &Path) -> bool {
     let random = || path.file_name()?.to_str()?.strip_prefix(PREFIX)?.strip_suffix(SUFFIX);
-    random().is_some_and(|random| random.len() == RANDOM_LEN)
+    random().is_some_and(|random| {
+        random.len() == RANDOM_LEN && random.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    })
 }
 
 /// Removes the drafts that killed processes left in `folder`. A live draft is locked.

@@ -1,0 +1,87 @@
+//! Two threads against one, at 10+4 on data that fits in cache. `perf/scale threads` runs it.
+//!
+//! The two sides alternate, which criterion cannot do, so that a noisy machine slows both alike.
+
+use std::hint::black_box;
+use std::path::Path;
+use std::time::Instant;
+use std::{fs, io, thread};
+
+use mscr::Code;
+use mscr::stream::{self, Format, Input, Options, Output};
+
+const ROUNDS: usize = 41;
+/// With its parity, this fits in a last-level cache of 32 MiB.
+const OBJECT_LEN: usize = 20 << 20;
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Prints a table row for `work`, which handles `bytes` on the given number of threads.
+fn compare(label: &str, bytes: usize, mut work: impl FnMut(usize)) {
+    let mut speed = |threads: usize| {
+        let start = Instant::now();
+        work(threads);
+        bytes as f64 / start.elapsed().as_secs_f64() / 1e9
+    };
+    let (one, two): (Vec<f64>, Vec<f64>) = (0..ROUNDS).map(|_| (speed(1), speed(2))).unzip();
+    let gain = median(one.iter().zip(&two).map(|(one, two)| two / one).collect());
+    println!("| {label} | {:.1} GB/s | {:.1} GB/s | {gain:.2} |", median(one), median(two));
+}
+
+/// Threads share one code, and each encodes a stripe of its own over and over.
+fn codec(object: &[u8]) -> mscr::Result<()> {
+    const REPEATS: usize = 32;
+    const SHARD_LEN: usize = 512 << 10;
+    let code = Code::new(10, 4)?;
+    let shards: Vec<&[u8]> = object.chunks(SHARD_LEN).collect();
+    let mut parities = vec![vec![vec![0; SHARD_LEN]; 4]; 2];
+    compare("`Code::encode`, 512 KiB shards", REPEATS * 10 * SHARD_LEN, |threads| {
+        thread::scope(|scope| {
+            for (data, parity) in shards.chunks(10).zip(&mut parities[..threads]) {
+                let code = &code;
+                scope.spawn(move || {
+                    (0..REPEATS / threads)
+                        .for_each(|_| code.encode(data, black_box(parity)).unwrap())
+                });
+            }
+        });
+    });
+    Ok(())
+}
+
+fn executor(object: &[u8], folder: &Path) -> Result<(), Box<dyn std::error::Error>> {
+    let (file, shards) = (folder.join("object"), [folder.join("shards")]);
+    fs::write(&file, object)?;
+    let format = Format::new(Code::builder(10, 4));
+    let options = |threads: usize| Options::new().threads(threads);
+    let encode = |into: &Path, threads: usize| {
+        stream::encode(Input::File(&file), into, "object", &format, &options(threads))
+    };
+    let encoded = encode(&shards[0], 1)?;
+
+    let mut round = 0;
+    compare("`stream::encode`, 20 MiB", OBJECT_LEN, |threads| {
+        round += 1;
+        encode(&folder.join(round.to_string()), threads).unwrap();
+    });
+    compare("`stream::verify`, 20 MiB", OBJECT_LEN, |threads| {
+        assert!(stream::verify(&shards, &options(threads)).unwrap().findings.is_healthy());
+    });
+    encoded.shards[1..3].iter().try_for_each(|shard| fs::remove_file(&shard.path))?;
+    compare("`stream::decode`, 20 MiB, two lost", OBJECT_LEN, |threads| {
+        stream::decode(&shards, Output::Writer(&mut io::sink()), &options(threads)).unwrap();
+    });
+    Ok(())
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let mut object = vec![0; OBJECT_LEN];
+    fastrand::Rng::with_seed(1).fill(&mut object);
+    println!("| in cache | one thread | two threads | ratio |\n|---|---|---|---|");
+    codec(&object)?;
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir())?;
+    executor(&object, folder.path())
+}

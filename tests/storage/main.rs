@@ -1,0 +1,15 @@
+//! Shard files, the executor and the command, used as their users would.
+#![cfg(unix)]
+
+mod command;
+mod damage;
+mod format;
+mod limits;
+mod machine;
+mod mixups;
+mod names;
+mod raw;
+mod reader;
+mod scene;
+mod sizes;
+mod traffic;
