@@ -10,6 +10,8 @@ mod repair;
 mod self_test;
 #[cfg(feature = "stream")]
 mod shard;
+#[cfg(feature = "store")]
+pub mod store;
 #[cfg(feature = "stream")]
 pub mod stream;
 

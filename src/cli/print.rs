@@ -81,6 +81,7 @@ fn damage_json(damage: &Damage) -> Value {
         Damage::Parity => "parity",
         Damage::Unreadable(_) => "unreadable",
         Damage::Unrecognised => "unrecognised",
+        Damage::Unmarked => "unmarked",
         _ => "other",
     };
     json!({ "kind": kind, "message": damage.to_string() })

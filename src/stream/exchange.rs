@@ -59,8 +59,8 @@ pub(crate) struct Tally {
     pub read_bytes: u64,
     pub scan_bytes: u64,
     traffic_bytes: u64,
-    bound_bytes: f64,
-    helpers: Vec<usize>,
+    pub bound_bytes: f64,
+    pub helpers: Vec<usize>,
     degraded: bool,
 }
 

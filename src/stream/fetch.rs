@@ -59,6 +59,10 @@ impl<'a> Fetcher<'a> {
         self.may_map = may_map;
     }
 
+    pub fn is_remote(&self) -> bool {
+        self.set.members().any(|member| member.source.is_remote())
+    }
+
     pub fn is_bad(&self, index: usize) -> bool {
         matches!(self.states[index], State::Bad)
     }

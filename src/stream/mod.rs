@@ -30,6 +30,7 @@
 // The core reads through `source::Source` and writes through `writer::Sink`. Only `local`, `raw`,
 // `network` and `feed` know of files.
 pub(crate) mod buffer;
+mod central;
 pub(crate) mod decoder;
 pub(crate) mod encoder;
 pub(crate) mod error;

@@ -10,13 +10,18 @@ use super::scanner::{self, Shortfall};
 use super::set::{ShardSet, Target};
 use super::source::Source;
 use super::writer::{Hashed, ShardWriter, Sink};
-use super::{Error, Findings, Options, RepairReport, Result, Task, pipeline};
+use super::{Error, Findings, Options, RepairReport, Result, Task, central, pipeline};
 use crate::shard::Stripe;
 
 /// Where rebuilt shards are stored.
 pub(crate) trait Depot {
     /// A shard being written, which nobody sees. Dropping it discards it.
     type Draft: Write + Send;
+
+    /// Whether there is a place for this shard. One that has none is left as it is.
+    fn accepts(&mut self, _target: &Target) -> bool {
+        true
+    }
 
     /// Picks the name for a shard, and starts it.
     fn create(&mut self, target: &Target) -> Result<(PathBuf, Self::Draft)>;
@@ -58,6 +63,9 @@ impl Worker<'_> {
                 Ok(Want { index, ranges: named.plan.read_ranges(index, stripe.piece_len)? })
             };
             let wants: Vec<Want> = named.plan.helpers().iter().map(want).collect::<Result<_>>()?;
+            if fetcher.is_remote() && !central::saves_reads(named.plan.code(), stripe, &wants) {
+                return central::reconstruct(named.plan.code(), stripe, &lost, fetcher, tally);
+            }
             if fetcher.fetch(stripe, &wants, &mut tally.read_bytes)? {
                 break named;
             }
@@ -133,7 +141,8 @@ pub(crate) fn repair(
 
     // Shards are written from start to end, so a helper found bad in one pass waits for the next.
     loop {
-        let targets = set.targets();
+        let mut targets = set.targets();
+        targets.retain(|target| depot.accepts(target));
         if targets.is_empty() {
             return Ok(report);
         }

@@ -36,6 +36,8 @@ pub enum Damage {
     Unreadable(String),
     /// The file has the name of a missing shard, but neither of its headers.
     Unrecognised,
+    /// The shard lies in an object store without its commit marker.
+    Unmarked,
 }
 
 impl fmt::Display for Damage {
@@ -51,6 +53,7 @@ impl fmt::Display for Damage {
             Self::Parity => f.write_str("fails the parity checks"),
             Self::Unreadable(cause) => write!(f, "unreadable: {cause}"),
             Self::Unrecognised => f.write_str("no valid header"),
+            Self::Unmarked => f.write_str("no commit marker"),
         }
     }
 }

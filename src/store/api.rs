@@ -1,0 +1,191 @@
+//! The operations, as async callers see them.
+
+use std::ops::RangeBounds;
+use std::sync::Arc;
+use std::time::Duration;
+
+use object_store::path::Path as Key;
+use tokio::sync::Semaphore;
+
+use super::bridge::{self, Input, Output};
+use super::location::{Address, Location};
+use super::session::Limits;
+use super::{encode, read, repair};
+use crate::stream::{
+    DecodeReport, Error, Format, InfoReport, ObjectInfo, Options, RepairReport, Result,
+    VerifyReport,
+};
+
+/// Erasure-coded objects, spread over some locations.
+///
+/// An object's name is a key such as `photos/2031.tar`; under the empty name it lies directly in
+/// the locations. A clone is cheap, and shares the bound on requests.
+///
+/// Each operation computes on threads of its own, and never blocks the runtime. Dropping its
+/// future stops it; a dropped encode is like one whose process was killed.
+///
+/// # Panics
+///
+/// The futures must be polled in a Tokio runtime with its timer enabled.
+#[derive(Clone, Debug)]
+pub struct Store {
+    locations: Arc<[Location]>,
+    limits: Limits,
+    spare_shards: usize,
+}
+
+impl Store {
+    /// A store that puts shard i of each object in location i, so give one location for each
+    /// shard. With fewer, the shards go round them. Reading takes the locations in any order.
+    ///
+    /// # Errors
+    ///
+    /// If there is no location, or one is given twice.
+    pub fn new(locations: impl IntoIterator<Item = Location>) -> Result<Self> {
+        let locations: Arc<[Location]> = locations.into_iter().collect();
+        if locations.is_empty() {
+            return Err(Error::Invalid("a store needs at least one location".into()));
+        }
+        for (position, location) in locations.iter().enumerate() {
+            if locations[..position].iter().any(|earlier| earlier.is_same_as(location)) {
+                let name = Address::new(location, position, &Key::default()).name();
+                return Err(Error::Invalid(format!("{name:?} is given twice; give it once")));
+            }
+        }
+        let limits =
+            Limits { requests: Arc::new(Semaphore::new(32)), timeout: Duration::from_secs(10) };
+        Ok(Self { locations, limits, spare_shards: 1 })
+    }
+
+    /// Sets the most requests under way at once, over all operations: at least 1, by default 32.
+    #[must_use]
+    pub fn concurrency(mut self, requests: usize) -> Self {
+        self.limits.requests = Arc::new(Semaphore::new(requests.clamp(1, Semaphore::MAX_PERMITS)));
+        self
+    }
+
+    /// Sets how long a back end may be silent, its own retries included, before it counts as an
+    /// erasure. The default is 10 seconds. The upload of a part may take six times as long.
+    #[must_use]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.limits.timeout = timeout;
+        self
+    }
+
+    /// Sets how many shards beyond k an encode has to store in order to succeed. The default is 1;
+    /// m or more demands all. It always takes more than m shards, in most of the locations.
+    #[must_use]
+    pub fn spare_shards(mut self, shards: usize) -> Self {
+        self.spare_shards = shards;
+        self
+    }
+
+    /// Puts an object: stores `input` as the new version of `name`, and removes the earlier ones.
+    ///
+    /// Replacing other content takes [`Options::force`]. If locations fail, the result lists fewer
+    /// than n shards, and [`Self::repair`] adds the rest later.
+    ///
+    /// # Errors
+    ///
+    /// If the name or the format is invalid, another object is in the way, the input fails or
+    /// changes, or too few shards can be stored. The earlier version then stays readable.
+    pub async fn encode(
+        &self,
+        input: Input<'_>,
+        name: &str,
+        format: &Format,
+        options: &Options,
+    ) -> Result<ObjectInfo> {
+        let (folders, spare) = (self.folders(name)?, self.spare_shards);
+        let (format, options) = (format.clone(), options.clone());
+        bridge::run_from(&self.limits, input, move |session, input| {
+            encode::encode(session, &folders, input, &format, spare, &options)
+        })
+        .await
+    }
+
+    /// Gets an object: decodes the current version of `name`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoShards`] if there is no such object in the locations that answer. Also if a
+    /// stripe has fewer than k good pieces, writing fails, or a new version replaces the object
+    /// after a part of it has gone to a stream.
+    pub async fn decode(
+        &self,
+        name: &str,
+        output: Output<'_>,
+        options: &Options,
+    ) -> Result<DecodeReport> {
+        self.decode_range(name, .., output, options).await
+    }
+
+    /// Like [`Self::decode`], for a range of the object's bytes. While the shards that hold it are
+    /// good, only its checksum blocks are fetched.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::decode`], and [`Error::Range`] if the range starts at or past the end of
+    /// the object. A range that only ends there is cut short.
+    pub async fn decode_range(
+        &self,
+        name: &str,
+        range: impl RangeBounds<u64>,
+        output: Output<'_>,
+        options: &Options,
+    ) -> Result<DecodeReport> {
+        let (folders, options) = (self.folders(name)?, options.clone());
+        let range = (range.start_bound().cloned(), range.end_bound().cloned());
+        bridge::run_into(&self.limits, output, move |session, output| {
+            read::decode(session, &folders, range, output, &options)
+        })
+        .await
+    }
+
+    /// Fetches and checks every byte of every shard of `name`. Damage is not an error: the report
+    /// names it, and lists the locations that failed as ignored.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such object.
+    pub async fn verify(&self, name: &str, options: &Options) -> Result<VerifyReport> {
+        let (folders, options) = (self.folders(name)?, options.clone());
+        bridge::run(&self.limits, move |session| read::verify(session, &folders, &options)).await
+    }
+
+    /// Rebuilds the missing and damaged shards of `name`, byte for byte, and restores its markers.
+    ///
+    /// A store cannot compute. So one loss is repaired by ranged GETs of just the needed rows, if
+    /// the code is `paired` and has all the helpers it wants, and any other by reading k shards.
+    /// All payloads are scanned first only if nothing is missing, or as [`Options::scan`] says.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such object, or a stripe has fewer than k good pieces. Also if a shard's
+    /// location fails; the shards of the other locations are then repaired all the same.
+    pub async fn repair(&self, name: &str, options: &Options) -> Result<RepairReport> {
+        let (folders, options) = (self.folders(name)?, options.clone());
+        bridge::run(&self.limits, move |session| repair::repair(session, &folders, &options)).await
+    }
+
+    /// Describes the current version of `name`. It fetches only headers.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such object.
+    pub async fn info(&self, name: &str) -> Result<InfoReport> {
+        let folders = self.folders(name)?;
+        bridge::run(&self.limits, move |session| read::info(session, &folders)).await
+    }
+
+    fn folders(&self, name: &str) -> Result<Vec<Address>> {
+        let key = Key::parse(name).map_err(|_| {
+            Error::Invalid(format!(
+                "{name:?} cannot name an object; give a name without control characters, \
+                 in which no part between slashes is empty, `.` or `..`"
+            ))
+        })?;
+        let locations = self.locations.iter().enumerate();
+        Ok(locations.map(|(position, at)| Address::new(at, position, &key)).collect())
+    }
+}

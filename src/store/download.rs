@@ -1,0 +1,110 @@
+//! A stored shard as a source of the executor: one ranged GET for each extent, and no more.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock};
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use object_store::{GetOptions, GetResultPayload};
+
+use super::location::Address;
+use super::session::Session;
+use crate::stream::pipeline::lock;
+use crate::stream::source::{Extent, Source};
+
+/// The most GETs of one read that are under way.
+const WIDTH: usize = 8;
+/// The start of a shard is asked for twice, to identify it and to check it, and fetched once.
+const HEAD_LEN: u64 = 4096;
+/// After this many failed reads in a row, or one timeout, the shard is given up.
+const PATIENCE: usize = 3;
+
+#[derive(Default)]
+struct Health {
+    failures: usize,
+    /// The last failure, once the shard is given up.
+    verdict: Option<String>,
+}
+
+pub(super) struct Download {
+    session: Session,
+    at: Address,
+    name: PathBuf,
+    len: u64,
+    head: OnceLock<Vec<u8>>,
+    health: Mutex<Health>,
+}
+
+impl Download {
+    pub fn new(session: &Session, at: Address, len: u64) -> Self {
+        let (session, name) = (session.clone(), at.name());
+        Self { session, at, name, len, head: OnceLock::new(), health: Mutex::default() }
+    }
+
+    async fn fill(&self, Extent { offset, into }: &mut Extent<'_>) -> io::Result<()> {
+        let Self { session, at, .. } = self;
+        let options = GetOptions::new().with_range(Some(*offset..*offset + into.len() as u64));
+        let reply = session.answer(at.backend.get_opts(&at.key, options)).await?;
+        let mut chunks = match reply.payload {
+            GetResultPayload::Stream(chunks) => chunks,
+            // As a stream, a local file would come in tiny chunks, each from a task of its own.
+            _ => stream::once(reply.bytes()).boxed(),
+        };
+        let wrong_length = || io::Error::other("the answer has another length than was asked for");
+        let mut rest: &mut [u8] = into;
+        while let Some(chunk) = session.answer(chunks.try_next()).await? {
+            rest.split_off_mut(..chunk.len()).ok_or_else(wrong_length)?.copy_from_slice(&chunk);
+        }
+        if rest.is_empty() { Ok(()) } else { Err(wrong_length()) }
+    }
+
+    fn fetch(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
+        if let Some(verdict) = &lock(&self.health).verdict {
+            return Err(io::Error::other(verdict.clone()));
+        }
+        // `get_ranges` would also download the gaps, which are the whole saving of a repair.
+        let gets = stream::iter(extents).map(|extent| self.session.admit(self.fill(extent)));
+        let outcome = self.session.wait(gets.buffer_unordered(WIDTH).try_collect());
+        let mut health = lock(&self.health);
+        match &outcome {
+            Ok(()) => health.failures = 0,
+            Err(error) => {
+                health.failures += 1;
+                if health.failures >= PATIENCE || error.kind() == io::ErrorKind::TimedOut {
+                    health.verdict = Some(error.to_string());
+                }
+            }
+        }
+        outcome
+    }
+}
+
+impl Source for Download {
+    fn name(&self) -> &Path {
+        &self.name
+    }
+
+    fn len(&self) -> u64 {
+        self.len
+    }
+
+    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
+        if let ([Extent { offset, into }], Some(head)) = (&mut *extents, self.head.get())
+            && *offset + into.len() as u64 <= head.len() as u64
+        {
+            into.copy_from_slice(&head[*offset as usize..][..into.len()]);
+            return Ok(());
+        }
+        self.fetch(extents)?;
+        if let [Extent { offset: 0, into }] = extents
+            && into.len() as u64 <= HEAD_LEN
+        {
+            self.head.get_or_init(|| into.to_vec());
+        }
+        Ok(())
+    }
+
+    fn is_remote(&self) -> bool {
+        true
+    }
+}
