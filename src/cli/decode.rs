@@ -8,7 +8,7 @@ use mscr::stream::{self, Output, raw};
 use super::code::RawArgs;
 use super::outcome::{Outcome, Status};
 use super::work::WriteArgs;
-use super::{print, size};
+use super::{print, remote, size};
 
 /// Get a file back from its shards
 #[derive(clap::Args)]
@@ -19,7 +19,7 @@ Examples:
   mscr decode shards --range 4MiB-5MiB -o part
   mscr decode plain --raw --code rs --length 1234567 -o photo.tar")]
 pub struct Args {
-    /// Shards, or folders of shards
+    /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// The file to write, or - for standard output
@@ -46,10 +46,11 @@ pub fn run(args: Args) -> Outcome {
     };
     let (paths, options) = (&args.paths, args.write.options());
     let code = args.raw.code()?;
-    let report = match (&code, args.range) {
-        (Some(code), _) => raw::decode(paths, code, args.length, output, &options),
-        (None, Some(range)) => stream::decode_range(paths, range, output, &options),
-        (None, None) => stream::decode(paths, output, &options),
+    let report = match (remote::open(paths, code.is_some())?, &code, args.range) {
+        (Some(remote), _, range) => remote.decode(range, output, &options),
+        (None, Some(code), _) => raw::decode(paths, code, args.length, output, &options),
+        (None, None, Some(range)) => stream::decode_range(paths, range, output, &options),
+        (None, None, None) => stream::decode(paths, output, &options),
     }?;
     drop(options);
     print::problems(&report.findings).for_each(print::note);

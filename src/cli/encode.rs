@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use mscr::stream::{self, Format, Input, raw};
 
 use super::code::CodeArgs;
-use super::outcome::{Outcome, Status};
+use super::outcome::{Failure, Outcome, Status};
 use super::work::WriteArgs;
-use super::{print, size};
+use super::{print, remote, size};
 
 /// Split a file into shards, of which any k give it back
 #[derive(clap::Args)]
@@ -18,13 +18,14 @@ Examples:
   mscr encode photo.tar -o shards                  10+4, with a code picked to suit
   mscr encode photo.tar -o shards -k 6 -m 3 -d 8   less repair traffic from more helpers
   tar c photos | mscr encode - -o shards --name photos.tar
+  mscr encode photo.tar -o=s3://disk{01..14}/shards --row-bytes 256KiB
   mscr encode photo.tar -o plain --code rs --raw   as reed-solomon-erasure would")]
 pub struct Args {
     /// The file, or - for standard input
     file: PathBuf,
-    /// The folder for the shards, which is created if need be
-    #[arg(short, long, value_name = "DIR")]
-    output: PathBuf,
+    /// The folder for the shards, which is created if need be; or a URL, repeated for each location
+    #[arg(short, long, value_name = "DIR", required = true)]
+    output: Vec<PathBuf>,
     /// What the shards' names start with [default: the file's name, or stdin]
     #[arg(long)]
     name: Option<OsString>,
@@ -47,7 +48,11 @@ pub fn run(args: Args) -> Outcome {
         false => (Input::File(&args.file), args.file.file_name()),
     };
     let name = args.name.as_deref().or(own_name).unwrap_or(OsStr::new("stdin"));
-    let folder = &args.output;
+    let remote = remote::open(&args.output, args.raw)?;
+    if remote.is_none() && args.output.len() > 1 {
+        return Err(Failure::Usage("give one folder, or several URLs".into()));
+    }
+    let folder = &args.output[0];
     if args.raw {
         let code = args.code.builder().build()?;
         let shards = raw::encode(input, folder, name, &code, &args.write.options())?;
@@ -57,6 +62,9 @@ pub fn run(args: Args) -> Outcome {
     let mut format = Format::new(args.code.builder());
     if let Some(bytes) = args.row_bytes {
         format = format.row_bytes(bytes.try_into().unwrap_or(usize::MAX));
+    }
+    if let Some(remote) = remote {
+        return remote.encode(input, name, &format, args.write.options());
     }
     let object = stream::encode(input, folder, name, &format, &args.write.options())?;
     let (count, each) = (object.shards.len(), size::show(object.file_bytes));

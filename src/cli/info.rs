@@ -6,7 +6,7 @@ use mscr::stream::{self, ObjectInfo};
 use serde_json::{Value, json};
 
 use super::outcome::{Failure, Outcome, Status};
-use super::print;
+use super::{print, remote};
 
 /// Describe shards from their headers, without checking their content
 #[derive(clap::Args)]
@@ -15,7 +15,7 @@ Examples:
   mscr info shards
   mscr info shards/photo.tar.03.mscr --json")]
 pub struct Args {
-    /// Shards, or folders of shards
+    /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Print the report as JSON
@@ -24,7 +24,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let report = stream::info(&args.paths)?;
+    let report = match remote::open(&args.paths, false)? {
+        Some(remote) => remote.info(),
+        None => stream::info(&args.paths),
+    }?;
     if args.json {
         let objects: Value = report.objects.iter().map(object_json).collect();
         print::json(

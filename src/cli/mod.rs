@@ -11,6 +11,7 @@ mod outcome;
 mod plan;
 mod print;
 mod rebuild;
+mod remote;
 mod repair;
 mod role;
 mod send;

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::code::RawArgs;
 use super::outcome::{Failure, Outcome, Status};
 use super::work::WriteArgs;
-use super::{print, size};
+use super::{print, remote, size};
 
 /// Rebuild the shards that are missing or damaged, beside the others
 #[derive(clap::Args)]
@@ -18,13 +18,13 @@ Examples:
   mscr repair /mnt/disk*/shards --no-scan --json   read only what the missing shards need
   mscr repair plain --raw --code rs -k 10 -m 4")]
 pub struct Args {
-    /// Shards, or folders of shards
+    /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
-    /// First read every shard in search of damage (the default for files)
+    /// First read every shard in search of damage (the default, but with URLs only if none is missing)
     #[arg(long, overrides_with = "no_scan")]
     scan: bool,
     /// Trust the shards that look whole, and read only what the repair needs
@@ -42,9 +42,10 @@ pub fn run(args: Args) -> Outcome {
         options = options.scan(args.scan);
     }
     let code = args.raw.code()?;
-    let report = match &code {
-        Some(code) => raw::repair(&args.paths, code, &options),
-        None => stream::repair(&args.paths, &options),
+    let report = match (remote::open(&args.paths, code.is_some())?, &code) {
+        (Some(remote), _) => remote.repair(&options),
+        (None, Some(code)) => raw::repair(&args.paths, code, &options),
+        (None, None) => stream::repair(&args.paths, &options),
     }?;
     drop(options);
     print::warn_if_unchecked(code.as_ref(), &report.findings);

@@ -7,8 +7,8 @@ use serde_json::json;
 
 use super::code::RawArgs;
 use super::outcome::{Failure, Outcome, Status};
-use super::print;
 use super::work::WorkArgs;
+use super::{print, remote};
 
 /// Check every byte of every shard
 #[derive(clap::Args)]
@@ -19,7 +19,7 @@ Examples:
 
 Exit codes: 0 all is well, 1 damaged but repairable, 3 beyond repair")]
 pub struct Args {
-    /// Shards, or folders of shards
+    /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Print the report as JSON
@@ -32,9 +32,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let report = match args.raw.code()? {
-        Some(code) => raw::verify(&args.paths, &code, &args.work.options()),
-        None => stream::verify(&args.paths, &args.work.options()),
+    let code = args.raw.code()?;
+    let report = match (remote::open(&args.paths, code.is_some())?, code) {
+        (Some(remote), _) => remote.verify(&args.work.options()),
+        (None, Some(code)) => raw::verify(&args.paths, &code, &args.work.options()),
+        (None, None) => stream::verify(&args.paths, &args.work.options()),
     }?;
     let findings = &report.findings;
     let (status, verdict, outcome) = if !report.recoverable {
