@@ -1,0 +1,189 @@
+//! An in-memory back end that fails on demand, and counts what is asked of it.
+
+use std::fmt;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+use async_trait::async_trait;
+use futures_util::stream::BoxStream;
+use futures_util::{FutureExt, StreamExt, TryStreamExt};
+use object_store::memory::InMemory;
+use object_store::path::Path;
+use object_store::*;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Op {
+    List,
+    Get,
+    Put,
+    Mark,
+    Begin,
+    Part,
+    Complete,
+    Abort,
+    Delete,
+}
+
+#[derive(Clone)]
+pub enum Fault {
+    Refuse,
+    Hang,
+    /// The request takes effect, but its answer is an error.
+    LoseAnswer,
+    /// A GET delivers half of its bytes.
+    Short,
+    /// The request waits until the gate is closed.
+    Wait(Arc<tokio::sync::Semaphore>),
+}
+
+type Rule = Arc<dyn Fn(usize, Op) -> Option<Fault> + Send + Sync>;
+
+/// What the back ends of one rig share.
+#[derive(Default)]
+pub struct Control {
+    rule: Mutex<Option<Rule>>,
+    pub fetched: AtomicUsize,
+    pub open_uploads: AtomicUsize,
+    pub most_at_once: AtomicUsize,
+    at_once: AtomicUsize,
+}
+
+impl Control {
+    /// `rule` gets the position of the back end and the kind of each request.
+    pub fn set(&self, rule: impl Fn(usize, Op) -> Option<Fault> + Send + Sync + 'static) {
+        *self.rule.lock().unwrap() = Some(Arc::new(rule));
+    }
+
+    pub fn heal(&self) {
+        self.set(|_, _| None);
+    }
+}
+
+#[derive(Clone)]
+pub struct Faulty {
+    pub inner: Arc<InMemory>,
+    pub position: usize,
+    pub control: Arc<Control>,
+}
+
+impl Faulty {
+    fn fault(&self, op: Op) -> Option<Fault> {
+        let rule = self.control.rule.lock().unwrap().clone();
+        rule?(self.position, op)
+    }
+
+    async fn pass<T>(
+        &self,
+        fault: Option<Fault>,
+        call: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let refusal = Err(Error::Generic { store: "faulty", source: "refused".into() });
+        match fault {
+            Some(Fault::Refuse) => return refusal,
+            Some(Fault::Hang) => return std::future::pending().await,
+            Some(Fault::LoseAnswer) => return call.await.and(refusal),
+            Some(Fault::Wait(gate)) => drop(gate.acquire().await),
+            Some(Fault::Short) | None => {}
+        }
+        let Control { at_once, most_at_once, .. } = &*self.control;
+        most_at_once.fetch_max(at_once.fetch_add(1, SeqCst) + 1, SeqCst);
+        tokio::task::yield_now().await;
+        at_once.fetch_sub(1, SeqCst);
+        call.await
+    }
+}
+
+impl fmt::Debug for Faulty {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{self}")
+    }
+}
+
+impl fmt::Display for Faulty {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "disk{}", self.position)
+    }
+}
+
+#[async_trait]
+impl ObjectStore for Faulty {
+    async fn put_opts(&self, key: &Path, body: PutPayload, opts: PutOptions) -> Result<PutResult> {
+        let op = if key.extension() == Some("commit") { Op::Mark } else { Op::Put };
+        self.pass(self.fault(op), self.inner.put_opts(key, body, opts)).await
+    }
+
+    async fn put_multipart_opts(
+        &self,
+        key: &Path,
+        opts: PutMultipartOptions,
+    ) -> Result<Box<dyn MultipartUpload>> {
+        let inner =
+            self.pass(self.fault(Op::Begin), self.inner.put_multipart_opts(key, opts)).await?;
+        self.control.open_uploads.fetch_add(1, SeqCst);
+        Ok(Box::new(Parts { inner, store: self.clone() }))
+    }
+
+    async fn get_opts(&self, key: &Path, options: GetOptions) -> Result<GetResult> {
+        let fault = self.fault(Op::Get);
+        let mut reply = self.pass(fault.clone(), self.inner.get_opts(key, options)).await?;
+        self.control.fetched.fetch_add((reply.range.end - reply.range.start) as usize, SeqCst);
+        if let (Some(Fault::Short), GetResultPayload::Stream(chunks)) = (fault, &mut reply.payload)
+        {
+            let whole = std::mem::replace(chunks, futures_util::stream::empty().boxed());
+            *chunks = whole.map_ok(|bytes| bytes.slice(..bytes.len() / 2)).boxed();
+        }
+        Ok(reply)
+    }
+
+    fn delete_stream(
+        &self,
+        keys: BoxStream<'static, Result<Path>>,
+    ) -> BoxStream<'static, Result<Path>> {
+        let store = self.clone();
+        let delete = move |key: Path| {
+            let store = store.clone();
+            async move {
+                store.pass(store.fault(Op::Delete), store.inner.delete(&key)).await.map(|()| key)
+            }
+        };
+        keys.and_then(delete).boxed()
+    }
+
+    fn list(&self, _: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
+        panic!("a recursive listing has no bound")
+    }
+
+    async fn list_with_delimiter(&self, prefix: Option<&Path>) -> Result<ListResult> {
+        self.pass(self.fault(Op::List), self.inner.list_with_delimiter(prefix)).await
+    }
+
+    async fn copy_opts(&self, _: &Path, _: &Path, _: CopyOptions) -> Result<()> {
+        panic!("not every store can copy")
+    }
+}
+
+#[derive(Debug)]
+struct Parts {
+    inner: Box<dyn MultipartUpload>,
+    store: Faulty,
+}
+
+#[async_trait]
+impl MultipartUpload for Parts {
+    fn put_part(&mut self, data: PutPayload) -> UploadPart {
+        let (store, part) = (self.store.clone(), self.inner.put_part(data));
+        async move { store.pass(store.fault(Op::Part), part).await }.boxed()
+    }
+
+    async fn complete(&mut self) -> Result<PutResult> {
+        let done = self.store.pass(self.store.fault(Op::Complete), self.inner.complete()).await?;
+        self.store.control.open_uploads.fetch_sub(1, SeqCst);
+        Ok(done)
+    }
+
+    async fn abort(&mut self) -> Result<()> {
+        self.store.pass(self.store.fault(Op::Abort), self.inner.abort()).await?;
+        self.store.control.open_uploads.fetch_sub(1, SeqCst);
+        Ok(())
+    }
+}
