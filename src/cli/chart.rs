@@ -8,7 +8,7 @@ pub enum Tone {
     /// The one to look at.
     Chosen,
     Other,
-    Bound,
+    Reference,
 }
 
 /// A bar of exactly `width` columns, which `value` fills as much as it does `full`.
@@ -18,7 +18,7 @@ pub fn bar(value: f64, full: f64, width: usize, tone: Tone) -> String {
     let (block, colour) = match tone {
         Tone::Chosen => ("█", "32"),
         Tone::Other => ("▒", "33"),
-        Tone::Bound => ("░", "36"),
+        Tone::Reference => ("░", "36"),
     };
     let (blocks, rest) = (block.repeat(filled), " ".repeat(width - filled));
     if has_colour() { format!("\x1b[{colour}m{blocks}\x1b[0m{rest}") } else { blocks + &rest }

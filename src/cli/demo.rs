@@ -137,7 +137,7 @@ fn print_chart(trial: &Trial) -> Result<(), Failure> {
         for (name, bytes, tone) in [
             ("Reed-Solomon", rs, Tone::Other),
             ("mscr, measured", moved, Tone::Chosen),
-            ("cut-set bound", bound_bytes as f64, Tone::Bound),
+            ("cut-set bound", bound_bytes as f64, Tone::Reference),
         ] {
             let (bar, size) = (bar(bytes, full, BAR_WIDTH, tone), size::show(bytes as u64));
             print::line(format_args!("  {name:16} {bar}{:9.2}{size:>13}", bytes / shard))?;

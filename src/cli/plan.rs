@@ -166,7 +166,7 @@ impl Comparison {
                 let tone = if candidate.is_default { Tone::Chosen } else { Tone::Other };
                 self.print_cost(&candidate.name(), &candidate.costs[row], tone)?;
             }
-            self.print_cost(&format!("  {BASELINE}"), &self.baseline(lost), Tone::Bound)?;
+            self.print_cost(&format!("  {BASELINE}"), &self.baseline(lost), Tone::Reference)?;
         }
         print::line(format_args!(
             "\nFigures are in shards, for the costliest of several sets of losses.\n\

@@ -1,0 +1,97 @@
+//! Making and reading tickets.
+
+use std::fs;
+
+use mscr::stream::{self, Error, Ticket};
+use twox_hash::XxHash3_64;
+
+use crate::rig::Encoded;
+
+/// Of the 4+4 shards in these tests.
+const HEADER_LEN: usize = 132;
+
+fn sealed(mut body: Vec<u8>) -> Vec<u8> {
+    body.extend(XxHash3_64::oneshot(&body).to_le_bytes());
+    body
+}
+
+fn list(numbers: &[u16]) -> Vec<u8> {
+    [&[numbers.len() as u16], numbers].concat().iter().flat_map(|n| n.to_le_bytes()).collect()
+}
+
+#[test]
+fn the_bytes_are_as_specified() {
+    let object = Encoded::small();
+    let ticket =
+        Ticket::new(&object.shards[6][..HEADER_LEN], &[5, 1], Some(&[7, 0, 2, 4, 3])).unwrap();
+    let frame = object.messages(&ticket, 0, &[1]);
+    let (plan_id, header) = (&frame[24..32], &object.shards[0][..HEADER_LEN]);
+    let body = [b"\x89MSCRt\x01\0", plan_id, &list(&[1, 5]), &list(&[0, 2, 3, 4, 7]), header];
+    assert_eq!(ticket.to_bytes(), sealed(body.concat()));
+}
+
+#[test]
+fn every_flipped_bit_and_every_cut_is_noticed() {
+    let object = Encoded::small();
+    let good = object.ticket(&[1, 5]).to_bytes();
+    for bit in 0..good.len() * 8 {
+        let mut bad = good.clone();
+        bad[bit / 8] ^= 1 << (bit % 8);
+        assert!(matches!(Ticket::from_bytes(&bad), Err(Error::Ticket(_))));
+        assert!(matches!(Ticket::from_bytes(&good[..bit / 8]), Err(Error::Ticket(_))));
+    }
+    assert!(Ticket::from_bytes(&[&good[..], b"\n"].concat()).is_err());
+    for len in 0..HEADER_LEN {
+        assert!(matches!(Ticket::new(&object.shards[0][..len], &[1], None), Err(Error::Ticket(_))));
+    }
+}
+
+#[test]
+fn nonsense_under_a_right_checksum_is_refused() {
+    let good = Encoded::small().ticket(&[1, 5]).to_bytes();
+    let body = &good[..good.len() - 8];
+    let with = |at: usize, byte: u8| sealed([&body[..at], &[byte], &body[at + 1..]].concat());
+    for at in 0..body.len() {
+        for byte in [0, 0xFF].into_iter().filter(|&byte| byte != body[at]) {
+            assert!(Ticket::from_bytes(&with(at, byte)).is_err(), "{byte} at {at}");
+        }
+        assert!(Ticket::from_bytes(&sealed(body[..at].to_vec())).is_err());
+    }
+    let message = |bytes: Vec<u8>| Ticket::from_bytes(&bytes).unwrap_err().to_string();
+    assert!(message(with(6, 2)).contains("version 2; use a newer mscr"));
+    assert!(message(with(8, !body[8])).contains("plans this repair differently"));
+}
+
+#[test]
+fn a_folder_tells_what_is_lost_and_available() {
+    let object = Encoded::small();
+    let folder = object.folder.path().join("shards");
+    let path = |index: usize| folder.join(format!("x.{index:02}.mscr"));
+    let problem = |paths: &[_]| stream::ticket(paths, &[]).unwrap_err().to_string();
+    assert!(problem(&[folder.clone()]).contains("no shard is missing"));
+    assert!(problem(&[path(3), path(4)]).contains("name the lost shards"));
+    assert_eq!(stream::ticket(&[path(3)], &[1]).unwrap().available(), [0, 2, 3, 4, 5, 6, 7]);
+
+    [1, 5].into_iter().for_each(|index| fs::remove_file(path(index)).unwrap());
+    assert_eq!(stream::ticket(&[&folder], &[5]).unwrap().available(), [0, 2, 3, 4, 6, 7]);
+    for index in [0, 2, 3, 4, 6, 7] {
+        fs::write(path(index), &object.shards[index][..HEADER_LEN]).unwrap();
+    }
+    assert_eq!(
+        stream::ticket(&[&folder], &[]).unwrap().to_bytes(),
+        object.ticket(&[1, 5]).to_bytes()
+    );
+}
+
+#[test]
+fn peers_that_are_left_out_stay_out() {
+    let ticket = Encoded::small().ticket(&[1, 5]).without(&[0]).unwrap();
+    assert!(!ticket.plan().is_degraded());
+    let ticket = Ticket::new(&ticket.to_bytes(), &[1, 2, 5], None).unwrap();
+    assert_eq!(ticket.plan().helpers(), [3, 4, 6, 7]);
+    assert!(ticket.plan().is_degraded());
+    assert_eq!(ticket.without(&[2]).unwrap().plan().lost(), [1, 5]);
+    for peers in [&[3][..], &[1, 2, 5], &[8]] {
+        assert!(ticket.without(peers).is_err());
+    }
+}
