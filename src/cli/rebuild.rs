@@ -6,7 +6,7 @@ use mscr::Shard;
 use mscr::stream::{self, Output};
 
 use super::outcome::Outcome;
-use super::role::{Place, RoleArgs, Stdio, is_dash};
+use super::role::{Place, RoleArgs, Stdio};
 
 /// Be a new node in a repair: rebuild a lost shard from the others' messages
 ///
@@ -47,7 +47,7 @@ pub fn run(Args { ticket, shard: places, solve, from, role }: Args) -> Outcome {
     }
     let mut streams = Vec::new();
     for Place { path, .. } in &places {
-        streams.push(is_dash(path).then(|| stdio.output()).transpose()?);
+        streams.push(stdio.stream_for(path)?);
     }
     let shards = places.iter().zip(&mut streams).map(|(place, stream)| Shard {
         index: place.shards[0],

@@ -83,6 +83,14 @@ impl Stdio {
         Err(Failure::Usage(problem.into()))
     }
 
+    /// The output that `path` stands for, if it is one that cannot be opened by name.
+    pub fn stream_for(&mut self, path: &Path) -> Result<Option<Box<dyn Write + Send>>, Failure> {
+        match inherited_socket(path) {
+            Some(socket) => Ok(Some(Box::new(socket))),
+            None => is_dash(path).then(|| self.output()).transpose(),
+        }
+    }
+
     /// As much of a file as a ticket or a header may take.
     pub fn read_start(&mut self, path: &Path) -> Result<Vec<u8>, Failure> {
         let mut start = Vec::new();
@@ -150,9 +158,8 @@ impl RoleArgs {
             };
         }
         for Place { shards, path } in &self.to {
-            peers = match inherited_socket(path) {
-                Some(socket) => peers.writer(shards, socket),
-                None if is_dash(path) => peers.writer(shards, stdio.output()?),
+            peers = match stdio.stream_for(path)? {
+                Some(stream) => peers.writer(shards, stream),
                 None => peers.write_path(shards, path),
             };
         }
@@ -213,7 +220,8 @@ fn inherited_socket(path: &Path) -> Option<File> {
 
     let number: u16 = path.strip_prefix("/dev/fd").ok()?.to_str()?.parse().ok()?;
     path.metadata().ok().filter(|there| there.file_type().is_socket())?;
-    // SAFETY: the descriptor was just seen to be open, and no other thread runs yet to close it.
+    // SAFETY: the descriptor was just seen to be open, and the command closes only those that it
+    // opened itself, on this thread.
     let socket = unsafe { BorrowedFd::borrow_raw(number.into()) };
     socket.try_clone_to_owned().ok().map(File::from)
 }

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
 use serde_json::Value;
 
@@ -73,7 +74,7 @@ fn an_interrupted_demo_leaves_nothing() {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(std::time::Duration::from_millis(5));
     }
-    expect(0, std::process::Command::new("sh").args(["-c", &format!("kill {}", child.id())]));
+    expect(0, Command::new("sh").args(["-c", &format!("kill {}", child.id())]));
     assert!(!child.wait().unwrap().success());
     assert_eq!(names(home.path()), [""; 0]);
 }

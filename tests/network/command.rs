@@ -42,7 +42,7 @@ impl Site {
     }
 
     fn start(&self, words: &str) -> Child {
-        mscr(self.path(), words).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+        mscr(self.path(), words).stdout(Stdio::piped()).spawn().unwrap()
     }
 
     fn helpers(&self) -> Vec<usize> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 
@@ -36,7 +36,7 @@ pub fn names(folder: &Path) -> Vec<String> {
 /// The command with these words as arguments, to be run in `folder`.
 pub fn mscr(folder: &Path, words: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_mscr"));
-    command.current_dir(folder).args(words.split_whitespace());
+    command.current_dir(folder).args(words.split_whitespace()).stderr(Stdio::piped());
     command
 }
 
