@@ -1,9 +1,12 @@
 //! A stored shard as a source of the executor: one ranged GET for each extent, and no more.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock};
 
+use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::{GetOptions, GetResultPayload};
 
@@ -16,6 +19,7 @@ use crate::stream::source::{Extent, Source};
 const WIDTH: usize = 8;
 /// The start of a shard is asked for twice, to identify it and to check it, and fetched once.
 const HEAD_LEN: u64 = 4096;
+const FILE_CHUNK: u64 = 1 << 20;
 /// After this many failed reads in a row, or one timeout, the shard is given up.
 const PATIENCE: usize = 3;
 
@@ -47,8 +51,7 @@ impl Download {
         let reply = session.answer(at.backend.get_opts(&at.key, options)).await?;
         let mut chunks = match reply.payload {
             GetResultPayload::Stream(chunks) => chunks,
-            // As a stream, a local file would come in tiny chunks, each from a task of its own.
-            _ => stream::once(reply.bytes()).boxed(),
+            GetResultPayload::File(file, _) => file_chunks(file, reply.range),
         };
         let wrong_length = || io::Error::other("the answer has another length than was asked for");
         let mut rest: &mut [u8] = into;
@@ -77,6 +80,29 @@ impl Download {
         }
         outcome
     }
+}
+
+/// The back end's own stream of a local file has tiny chunks, each from a task of its own.
+fn file_chunks<T: From<Vec<u8>> + Send + 'static>(
+    file: File,
+    range: Range<u64>,
+) -> BoxStream<'static, object_store::Result<T>> {
+    let read = |mut file: File, rest: Range<u64>| -> io::Result<_> {
+        let mut chunk = vec![0; (rest.end - rest.start).min(FILE_CHUNK) as usize];
+        file.seek(SeekFrom::Start(rest.start))?;
+        file.read_exact(&mut chunk)?;
+        let rest = rest.start + chunk.len() as u64..rest.end;
+        Ok(Some((chunk.into(), (file, rest))))
+    };
+    let next = move |(file, rest): (File, Range<u64>)| async move {
+        if rest.is_empty() {
+            return Ok(None);
+        }
+        let outcome = tokio::task::spawn_blocking(move || read(file, rest)).await?;
+        outcome
+            .map_err(|error| object_store::Error::Generic { store: "file", source: error.into() })
+    };
+    stream::try_unfold((file, range), next).boxed()
 }
 
 impl Source for Download {

@@ -55,7 +55,7 @@ fn repair_current(
             [] => "a commit marker is still missing".into(),
             left => format!("shards {left:?} are still missing or damaged"),
         };
-        text += ", and all else is repaired; bring back these locations, or give others in their place:";
+        text += "; bring back these locations, or give others in their place:";
         text.extend(depot.failed().filter_map(Home::problem));
         return Err(io::Error::other(text)).on("repair", &home.shelf.folder.name());
     }

@@ -96,6 +96,8 @@ fn bad_urls_are_usage_errors_that_say_what_to_write() {
         (&["verify", "s3://b/a?colour=red"], "endpoint=URL"),
         (&["verify", "s3://b/a?endpoint=127.0.0.1"], "https://HOST"),
         (&["verify", "s3://b:9000/a"], "?endpoint="),
+        (&["verify", "s3://b/a?region=a%0Ab"], "region with letters"),
+        (&["verify", "s3://b{1}/a"], "name with letters"),
         (&["verify", "s3://b/a//c"], "empty"),
         (&["repair", "--raw", "s3://b/a"], "folders only"),
         (&["encode", "-", "-o", "a", "-o", "b"], "one folder"),
@@ -103,4 +105,5 @@ fn bad_urls_are_usage_errors_that_say_what_to_write() {
         let message = String::from_utf8(expect(2, mscr().args(args)).stderr).unwrap();
         assert!(message.contains(advice), "{args:?}: {message}");
     }
+    expect(2, mscr().args(["verify", "s3://b/a"]).env("AWS_ACCESS_KEY_ID", "dummy\r"));
 }

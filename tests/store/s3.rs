@@ -128,8 +128,14 @@ async fn any_one_loss_fetches_at_most_5_7_shards() {
 #[tokio::test]
 #[ignore = "needs the S3 server of .ci/s3"]
 async fn a_repair_of_256_mib_takes_at_most_1000_gets() {
-    let every_index = env::var_os("MSCR_TEST_S3_FULL").is_some();
-    measure("wide", 256 << 20, if every_index { 0..14 } else { 7..8 }).await;
+    let is_full = env::var_os("MSCR_TEST_S3_FULL").is_some();
+    measure("wide", 256 << 20, if is_full { 0..14 } else { 7..8 }).await;
+    if is_full {
+        let cloud = Cloud::new("narrow");
+        cloud.encode(0, &random(40 << 20, 1), &[]);
+        println!("with the default rows:");
+        assert!(cloud.lose_and_repair(&[0]).await.0 > 1000);
+    }
 }
 
 #[tokio::test]

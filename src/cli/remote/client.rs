@@ -68,6 +68,9 @@ impl Bucket {
         if url.fragment().is_some() {
             return Err("write a # in a name as %23".into());
         }
+        if !url.host_str().is_none_or(is_plain) {
+            return Err("write a bucket's name with letters, digits and . _ - only".into());
+        }
         let root = format!("{}://{}", url.scheme(), url.host_str().unwrap_or_default());
         let mut bucket = Self { service, root, endpoint: None, region: None, is_ambient: false };
         for (key, value) in url.query_pairs() {
@@ -131,11 +134,22 @@ impl Bucket {
         if let Some(endpoint) = &self.endpoint {
             builder = builder.with_config(AmazonS3ConfigKey::S3Endpoint, endpoint);
         }
+        // The client panics on what it cannot put in a URL or a header, such as a stray line end.
+        if !builder.get_config_value(&AmazonS3ConfigKey::Region).is_none_or(|name| is_plain(&name))
+        {
+            return Err("write the region with letters, digits and . _ - only".into());
+        }
+        for key in [AmazonS3ConfigKey::AccessKeyId, AmazonS3ConfigKey::Token] {
+            if builder.get_config_value(&key).is_some_and(|value| value.contains(char::is_control))
+            {
+                let variable = key.as_ref().to_uppercase();
+                return Err(format!("remove the line end or control character from {variable}"));
+            }
+        }
         let endpoint = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint]
             .iter()
             .find_map(|key| builder.get_config_value(key));
         let Some(endpoint) = endpoint else { return Ok(builder) };
-        // The client panics on an endpoint that is no URL.
         match Url::parse(&endpoint) {
             Ok(url) if matches!(url.scheme(), "http" | "https") => Ok(builder
                 .with_config(AmazonS3ConfigKey::S3Endpoint, url.as_str().trim_end_matches('/'))
@@ -159,6 +173,10 @@ impl Bucket {
 
 /// The store times each silence. The client's own limit is on a whole request, however large.
 const NO_TIMEOUT: &str = "1day";
+
+fn is_plain(name: &str) -> bool {
+    name.chars().all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c))
+}
 
 fn share(backend: impl ObjectStore) -> Arc<dyn ObjectStore> {
     Arc::new(backend)
