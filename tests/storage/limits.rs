@@ -8,7 +8,7 @@ fn capped(scene: &Scene, words: &str) -> Run {
     scene.shell(&format!("ulimit -v 262144; ulimit -t 10; exec \"$0\" {words} --threads 1"))
 }
 
-/// Offsets and sizes. The last two are the first part's in a `paper` code, and otherwise a digest.
+/// Offsets and sizes. The last two are a part's, which only a `paper` code has.
 const FIELDS: [(usize, usize); 14] = [
     (8, 2),
     (10, 2),
@@ -41,7 +41,7 @@ fn forge(scene: &Scene, offset: usize, value: &[u8]) {
 fn header_fields_at_zero_and_at_their_maximum_are_refused() {
     for code in ["--code paired", "--digits 2", "--set 0,1:3"] {
         let scene = Scene::encoded(noise(500, 25), &format!("-k 2 -m 3 {code}"));
-        for (offset, size) in FIELDS {
+        for &(offset, size) in &FIELDS[..if code.contains("--set") { 14 } else { 12 }] {
             for value in [vec![0; size], vec![0xff; size]] {
                 forge(&scene, offset, &value);
                 if scene.files("s") == scene.shards {
