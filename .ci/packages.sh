@@ -24,16 +24,16 @@ need() {
         install -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# use_suite FOLDER SUITE ARCHITECTURES: points `apt_options` at private package lists for one
-# Debian release, so that the system's own lists and packages stay as they are.
+# use_suite FOLDER RELEASE ARCHITECTURES: points `apt_options` at private package lists for one
+# Debian release and its updates, so that the system's own lists and packages stay as they are.
 use_suite() {
-    local folder=$1 suite=$2 architectures=$3 mirror
-    mirror=$(apt-get indextargets --no-release-info --format '$(RELEASE) $(REPO_URI)' |
-        awk '$1 == "bookworm" && !found++ { print $2 }')
-    [[ $mirror ]] || fail "apt knows no mirror of Debian 12"
+    local folder=$1 release=$2 architectures=$3
+    local options="[arch=$architectures signed-by=/usr/share/keyrings/debian-archive-keyring.gpg]"
     mkdir -p "$folder"/{lists/partial,cache/archives/partial,none,debs}
-    echo "deb [arch=$architectures signed-by=/usr/share/keyrings/debian-archive-keyring.gpg]" \
-        "$mirror $suite main" >"$folder/sources.list"
+    apt-get indextargets --no-release-info --format "deb $options \$(REPO_URI) \$(RELEASE) main" |
+        sed -nE "s/ bookworm(-security|-updates)? main$/ $release\1 main/p" |
+        sort -u >"$folder/sources.list"
+    [[ -s $folder/sources.list ]] || fail "apt knows no mirror of Debian 12"
     apt_options=(
         -o "Dir::State::Lists=$folder/lists" -o Dir::State::Status=/dev/null
         -o "Dir::Cache=$folder/cache" -o "APT::Architectures=$architectures"
