@@ -36,11 +36,11 @@ struct Options {
     /// Measure only these shapes, such as 10+4
     #[arg(long, value_name = "K+M", value_delimiter = ',')]
     shape: Vec<String>,
-    /// Alternations of the sides per measurement; slow cells stop early, after 5 or more
-    #[arg(long, default_value_t = 21, value_parser = clap::value_parser!(u16).range(1..))]
-    rounds: u16,
-    /// Write docs/performance.md and its chart from this run
-    #[arg(long)]
+    /// Alternations of the sides per measurement [default: 5 to 21 at 10+4, else 3 to 7]
+    #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
+    rounds: Option<u16>,
+    /// Write docs/performance.md and its chart from a full run
+    #[arg(long, conflicts_with_all = ["quick", "case", "size", "shape", "rounds"])]
     write_docs: bool,
     /// Print the names of the cases and stop
     #[arg(long)]
@@ -99,8 +99,7 @@ fn main() -> Result<()> {
     }
     if options.write_docs {
         let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs");
-        let run =
-            report::Run { machine, rounds: options.rounds, cases: &cases, cells: &cells, plans };
+        let run = report::Run { machine, cases: &cases, cells: &cells, plans };
         report::write_docs(&docs, &run)?;
     }
     Ok(())

@@ -3,21 +3,25 @@
 //! Speeds on a shared machine drift by tens of percent within seconds. The ratio of two samples
 //! taken milliseconds apart does not, so the result is the median of such ratios.
 
+use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
 use crate::buffers::{Alignment, Arena, Buffers};
-use crate::cases::{Case, Shape, Size};
+use crate::cases::{Case, HEADLINE, Shape, Size};
 use crate::sides::Side;
 use crate::trials::{Setup, Trial};
 
 /// A sample repeats its side's work for about this long.
 pub const SAMPLE: Duration = Duration::from_millis(2);
-/// A measurement stops early after this long, if it has `MIN_ROUNDS`.
+/// A measurement stops early after this long, if it has the least number of rounds.
 const PATIENCE: Duration = Duration::from_millis(300);
-pub const MIN_ROUNDS: u16 = 5;
+/// The rounds at the shapes that are only checked for cliffs, which are most of a full run.
+pub const BRIEF: RangeInclusive<u16> = 3..=7;
+/// The rounds elsewhere.
+pub const THOROUGH: RangeInclusive<u16> = 5..=21;
 
 /// One trial in one alignment.
 #[derive(Serialize)]
@@ -65,11 +69,16 @@ pub fn cell(
     case: &Case,
     shape: Shape,
     size: Size,
-    rounds: u16,
+    rounds: Option<u16>,
     arena: &mut Arena,
 ) -> Result<Option<Cell>> {
     let Some(setup) = Setup::new(case, shape, size)? else { return Ok(None) };
     let place = || format!("{} at {shape}, {}", case.name, size.name());
+    let rounds = match rounds {
+        Some(rounds) => rounds..=rounds,
+        None if shape == HEADLINE || case.shapes.len() == 1 => THOROUGH,
+        None => BRIEF,
+    };
     let mut measurements = Vec::new();
     let mut counted_bytes = 0;
     for lost in setup.patterns() {
@@ -77,7 +86,7 @@ pub fn cell(
         counted_bytes = trial.bytes;
         for alignment in Alignment::ALL {
             let mut buffers = arena.load(&trial.inputs, trial.outputs, setup.shard_len, alignment);
-            let measured = race(&mut trial, &mut buffers, alignment, rounds);
+            let measured = race(&mut trial, &mut buffers, alignment, &rounds);
             measurements.push(measured.with_context(place)?);
         }
     }
@@ -99,14 +108,14 @@ fn race(
     trial: &mut Trial,
     buffers: &mut Buffers,
     alignment: Alignment,
-    rounds: u16,
+    rounds: &RangeInclusive<u16>,
 ) -> Result<Measurement> {
     let mut runners = (std::iter::once(&mut trial.subject).chain(&mut trial.rivals))
         .map(|side| Runner::new(side.as_mut(), buffers))
         .collect::<Result<Vec<_>>>()?;
     let start = Instant::now();
-    for round in 0..rounds {
-        if round >= MIN_ROUNDS && start.elapsed() > PATIENCE {
+    for round in 0..*rounds.end() {
+        if round >= *rounds.start() && start.elapsed() > PATIENCE {
             break;
         }
         for runner in &mut runners {

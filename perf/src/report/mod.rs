@@ -52,7 +52,6 @@ impl fmt::Display for Machine {
 /// Everything that one run found.
 pub struct Run<'a> {
     pub machine: Machine,
-    pub rounds: u16,
     pub cases: &'a [Case],
     pub cells: &'a [Cell],
     pub plans: Vec<PlanTime>,

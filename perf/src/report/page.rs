@@ -6,7 +6,7 @@ use mscr::Kernel;
 
 use super::{Run, chart};
 use crate::cases::{Group, HEADLINE, SHAPES, Size};
-use crate::measure::{Cell, MIN_ROUNDS, SAMPLE};
+use crate::measure::{BRIEF, Cell, SAMPLE, THOROUGH};
 use crate::planning::{LIMIT_MS, TRIES};
 
 const KERNELS: [&str; 7] = ["portable", "ssse3", "avx2", "avx512", "gfni256", "gfni512", "neon"];
@@ -30,7 +30,8 @@ Measured on: {}.
 
 Each figure is a speed divided by a rival's, on one thread, in the worse of two buffer alignments.
 Above 1, mscr is the faster. The rival is ISA-L unless the row names another. **Bold** figures miss
-their target. [Method](#method) has the details.
+their target. [Method](#method) has the details. These are the codec's speeds on buffers;
+[the command's page](command.md) has those of whole files, with checksums.
 
 ![The ratios of the next table, as bars]({})
 
@@ -58,7 +59,12 @@ their target. [Method](#method) has the details.
             label = "|".into();
         }
     }
-    Ok(())
+    let cells = run
+        .group(Group::Targets)
+        .flat_map(|case| Size::ALL.iter().filter_map(|&size| run.cell(&case.name, HEADLINE, size)));
+    let aimed: Vec<&Cell> = cells.filter(|cell| cell.target.is_some()).collect();
+    let met = aimed.iter().filter(|cell| !cell.misses_target()).count();
+    writeln!(page, "\nThis run meets {met} of these {} targets.", aimed.len())
 }
 
 fn shapes(page: &mut String, run: &Run) -> fmt::Result {
@@ -198,7 +204,7 @@ Encoding at {HEADLINE} with 1 MiB shards. ISA-L runs its best code in every row.
     Ok(())
 }
 
-fn method(page: &mut String, run: &Run) -> fmt::Result {
+fn method(page: &mut String, _: &Run) -> fmt::Result {
     writeln!(
         page,
         "
@@ -213,8 +219,8 @@ cargo bench                       # Criterion: each kernel, encode, decode and e
 
 - mscr is called through its public API and built with Cargo's default release flags. ISA-L is
   built from source, which needs `nasm`.
-- The sides take turns on the same buffers, in samples of {} ms or more, for {} rounds; slow cells
-  stop early, after {MIN_ROUNDS} or more. A ratio is the median over the rounds. Speeds on a shared machine
+- The sides take turns on the same buffers, in samples of {} ms or more, for {} to {} rounds at {HEADLINE}
+  and {} to {} at the other shapes. A ratio is the median over the rounds. Speeds on a shared machine
   drift from run to run, so trust the ratios over the GB/s.
 - Every cell runs with all buffers starting on a page, as mapped files do, and again staggered by
   320 bytes. Decode and repair also run two erasure patterns. The worst result is the one shown.
@@ -224,7 +230,10 @@ cargo bench                       # Criterion: each kernel, encode, decode and e
 - Where the rows, or their three slices in a repair of two, do not divide the nominal size, the
   shard is the nearest size that they divide, in whole cache lines if that is within half of it.",
         SAMPLE.as_millis(),
-        run.rounds
+        THOROUGH.start(),
+        THOROUGH.end(),
+        BRIEF.start(),
+        BRIEF.end()
     )
 }
 
