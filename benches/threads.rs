@@ -10,7 +10,7 @@ use std::{fs, io, thread};
 use mscr::Code;
 use mscr::stream::{self, Format, Input, Options, Output};
 
-const ROUNDS: usize = 41;
+const ROUNDS: usize = 61;
 /// With its parity, this fits in a last-level cache of 32 MiB.
 const OBJECT_LEN: usize = 20 << 20;
 
@@ -19,16 +19,38 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// Prints a table row for `work`, which handles `bytes` on the given number of threads.
-fn compare(label: &str, bytes: usize, mut work: impl FnMut(usize)) {
-    let mut speed = |threads: usize| {
-        let start = Instant::now();
-        work(threads);
-        bytes as f64 / start.elapsed().as_secs_f64() / 1e9
+/// The seconds that `work` takes, without the dropping of its result.
+fn time<T>(work: impl FnOnce() -> T) -> f64 {
+    let start = Instant::now();
+    let _result = work();
+    start.elapsed().as_secs_f64()
+}
+
+/// Arithmetic that shares nothing. It gains less than 2 when the host runs both threads on one core.
+fn control(threads: usize) {
+    let spin = || {
+        let mut lanes = black_box([1_u32; 256]);
+        for _ in 0..60_000 / threads {
+            lanes = black_box(lanes.map(|lane| lane.wrapping_mul(lane) ^ 5));
+        }
     };
-    let (one, two): (Vec<f64>, Vec<f64>) = (0..ROUNDS).map(|_| (speed(1), speed(2))).unzip();
-    let gain = median(one.iter().zip(&two).map(|(one, two)| two / one).collect());
-    println!("| {label} | {:.1} GB/s | {:.1} GB/s | {gain:.2} |", median(one), median(two));
+    thread::scope(|scope| {
+        (1..threads).for_each(|_| drop(scope.spawn(spin)));
+        spin();
+    });
+}
+
+/// Prints a table row for `work`, which handles `bytes` on the given number of threads.
+fn compare<T>(label: &str, bytes: usize, mut work: impl FnMut(usize) -> T) {
+    let (mut one, mut two, mut machine) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        one.push(time(|| work(1)));
+        two.push(time(|| work(2)));
+        machine.push(time(|| control(1)) / time(|| control(2)));
+    }
+    let gain = median(one.iter().zip(&two).map(|(one, two)| one / two).collect());
+    let [one, two] = [one, two].map(|seconds| bytes as f64 / median(seconds) / 1e9);
+    println!("| {label} | {one:.1} GB/s | {two:.1} GB/s | {gain:.2} | {:.2} |", median(machine));
 }
 
 /// Threads share one code, and each encodes a stripe of its own over and over.
@@ -62,10 +84,10 @@ fn executor(object: &[u8], folder: &Path) -> Result<(), Box<dyn std::error::Erro
     };
     let encoded = encode(&shards[0], 1)?;
 
-    let mut round = 0;
     compare("`stream::encode`, 20 MiB", OBJECT_LEN, |threads| {
-        round += 1;
-        encode(&folder.join(round.to_string()), threads).unwrap();
+        let output = tempfile::tempdir_in(folder).unwrap();
+        encode(output.path(), threads).unwrap();
+        output
     });
     compare("`stream::verify`, 20 MiB", OBJECT_LEN, |threads| {
         assert!(stream::verify(&shards, &options(threads)).unwrap().findings.is_healthy());
@@ -80,7 +102,7 @@ fn executor(object: &[u8], folder: &Path) -> Result<(), Box<dyn std::error::Erro
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut object = vec![0; OBJECT_LEN];
     fastrand::Rng::with_seed(1).fill(&mut object);
-    println!("| in cache | one thread | two threads | ratio |\n|---|---|---|---|");
+    println!("| in cache | one thread | two threads | ratio | control |\n|---|---|---|---|---|");
     codec(&object)?;
     let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir())?;
     executor(&object, folder.path())

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::ops::{Bound, Range, RangeBounds};
 use std::path::Path;
+use std::sync::Mutex;
 
 use super::error::Context;
 use super::fetch::{Fetcher, Want};
@@ -176,6 +177,8 @@ pub(crate) fn decode(
     let mut digests =
         vec![Digest::default(); if is_whole { object.code().data_shards() } else { 0 }];
     let mut read_bytes = 0;
+    // A file takes one writer at a time. Taking turns by the stripe lets the others compute.
+    let writing = Mutex::new(());
 
     pipeline::run_range(
         options.workers(2 * layout.stripe_memory()),
@@ -187,6 +190,7 @@ pub(crate) fn decode(
             let Some(write_at) = write_at else { return job.recover(stripe, false, worker) };
             let attempt = |may_map: bool, worker: &mut Worker<'_>| {
                 job.recover(stripe, may_map, worker)?;
+                let _turn = pipeline::lock(&writing);
                 job.emit(stripe, worker, write_at)
             };
             let outcome = attempt(options.mmap, worker);

@@ -10,8 +10,9 @@ use std::time::SystemTime;
 use super::mapping::Mapping;
 use super::source::{Extent, Source};
 
-/// Below this, copying is cheaper than mapping.
-const MIN_MAPPING: usize = 128 << 10;
+/// Below this, reading is faster: the copy stays in the core's cache, and every unmapping
+/// interrupts the other threads.
+const MIN_MAPPING: usize = 2 << 20;
 
 #[cfg(unix)]
 pub(crate) use std::os::unix::fs::FileExt;

@@ -155,7 +155,7 @@ impl Options {
         self
     }
 
-    /// Sets whether files are mapped rather than read, on Linux.
+    /// Sets whether runs of 2 MiB or more are mapped rather than read, on Linux.
     ///
     /// The first mapping installs a `SIGBUS` handler for the process. It turns a fault inside one
     /// of these mappings into a read error, and passes any other to the handler before it.

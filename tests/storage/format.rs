@@ -4,6 +4,7 @@ use std::path::Path;
 
 use reed_solomon_erasure::galois_8::ReedSolomon;
 
+use crate::parity;
 use crate::reader::{Shard, read_object, read_shard};
 use crate::scene::{Files, Scene, files_in, noise};
 
@@ -34,7 +35,11 @@ fn frozen_shards_are_written_read_and_repaired_as_ever() {
         let scene = Scene::encoded(object.clone(), &format!("-k 2 -m 3 {flags}"));
         let frozen = files_in(&fixtures.join(name));
         assert!(scene.shards == frozen, "{name}");
-        assert_eq!(read_object(&read_all(&frozen)), object);
+        let mut shards = read_all(&frozen);
+        assert_eq!(read_object(&shards), object);
+        assert!(parity::holds(&shards), "{name}");
+        shards[4].pieces[0] = shards[3].pieces[0];
+        assert!(!parity::holds(&shards), "{name}");
         for lost in [&[0][..], &[0, 1], &[1, 3], &[0, 1, 4]] {
             scene.lose(lost);
             scene.assert_decodes("s");

@@ -130,9 +130,10 @@ fn shrinking(path: PathBuf) -> Options {
     Options::new().sync(false).threads(2).progress(move |_| file.set_len(5000).unwrap())
 }
 
+/// The pieces are large enough to be mapped.
 #[test]
 fn files_that_shrink_while_they_are_mapped() {
-    let scene = Scene::encoded(noise(3 << 20, 23), "-k 2 -m 2 --code rs --row-bytes 256KiB");
+    let scene = Scene::encoded(noise(16 << 20, 23), "-k 2 -m 2 --code rs --row-bytes 2MiB");
     let (shards, out) = ([scene.path("s")], scene.path("out"));
     for mmap in [true, false] {
         let options = shrinking(scene.shard(0)).mmap(mmap);
@@ -143,7 +144,7 @@ fn files_that_shrink_while_they_are_mapped() {
         assert_eq!(stream::repair(&shards, &options).unwrap().rebuilt, [0, 1]);
         assert!(scene.files("s") == scene.shards);
 
-        let format = Format::new(Code::builder(2, 2)).row_bytes(1 << 16);
+        let format = Format::new(Code::builder(2, 2)).row_bytes(1 << 18);
         let options = shrinking(out.clone()).mmap(mmap);
         let error = stream::encode(Input::File(&out), scene.path("t"), "f", &format, &options);
         assert!(matches!(&error, Err(Error::InputChanged(path)) if *path == out), "{error:?}");

@@ -8,6 +8,7 @@ mod limits;
 mod machine;
 mod mixups;
 mod names;
+mod parity;
 mod raw;
 mod reader;
 mod scene;

@@ -20,9 +20,22 @@ pub fn table_entry(header: &[u8], block_number: usize, block: &[u8]) -> [u8; 8] 
     (xxh3_64(block) ^ xxh3_64(&place)).to_le_bytes()
 }
 
+pub struct Parameters {
+    pub family: u8,
+    /// Bytes in a symbol.
+    pub symbol: usize,
+    pub n: usize,
+    pub k: usize,
+    pub s: usize,
+    pub digits: usize,
+    /// The s and the shards of each.
+    pub parts: Vec<(usize, Vec<usize>)>,
+    pub rows: usize,
+}
+
 pub struct Shard<'a> {
     pub index: usize,
-    pub data_shards: usize,
+    pub code: Parameters,
     pub object_len: usize,
     pub pieces: Vec<&'a [u8]>,
 }
@@ -37,7 +50,7 @@ pub fn read_shard(file: &[u8]) -> Shard<'_> {
     assert_eq!(number(header, header.len() - 12, 4), header.len());
 
     let (family, symbol) = (header[32], header[33] as usize / 8);
-    let [index, k, m, d, digits, parts] = [10, 34, 36, 38, 40, 42].map(|at| number(header, at, 2));
+    let [index, k, m, d, digits, count] = [10, 34, 36, 38, 40, 42].map(|at| number(header, at, 2));
     let (row_bytes, object_len) = (number(header, 44, 4), number(header, 48, 8));
     let mut rows = match family {
         1 | 4 => 1,
@@ -45,10 +58,11 @@ pub fn read_shard(file: &[u8]) -> Shard<'_> {
         3 => (d + 1 - k).pow((k + m).div_ceil(2) as u32),
         _ => panic!("family {family}"),
     };
-    let mut at = 56;
-    for _ in 0..parts {
+    let (mut at, mut parts) = (56, Vec::new());
+    for _ in 0..count {
         let (s, h) = (number(header, at, 2) + 1 - k, number(header, at + 2, 2));
         rows *= (h + s - 1) * (s - 1).pow(h as u32 - 1);
+        parts.push((s, (0..h).map(|j| number(header, at + 4 + 2 * j, 2)).collect()));
         at += 4 + 2 * h;
     }
     assert_eq!(at + 8 * (k + m) + 12, header.len());
@@ -69,15 +83,17 @@ pub fn read_shard(file: &[u8]) -> Shard<'_> {
     assert_eq!(file[offset..], table.chain(header.iter().copied()).collect::<Vec<u8>>());
     let hashes: Vec<u8> = blocks.iter().flat_map(|block| xxh3_64(block).to_le_bytes()).collect();
     assert_eq!(xxh3_64(&hashes), digest);
-    Shard { index, data_shards: k, object_len, pieces }
+    let s = parts.iter().map(|part| part.0).max().unwrap_or(d.max(k) + 1 - k);
+    let code = Parameters { family, symbol, n: k + m, k, s, digits, parts, rows };
+    Shard { index, code, object_len, pieces }
 }
 
 /// The object, from shards in the order of their indices.
 pub fn read_object(shards: &[Shard<'_>]) -> Vec<u8> {
-    let Shard { data_shards, object_len, pieces, .. } = &shards[0];
+    let Shard { code, object_len, pieces, .. } = &shards[0];
     let mut object = Vec::new();
     for stripe in 0..pieces.len() {
-        shards[..*data_shards].iter().for_each(|shard| object.extend(shard.pieces[stripe]));
+        shards[..code.k].iter().for_each(|shard| object.extend(shard.pieces[stripe]));
     }
     assert!(object.drain(object_len..).all(|padding| padding == 0));
     object
