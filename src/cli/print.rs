@@ -20,7 +20,8 @@ pub fn line(text: impl Display) -> Result<(), Failure> {
 
 /// A line on standard error. If that fails there is nowhere left to say so.
 pub fn note(text: impl Display) {
-    let _ = writeln!(io::stderr(), "{text}");
+    // In one write, since the parties to a repair often share a terminal.
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
 }
 
 /// A JSON document on standard output.

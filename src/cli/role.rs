@@ -127,7 +127,7 @@ pub struct RoleArgs {
     /// 03-to-00.msg
     #[arg(long, value_name = "DIR")]
     dir: Option<PathBuf>,
-    /// Give up on a peer that sends or takes nothing for this long; 0 waits for ever
+    /// Give up on a peer that takes this long over one stripe; 0 waits for ever
     #[arg(long, value_name = "SECONDS", default_value_t = 60)]
     timeout: u64,
     /// Print the bytes moved, or the peer that failed, as JSON
