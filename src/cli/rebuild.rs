@@ -16,7 +16,7 @@ use super::role::{Place, RoleArgs, Stdio};
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  mscr rebuild ticket --shard 0=x.00.mscr --from 1=in1 --from 2=in2 … --to 1=out1
+  mscr rebuild ticket --shard 0=x.00.mscr --to 1=out1 --from 1=in1 --from 2=…
   mscr rebuild ticket --dir messages --solve 0            over files: round one
   mscr rebuild ticket --dir messages --shard 0=x.00.mscr  over files: round two
   mscr rebuild ticket --dir messages --shard 0=x.00.mscr --shard 1=x.01.mscr")]
