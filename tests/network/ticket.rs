@@ -68,7 +68,7 @@ fn a_folder_tells_what_is_lost_and_available() {
     let folder = object.folder.path().join("shards");
     let path = |index: usize| folder.join(format!("x.{index:02}.mscr"));
     let problem = |paths: &[_]| stream::ticket(paths, &[]).unwrap_err().to_string();
-    assert!(problem(&[folder.clone()]).contains("no shard is missing"));
+    assert!(problem(std::slice::from_ref(&folder)).contains("no shard is missing"));
     assert!(problem(&[path(3), path(4)]).contains("name the lost shards"));
     assert_eq!(stream::ticket(&[path(3)], &[1]).unwrap().available(), [0, 2, 3, 4, 5, 6, 7]);
 
