@@ -58,6 +58,15 @@ impl Peer {
     }
 }
 
+/// At some shapes `tape-reed-solomon-16` encodes a long shard as strips that are each a codeword,
+/// which its own `verify` then rejects as a whole.
+fn strips<'a>(stripe: &[&'a [u8]]) -> impl Iterator<Item = Vec<&'a [u8]>> {
+    const STRIP: usize = 16 << 10;
+    let len = stripe[0].len();
+    let strip = move |at: usize| stripe.iter().map(|s| &s[at..len.min(at + STRIP)]).collect();
+    (0..len).step_by(STRIP).map(strip)
+}
+
 /// These coders share the names of their methods, but no trait.
 macro_rules! side_with_encode_sep {
     ($coder:ty, $peer:expr) => {
@@ -74,7 +83,9 @@ macro_rules! side_with_encode_sep {
             }
 
             fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
-                Ok(self.verify(&buffers.stripe())?)
+                let stripe = buffers.stripe();
+                let mut strips = strips(&stripe);
+                Ok(self.verify(&stripe)? || strips.all(|strip| self.verify(&strip) == Ok(true)))
             }
         }
     };
