@@ -19,7 +19,8 @@ impl Matrix {
         columns: usize,
         entry: impl Fn(usize, usize) -> Element,
     ) -> Self {
-        let entries = (0..rows * columns).map(|at| entry(at / columns, at % columns)).collect();
+        let mut entries = Vec::with_capacity(rows * columns);
+        (0..rows).for_each(|row| entries.extend((0..columns).map(|column| entry(row, column))));
         Self { field, rows, columns, entries }
     }
 
@@ -47,17 +48,22 @@ impl Matrix {
     /// The matrices side by side.
     pub fn beside(parts: &[Self]) -> Self {
         let (field, rows) = (parts[0].field, parts[0].rows);
-        let line = |row: usize| parts.iter().flat_map(move |part| &part[row]);
-        let entries = (0..rows).flat_map(line).copied().collect();
-        Self { field, rows, columns: parts.iter().map(Self::columns).sum(), entries }
+        let columns: usize = parts.iter().map(Self::columns).sum();
+        let mut entries = Vec::with_capacity(rows * columns);
+        for row in 0..rows {
+            parts.iter().for_each(|part| entries.extend_from_slice(&part[row]));
+        }
+        Self { field, rows, columns, entries }
     }
 
     pub fn times(&self, right: &Self) -> Self {
-        Self::from_fn(self.field, self.rows, right.columns, |row, column| {
-            let products =
-                (0..self.columns).map(|i| self.field.mul(self[row][i], right[i][column]));
-            products.fold(0, |sum, product| sum ^ product)
-        })
+        let mut product = Self::from_fn(self.field, self.rows, right.columns, |_, _| 0);
+        for row in 0..self.rows {
+            for (inner, &factor) in self[row].iter().enumerate() {
+                add_multiple(self.field, &mut product[row], factor, &right[inner]);
+            }
+        }
+        product
     }
 
     /// The inverse of a square matrix, unless it is singular.
@@ -71,13 +77,19 @@ impl Matrix {
             work.entries.copy_within(column * 2 * side..(column + 1) * 2 * side, found * 2 * side);
             for row in 0..side {
                 let factor = work[row][column];
-                for (entry, &x) in work[row].iter_mut().zip(&pivot) {
-                    *entry ^= field.mul(factor, x);
-                }
+                add_multiple(field, &mut work[row][column..], factor, &pivot[column..]);
             }
             work[column].copy_from_slice(&pivot);
         }
         Some(Self::from_fn(field, side, side, |row, column| work[row][side + column]))
+    }
+}
+
+fn add_multiple(field: Field, target: &mut [Element], factor: Element, source: &[Element]) {
+    if factor != 0 {
+        for (entry, &x) in target.iter_mut().zip(source) {
+            *entry ^= field.mul(factor, x);
+        }
     }
 }
 

@@ -50,7 +50,15 @@ impl Field {
         self.logs().exp[exponent % self.period()]
     }
 
+    #[inline]
     pub(crate) fn mul(self, a: Element, b: Element) -> Element {
+        match self {
+            Self::Gf8 => PRODUCTS[usize::from(a as u8)][usize::from(b as u8)].into(),
+            Self::Gf16 => self.mul_by_logs(a, b),
+        }
+    }
+
+    fn mul_by_logs(self, a: Element, b: Element) -> Element {
         let logs = self.logs();
         if a == 0 || b == 0 { 0 } else { logs.exp[logs.of(a) + logs.of(b)] }
     }
@@ -109,15 +117,22 @@ impl Logs {
     }
 }
 
-/// Multiplication in GF(2^8) from its definition.
-pub(crate) const fn mul_bytes(mut a: u8, mut b: u8) -> u8 {
-    let mut product = 0;
-    while a != 0 {
-        product ^= b * (a & 1);
-        b = (b << 1) ^ (0x1D * (b >> 7));
-        a >>= 1;
+/// GF(2^8) from its definition: a·b = 2·(a·⌊b/2⌋) + a·(b mod 2).
+static PRODUCTS: [[u8; 256]; 256] = {
+    let mut products = [[0; 256]; 256];
+    let mut at = 0;
+    while at < 1 << 16 {
+        let (a, b) = (at >> 8, at & 0xFF);
+        let half: u8 = products[a][b / 2];
+        products[a][b] = (half << 1) ^ (0x1D * (half >> 7)) ^ (a * (b % 2)) as u8;
+        at += 1;
     }
-    product
+    products
+};
+
+#[inline]
+pub(crate) const fn mul_bytes(a: u8, b: u8) -> u8 {
+    PRODUCTS[a as usize][b as usize]
 }
 
 /// Multiplication by `factor` in GF(2^16), as a 2 × 2 matrix over GF(2^8) on (high, low) bytes.
@@ -136,8 +151,8 @@ mod tests {
     #[test]
     fn gf8_agrees_with_reed_solomon_erasure() {
         for (a, b) in (0..=255u8).flat_map(|a| (1..=255u8).map(move |b| (a, b))) {
-            assert_eq!(Field::Gf8.mul(a.into(), b.into()), galois_8::mul(a, b).into());
-            assert_eq!(Field::Gf8.div(a.into(), b.into()), galois_8::div(a, b).into());
+            assert_eq!(Field::Gf8.mul(a.into(), b.into()), u16::from(galois_8::mul(a, b)));
+            assert_eq!(Field::Gf8.div(a.into(), b.into()), u16::from(galois_8::div(a, b)));
         }
     }
 

@@ -1,6 +1,6 @@
 //! Linear steps on rows, and their compiled form.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::Kernel;
 use super::vector::{Task, Vector};
@@ -91,7 +91,8 @@ type Column = [Element; MAX_TARGETS];
 /// Collects a routine's steps, in order.
 pub(crate) struct Steps<'a> {
     program: Program,
-    columns: HashMap<(usize, Column), u32>,
+    /// By the number of targets, less one.
+    columns: [FxHashMap<u64, u32>; MAX_TARGETS],
     /// When the program outgrows `limit` bytes, it is handed to `spill` and emptied.
     limit: usize,
     spill: &'a mut dyn FnMut(&Program),
@@ -113,7 +114,7 @@ impl<'a> Steps<'a> {
             targets: Vec::new(),
             tables: Vec::new(),
         };
-        Self { program, columns: HashMap::new(), limit, spill }
+        Self { program, columns: Default::default(), limit, spill }
     }
 
     /// The steps since the last spill.
@@ -198,7 +199,7 @@ impl<'a> Steps<'a> {
 
     fn tables(&mut self, targets: usize, column: Column) -> u32 {
         let Program { kernel, field, tables, .. } = &mut self.program;
-        *self.columns.entry((targets, column)).or_insert_with(|| {
+        *self.columns[targets - 1].entry(bytemuck::cast(column)).or_insert_with(|| {
             let start = tables.len() as u32;
             for &factor in &column[..targets] {
                 match field {
@@ -230,7 +231,7 @@ impl<'a> Steps<'a> {
             program.terms.clear();
             program.targets.clear();
             program.tables.clear();
-            self.columns.clear();
+            self.columns.iter_mut().for_each(FxHashMap::clear);
         }
     }
 }

@@ -69,7 +69,7 @@ pub(super) trait Task {
 pub(super) type Nibbles = [[u8; 16]; 2];
 
 pub(super) fn nibbles(factor: u8) -> Nibbles {
-    [0, 4].map(|shift| std::array::from_fn(|nibble| mul_bytes((nibble as u8) << shift, factor)))
+    [0, 4].map(|shift| std::array::from_fn(|nibble| mul_bytes(factor, (nibble as u8) << shift)))
 }
 
 #[inline(always)]

@@ -154,10 +154,11 @@ impl<A: Affine> Vector for Gfni<A> {
 
     /// Bit j of byte 7 − i is bit i of `factor` · 2^j.
     fn table(factor: u8) -> u64 {
-        (0..8).fold(0, |matrix, j| {
-            let product = u64::from(mul_bytes(1 << j, factor));
-            (0..8).fold(matrix, |matrix, i| matrix | (product >> i & 1) << (8 * (7 - i) + j))
-        })
+        const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+        // One product fills one bit of every byte: multiplying lays eight shifted copies of it out.
+        let spread =
+            |product: u8| (u64::from(product).wrapping_mul(0x8040_2010_0804_0201) >> 7) & LOW_BITS;
+        (0..8).fold(0, |matrix, j| matrix | spread(mul_bytes(factor, 1 << j)) << j)
     }
 
     #[inline(always)]
