@@ -8,180 +8,101 @@ use std::slice;
 
 use bytemuck::Zeroable;
 
+use super::arithmetic::Arithmetic;
+use super::program::Term;
+use super::scene::{Scene, Source};
 use super::vector::Vector;
 
-/// How far ahead of its loads a row is prefetched, in bytes.
-const PREFETCH_DISTANCE: usize = 512;
 const CACHE_LINE: usize = 64;
+/// Up to this many passes, a term's row is found anew in each, while the vector units are busy.
+/// With more, finding it once beforehand is worth the wait.
+const FEW_PASSES: usize = 2;
 
-/// A row to read, and its factor tables for each target in turn.
-#[derive(Clone, Copy)]
-pub(super) struct Source {
-    pub bytes: *const u8,
-    pub tables: *const u64,
-}
-
-/// What a step computes with.
-pub(super) trait Arithmetic {
-    /// Tables per factor.
-    const TABLES: usize;
-    /// Whether symbols span two registers' worth of lanes, so that registers go in pairs.
-    const PAIRS: bool = false;
-
-    /// Adds the products of `N` sources to the sums of `M` targets.
-    fn add<V: Vector, const N: usize, const M: usize, const U: usize>(
-        vector: V,
-        sums: &mut [[V::Bytes; U]; M],
-        inputs: [[V::Bytes; U]; N],
-        tables: [&[V::Table]; N],
-    );
-
-    /// Turns sums into the bytes to store.
-    #[inline(always)]
-    fn finish<V: Vector, const U: usize>(_: V, sums: [V::Bytes; U]) -> [V::Bytes; U] {
-        sums
-    }
-}
-
-/// Every factor is one.
-pub(super) struct Xor;
-
-impl Arithmetic for Xor {
-    const TABLES: usize = 0;
-
-    #[inline(always)]
-    fn add<V: Vector, const N: usize, const M: usize, const U: usize>(
-        vector: V,
-        sums: &mut [[V::Bytes; U]; M],
-        inputs: [[V::Bytes; U]; N],
-        _: [&[V::Table]; N],
-    ) {
-        for input in inputs {
-            for u in 0..U {
-                sums[0][u] = vector.xor(sums[0][u], input[u]);
-            }
-        }
-    }
-}
-
-pub(super) struct Gf8;
-
-impl Arithmetic for Gf8 {
-    const TABLES: usize = 1;
-
-    #[inline(always)]
-    fn add<V: Vector, const N: usize, const M: usize, const U: usize>(
-        vector: V,
-        sums: &mut [[V::Bytes; U]; M],
-        inputs: [[V::Bytes; U]; N],
-        tables: [&[V::Table]; N],
-    ) {
-        for (m, sums) in sums.iter_mut().enumerate() {
-            for u in 0..U {
-                for n in 0..N {
-                    let product = vector.mul(&tables[n][m], vector.operand(inputs[n][u]));
-                    sums[u] = vector.xor(sums[u], product);
-                }
-            }
-        }
-    }
-}
-
-/// High and low bytes are unzipped into registers of their own, and summed apart.
-pub(super) struct Gf16;
-
-impl Arithmetic for Gf16 {
-    const TABLES: usize = 4;
-    const PAIRS: bool = true;
-
-    #[inline(always)]
-    fn add<V: Vector, const N: usize, const M: usize, const U: usize>(
-        vector: V,
-        sums: &mut [[V::Bytes; U]; M],
-        mut inputs: [[V::Bytes; U]; N],
-        tables: [&[V::Table]; N],
-    ) {
-        for n in 0..N {
-            for pair in inputs[n].as_chunks_mut::<2>().0 {
-                *pair = vector.unzip(*pair);
-            }
-            for (m, sums) in sums.iter_mut().enumerate() {
-                for u in 0..U {
-                    for half in 0..2 {
-                        let operand = vector.operand(inputs[n][u / 2 * 2 + half]);
-                        let product = vector.mul(&tables[n][4 * m + u % 2 * 2 + half], operand);
-                        sums[u] = vector.xor(sums[u], product);
-                    }
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn finish<V: Vector, const U: usize>(vector: V, mut sums: [V::Bytes; U]) -> [V::Bytes; U] {
-        for pair in sums.as_chunks_mut::<2>().0 {
-            *pair = vector.zip(*pair);
-        }
-        sums
-    }
-}
-
-/// One step, with its rows found.
+/// One step, with its targets found.
 pub(super) struct Dot<'a, V, const M: usize> {
     pub vector: V,
-    pub sources: &'a [Source],
+    pub scene: Scene<'a>,
+    pub terms: &'a [Term],
     pub targets: [*mut u8; M],
     /// Bit m is set if target m may bypass the cache.
     pub uncached: u8,
-    /// Whether the sources are likely to be far away in memory.
-    pub prefetch: bool,
 }
 
 /// Which bytes of each row one pass of the inner loop covers.
 #[derive(Clone, Copy)]
 enum Span {
     /// Whole registers, end to end.
-    Whole { at: usize },
+    Whole { at: usize, prefetch: bool },
     /// Two registers, which may overlap.
     Two { at: usize, second: usize },
     /// A whole row that is shorter than a register.
     Short { len: usize },
 }
 
+/// A term, or its source found beforehand.
+trait Input {
+    fn source(&self, scene: &Scene<'_>) -> Source;
+}
+
+impl Input for Term {
+    #[inline(always)]
+    fn source(&self, scene: &Scene<'_>) -> Source {
+        scene.source(self)
+    }
+}
+
+impl Input for Source {
+    #[inline(always)]
+    fn source(&self, _: &Scene<'_>) -> Source {
+        *self
+    }
+}
+
 impl<V: Vector, const M: usize> Dot<'_, V, M> {
     const LANES: usize = size_of::<V::Bytes>();
 
-    /// Sets `len` bytes of each target. A pass loads all its bytes before it stores any, and no
-    /// two passes overlap, so a target may also be a source.
+    /// Sets the scene's columns of each target. A pass loads all its bytes before it stores any,
+    /// and no two passes overlap, so a target may also be a source. `found` is working space.
     ///
     /// # Safety
     ///
-    /// Each source must be readable and each target writable for `len` bytes, and each source must
-    /// have `M × A::TABLES` tables of `V`. After uncached stores, the caller must fence.
+    /// The terms and targets must be one step of the scene's program, compiled for `V` and `A`.
+    /// After uncached stores, the caller must fence.
     #[inline(always)]
-    pub unsafe fn run<A: Arithmetic, const U: usize>(self, len: usize) {
-        self.vector.enable(
-            #[inline(always)]
-            // SAFETY: the caller's promise.
-            move || unsafe { self.passes::<A, U>(len) },
-        );
-    }
-
-    #[inline(always)]
-    unsafe fn passes<A: Arithmetic, const U: usize>(&self, len: usize) {
-        let (lanes, stride) = (Self::LANES, U * Self::LANES);
+    pub unsafe fn run<A: Arithmetic, const U: usize>(&self, found: &mut Vec<Source>) {
+        let (len, lanes, stride) = (self.scene.len(), Self::LANES, U * Self::LANES);
         // SAFETY: every span below ends at or before `len`.
         unsafe {
             if len < lanes {
                 return self.single::<A>(Span::Short { len });
             }
-            // What the main loop leaves is empty or at least a register long.
+            // What the main loops leave is empty or at least a register long.
             let whole =
                 if len.is_multiple_of(stride) { len } else { (len - lanes) / stride * stride };
             let mut at = 0;
-            while at < whole {
-                self.pass::<A, U>(Span::Whole { at });
-                at += stride;
+            // Three loops, since a branch among the loads makes the compiler spill the sums.
+            if self.scene.prefetch() {
+                self.scene.find_all(self.terms, found);
+                while at < whole {
+                    self.pass::<A, U>(found, Span::Whole { at, prefetch: true });
+                    at += stride;
+                }
+                for line in (at..len).step_by(CACHE_LINE) {
+                    for source in &*found {
+                        self.vector.prefetch(source.ahead.wrapping_add(line));
+                    }
+                }
+            } else if whole > FEW_PASSES * stride {
+                self.scene.find_all(self.terms, found);
+                while at < whole {
+                    self.pass::<A, U>(found, Span::Whole { at, prefetch: false });
+                    at += stride;
+                }
+            } else {
+                while at < whole {
+                    self.pass::<A, U>(self.terms, Span::Whole { at, prefetch: false });
+                    at += stride;
+                }
             }
             while at < len {
                 let left = len - at;
@@ -190,7 +111,7 @@ impl<V: Vector, const M: usize> Dot<'_, V, M> {
                     at += lanes;
                 } else {
                     let second = (at + lanes).min(len - lanes);
-                    self.pass::<A, 2>(Span::Two { at, second });
+                    self.pass::<A, 2>(self.terms, Span::Two { at, second });
                     at = second + lanes;
                 }
             }
@@ -201,25 +122,32 @@ impl<V: Vector, const M: usize> Dot<'_, V, M> {
     #[inline(always)]
     unsafe fn single<A: Arithmetic>(&self, span: Span) {
         // SAFETY: as for `pass`.
-        unsafe { if A::PAIRS { self.pass::<A, 2>(span) } else { self.pass::<A, 1>(span) } }
+        unsafe {
+            if const { A::PAIRS } {
+                self.pass::<A, 2>(self.terms, span);
+            } else {
+                self.pass::<A, 1>(self.terms, span);
+            }
+        }
     }
 
     /// # Safety
     ///
-    /// As for `run`, with `span` inside the rows.
+    /// As for `run`, with `inputs` the step's terms and `span` inside the rows.
     #[inline(always)]
-    unsafe fn pass<A: Arithmetic, const U: usize>(&self, span: Span) {
-        let mut sums = [[V::Bytes::zeroed(); U]; M];
-        let two_at_once = V::TWO_SOURCES && !A::PAIRS && matches!(span, Span::Whole { .. });
-        let (pairs, rest) =
-            if two_at_once { self.sources.as_chunks() } else { (&[][..], self.sources) };
+    unsafe fn pass<A: Arithmetic, const U: usize>(&self, mut inputs: &[impl Input], span: Span) {
+        let (scene, mut sums) = (&self.scene, [[V::Bytes::zeroed(); U]; M]);
         // SAFETY: the caller vouches for the rows and tables.
         unsafe {
-            for pair in pairs {
-                self.add::<A, 2, U>(&mut sums, pair, span);
+            if const { V::TWO_SOURCES && !A::PAIRS && U > 1 } {
+                let pairs;
+                (pairs, inputs) = inputs.as_chunks();
+                for [a, b] in pairs {
+                    self.add::<A, 2, U>(&mut sums, [a.source(scene), b.source(scene)], span);
+                }
             }
-            for source in rest {
-                self.add::<A, 1, U>(&mut sums, std::array::from_ref(source), span);
+            for input in inputs {
+                self.add::<A, 1, U>(&mut sums, [input.source(scene)], span);
             }
             for (m, sums) in sums.into_iter().enumerate() {
                 self.store(m, A::finish(self.vector, sums), span);
@@ -231,7 +159,7 @@ impl<V: Vector, const M: usize> Dot<'_, V, M> {
     unsafe fn add<A: Arithmetic, const N: usize, const U: usize>(
         &self,
         sums: &mut [[V::Bytes; U]; M],
-        sources: &[Source; N],
+        sources: [Source; N],
         span: Span,
     ) {
         let mut inputs = [[V::Bytes::zeroed(); U]; N];
@@ -250,10 +178,9 @@ impl<V: Vector, const M: usize> Dot<'_, V, M> {
                     };
                 }
             }
-            if let (Span::Whole { at }, true) = (span, self.prefetch) {
+            if let Span::Whole { at, prefetch: true } = span {
                 for line in 0..(U * Self::LANES).div_ceil(CACHE_LINE) {
-                    self.vector
-                        .prefetch(row.wrapping_add(at + PREFETCH_DISTANCE + line * CACHE_LINE));
+                    self.vector.prefetch(sources[n].ahead.wrapping_add(at + line * CACHE_LINE));
                 }
             }
         }
@@ -283,7 +210,7 @@ impl<V: Vector, const M: usize> Dot<'_, V, M> {
     #[inline(always)]
     fn offset(span: Span, u: usize) -> usize {
         match span {
-            Span::Whole { at } => at + u * Self::LANES,
+            Span::Whole { at, .. } => at + u * Self::LANES,
             Span::Two { at, second } => [at, second][u],
             Span::Short { .. } => 0,
         }

@@ -3,13 +3,17 @@
 //! The layers above describe their work as a [`Routine`]: a list of steps, each of which sets a
 //! few rows to linear combinations of other rows. This layer runs it on the chosen instruction set.
 
+mod arithmetic;
+mod buffers;
 mod dot;
+mod locality;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
 mod program;
 mod routine;
-mod run;
+mod runner;
+mod scene;
 #[cfg(test)]
 mod tests;
 mod vector;
@@ -19,9 +23,9 @@ mod x86;
 use std::fmt;
 use std::sync::LazyLock;
 
+pub(crate) use buffers::Buffers;
 pub(crate) use program::{Row, Rows, Steps};
 pub(crate) use routine::Routine;
-pub(crate) use run::Buffers;
 use vector::{Task, Vector};
 
 use crate::error::{Error, Result};

@@ -33,6 +33,7 @@ pub(super) struct Region {
     pub buffer: usize,
     pub rows: usize,
     pub slice: usize,
+    pub used: bool,
     pub written: bool,
 }
 
@@ -61,6 +62,16 @@ pub(super) struct Term {
     pub row: Row,
     /// Where its factors' tables start.
     pub tables: u32,
+    /// A row to prefetch meanwhile. A region number past the last means that region in the next
+    /// tile of columns.
+    pub ahead: Row,
+}
+
+impl Term {
+    /// With nothing to fetch, a term names the row that it is reading anyway.
+    fn new(row: Row, tables: u32) -> Self {
+        Self { row, tables, ahead: row }
+    }
 }
 
 /// Compiled steps. Only [`Steps`] builds one, and it upholds what the runner relies on: rows lie
@@ -108,7 +119,13 @@ impl<'a> Steps<'a> {
         let program = Program {
             kernel,
             field,
-            regions: vec![Region { buffer: usize::MAX, rows: 0, slice: 0, written: true }],
+            regions: vec![Region {
+                buffer: usize::MAX,
+                rows: 0,
+                slice: 0,
+                used: true,
+                written: true,
+            }],
             steps: Vec::new(),
             terms: Vec::new(),
             targets: Vec::new(),
@@ -135,7 +152,7 @@ impl<'a> Steps<'a> {
     /// end of a row read as zeros, and writes to them are dropped. Name each slice only once.
     pub fn slice(&mut self, buffer: usize, rows: usize, slice: usize) -> Rows {
         let region = self.program.regions.len() as u32;
-        self.program.regions.push(Region { buffer, rows, slice, written: false });
+        self.program.regions.push(Region { buffer, rows, slice, used: false, written: false });
         Rows(Row { region, index: 0 })
     }
 
@@ -150,7 +167,7 @@ impl<'a> Steps<'a> {
     /// `target` = the sum of `sources`, among which it may be.
     pub fn sum(&mut self, target: Row, sources: impl IntoIterator<Item = Row>) {
         let start = self.program.terms.len();
-        self.program.terms.extend(sources.into_iter().map(|row| Term { row, tables: 0 }));
+        self.program.terms.extend(sources.into_iter().map(|row| Term::new(row, 0)));
         self.close(Operation::Sum, start, &[target]);
     }
 
@@ -161,7 +178,7 @@ impl<'a> Steps<'a> {
     /// Makes the routine report a mismatch unless the two rows are equal.
     pub fn compare(&mut self, rows: [Row; 2]) {
         let start = self.program.terms.len();
-        self.program.terms.extend(rows.map(|row| Term { row, tables: 0 }));
+        self.program.terms.extend(rows.map(|row| Term::new(row, 0)));
         self.close(Operation::Compare, start, &[]);
     }
 
@@ -190,7 +207,7 @@ impl<'a> Steps<'a> {
                 }
                 if column != [0; MAX_TARGETS] {
                     let tables = self.tables(targets.len(), column);
-                    self.program.terms.push(Term { row, tables });
+                    self.program.terms.push(Term::new(row, tables));
                 }
             }
             self.close(operation, start, targets);
@@ -217,7 +234,9 @@ impl<'a> Steps<'a> {
     fn close(&mut self, operation: Operation, start: usize, targets: &[Row]) {
         let program = &mut self.program;
         for row in program.terms[start..].iter().map(|term| &term.row).chain(targets) {
-            assert!((row.index as usize) < program.regions[row.region as usize].rows);
+            let region = &mut program.regions[row.region as usize];
+            assert!((row.index as usize) < region.rows);
+            region.used = true;
         }
         for row in targets {
             program.regions[row.region as usize].written = true;

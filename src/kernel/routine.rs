@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::Kernel;
+use super::buffers::{Buffers, Pass};
+use super::locality::{is_sequential, mark_settled, plan_prefetches};
 use super::program::{Program, SCRATCH, Steps};
-use super::run::{Buffers, Pass, Reach};
 use crate::error::Result;
 use crate::field::Field;
 
@@ -15,10 +16,22 @@ const MAX_KEPT_ROWS: usize = 1 << 20;
 /// How much of an unkept program exists at a time.
 const BATCH_BYTES: usize = 256 << 10;
 
-/// Rows that are read more than once should come from the cache after the first time. So such a
-/// program runs on a tile of columns at a time, sized for a share of a last-level cache.
+/// A program with scattered rows runs on a tile of columns at a time, so that rows which it reads
+/// again are still in a share of a last-level cache. Less than a page of each row is slower, though.
 const TILE_BYTES: usize = 8 << 20;
-const TILE_WIDTHS: Range<usize> = 1024..8192;
+const TILE_WIDTHS: Range<usize> = 4096..8192;
+/// Tiles narrow, even below a page, to keep the scratch rows within this.
+const SCRATCH_BYTES: usize = 16 << 20;
+const MIN_TILE_WIDTH: usize = 64;
+/// Any other program is cut only to bound the rows that stand in for padding.
+const SEQUENTIAL_TILE_WIDTH: usize = 256 << 10;
+/// The tile of a program that is not kept, which has too many rows to be wide.
+const GENERATED_TILE_WIDTH: usize = 1024;
+
+/// The buffers of a smaller call are in the core's own caches, where prefetching only costs.
+const PREFETCH_FROM_BYTES: usize = 1 << 20;
+/// The buffers of a call this large fit no cache, so results are best written past it.
+const UNCACHED_FROM_BYTES: usize = 24 << 20;
 
 type Generator = Box<dyn Fn(&mut Steps<'_>) + Send + Sync>;
 
@@ -26,8 +39,16 @@ type Generator = Box<dyn Fn(&mut Steps<'_>) + Send + Sync>;
 pub(crate) struct Routine(Form);
 
 enum Form {
-    Kept { program: Program, tile: usize },
-    Generated { kernel: Kernel, field: Field, generate: Generator },
+    /// `tile` is set if its rows are too scattered for hardware prefetchers.
+    Kept {
+        program: Program,
+        tile: Option<usize>,
+    },
+    Generated {
+        kernel: Kernel,
+        field: Field,
+        generate: Generator,
+    },
 }
 
 impl Routine {
@@ -45,8 +66,11 @@ impl Routine {
             generate(&mut steps);
             let mut program = steps.into_program();
             if !spilled {
-                let tile =
-                    if mark_settled(&mut program) { tile_width(&program) } else { usize::MAX };
+                mark_settled(&mut program);
+                let tile = (!is_sequential(&program)).then(|| {
+                    plan_prefetches(&mut program);
+                    tile_width(&program)
+                });
                 return Self(Form::Kept { program, tile });
             }
         }
@@ -63,18 +87,22 @@ impl Routine {
 
     /// Runs on `width` bytes of each row. Returns whether every comparison held.
     pub fn run(&self, buffers: &mut Buffers<'_>, width: usize) -> Result<bool> {
-        let reach = Reach::of(buffers.bytes());
-        let tile = match self.0 {
-            Form::Kept { tile, .. } => tile,
-            Form::Generated { .. } => TILE_WIDTHS.start,
+        let bytes = buffers.bytes();
+        let (tile, scattered) = match self.0 {
+            Form::Kept { tile, .. } => (tile.unwrap_or(SEQUENTIAL_TILE_WIDTH), tile.is_some()),
+            Form::Generated { .. } => (GENERATED_TILE_WIDTH, false),
         };
+        let prefetch = scattered && bytes >= PREFETCH_FROM_BYTES;
+        let uncached = bytes >= UNCACHED_FROM_BYTES;
         let (mut start, mut equal) = (0, true);
         while start < width {
             // The last tile takes up a short rest, which would otherwise cost a pass of its own.
-            let edge = buffers.next_edge(start, width);
-            let end =
-                if edge - start < tile.saturating_add(tile / 4) { edge } else { start + tile };
-            let pass = Pass { width, columns: start..end, reach };
+            let edge = match &self.0 {
+                Form::Kept { program, .. } => buffers.next_edge_of(program, start, width),
+                Form::Generated { .. } => buffers.next_edge(start, width),
+            };
+            let end = if edge - start < tile + tile / 4 { edge } else { start + tile };
+            let pass = Pass { width, columns: start..end, prefetch, uncached };
             equal &= match &self.0 {
                 Form::Kept { program, .. } => buffers.run(program, &pass)?,
                 Form::Generated { kernel, field, generate } => {
@@ -97,29 +125,9 @@ impl Routine {
     }
 }
 
-/// Marks the targets that no later step touches. Returns whether any row is touched twice.
-fn mark_settled(program: &mut Program) -> bool {
-    let mut touched: Vec<Vec<bool>> =
-        program.regions.iter().map(|region| vec![false; region.rows]).collect();
-    let mut touch = |region: u32, index: u32| {
-        std::mem::replace(&mut touched[region as usize][index as usize], true)
-    };
-    let (mut terms, mut targets) = (program.terms.iter().rev(), program.targets.iter().rev());
-    let mut reused = false;
-    for step in program.steps.iter_mut().rev() {
-        for (m, row) in (0..step.targets).rev().zip(&mut targets) {
-            let again = touch(row.region, row.index) || row.region as usize == SCRATCH;
-            step.settled |= u8::from(!again) << m;
-            reused |= again;
-        }
-        for term in terms.by_ref().take(step.sources as usize) {
-            reused |= touch(term.row.region, term.row.index);
-        }
-    }
-    reused
-}
-
 fn tile_width(program: &Program) -> usize {
     let rows: usize = program.regions.iter().map(|region| region.rows).sum();
-    1 << (TILE_BYTES / rows).clamp(TILE_WIDTHS.start, TILE_WIDTHS.end).ilog2()
+    let cached = (TILE_BYTES / rows.max(1)).clamp(TILE_WIDTHS.start, TILE_WIDTHS.end);
+    let roomy = (SCRATCH_BYTES / program.regions[SCRATCH].rows.max(1)).max(MIN_TILE_WIDTH);
+    1 << cached.min(roomy).ilog2()
 }

@@ -55,6 +55,7 @@ pub(super) trait Vector: Copy {
     fn fence(self) {}
 
     /// Hints that `address`, which need not be valid, will soon be read.
+    /// It should go to the second-level cache: page-aligned rows overflow the sets of the first.
     #[inline(always)]
     fn prefetch(self, _address: *const u8) {}
 }

@@ -85,7 +85,7 @@ macro_rules! width_methods {
 
         #[inline(always)]
         fn prefetch(self, address: *const u8) {
-            self.width().sse()._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+            self.width().sse()._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
         }
     };
 }

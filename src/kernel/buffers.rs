@@ -1,4 +1,4 @@
-//! Finds a program's rows in the caller's buffers, and runs its steps.
+//! Finds a program's rows in the caller's buffers.
 //!
 //! `unsafe` is here because rows become raw pointers. [`Buffers::locate`] checks each region
 //! against its buffer once, and [`Program`] guarantees that each row lies in its region.
@@ -7,42 +7,22 @@
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
-use std::slice;
 
-use super::dot::{Arithmetic, Dot, Gf8, Gf16, Source, Xor};
-use super::program::{Operation, Program, Row, SCRATCH};
-use super::vector::{Task, Vector};
+use super::program::{Program, SCRATCH};
+use super::runner;
+use super::scene::{Place, Scene, Source};
 use crate::error::{Error, Result};
-use crate::field::Field;
 
 /// A thread keeps at most this much scratch between calls.
 const MAX_KEPT_SCRATCH: usize = 32 << 20;
-
-/// Where a call's data probably is, judged by its size.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Reach {
-    /// In the core's own caches, where prefetching only costs.
-    Core,
-    SharedCache,
-    /// In memory, where results are best written past the cache.
-    Memory,
-}
-
-impl Reach {
-    pub fn of(bytes: usize) -> Self {
-        match bytes >> 20 {
-            0 => Self::Core,
-            1..24 => Self::SharedCache,
-            _ => Self::Memory,
-        }
-    }
-}
 
 /// One run of a program, over some of the `width` columns of every slice.
 pub(super) struct Pass {
     pub width: usize,
     pub columns: Range<usize>,
-    pub reach: Reach,
+    pub prefetch: bool,
+    /// Whether settled targets bypass the cache.
+    pub uncached: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -52,14 +32,6 @@ struct Buffer {
     /// Bytes per row.
     pitch: usize,
     writable: bool,
-}
-
-/// Where the rows of a region are, for one pass.
-#[derive(Clone, Copy)]
-struct Place {
-    read: *const u8,
-    write: *mut u8,
-    pitch: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -120,15 +92,23 @@ impl<'a> Buffers<'a> {
         sliced.map(|buffer| buffer.pitch % width).filter(|&end| end > start).min().unwrap_or(width)
     }
 
+    /// As `next_edge`, for the slices that `program` uses.
+    pub(super) fn next_edge_of(&self, program: &Program, start: usize, width: usize) -> usize {
+        let ends = program.regions[SCRATCH + 1..].iter().filter(|region| region.used).filter_map(
+            |region| self.workspace.buffers[region.buffer]?.pitch.checked_sub(region.slice * width),
+        );
+        ends.filter(|&end| end > start).fold(width, usize::min)
+    }
+
     /// Returns whether every comparison held. Scratch rows last from one program to the next while
     /// the pass stays the same.
     pub(super) fn run(&mut self, program: &Program, pass: &Pass) -> Result<bool> {
         self.locate(program, pass)?;
         let Workspace { places, sources, .. } = &mut self.workspace;
-        let mut equal = true;
-        let (len, reach) = (pass.columns.len(), pass.reach);
-        program.kernel.dispatch(Runner { program, places, sources, len, reach, equal: &mut equal });
-        Ok(equal)
+        // SAFETY: `locate` gave every used row the pass's columns, writable for targets, in buffers
+        // that are still borrowed.
+        let scene = unsafe { Scene::new(program, places, pass.columns.len()) };
+        Ok(runner::run(scene, pass.uncached, sources))
     }
 
     /// Gives each region a place in which all its rows have the pass's columns.
@@ -153,7 +133,9 @@ impl<'a> Buffers<'a> {
             assert!(buffer.writable || !region.written);
             assert_eq!(region.rows.checked_mul(buffer.pitch), Some(buffer.len));
             let first = region.slice * pass.width + pass.columns.start;
-            places.push(if first < buffer.pitch {
+            places.push(if !region.used {
+                padding
+            } else if first < buffer.pitch {
                 assert!(pass.columns.len() <= buffer.pitch - first);
                 let rows = buffer.start.wrapping_add(first);
                 Place { read: rows, write: rows, pitch: buffer.pitch }
@@ -162,6 +144,12 @@ impl<'a> Buffers<'a> {
                 unsafe { start.write_bytes(0, pitch) };
                 padding
             });
+        }
+        if pass.prefetch {
+            for region in 0..places.len() {
+                let place = places[region];
+                places.push(Place { read: place.read.wrapping_add(pass.columns.len()), ..place });
+            }
         }
         Ok(())
     }
@@ -176,79 +164,4 @@ impl Drop for Buffers<'_> {
         // This fails only while the thread ends, when there is no later call to keep it for.
         let _ = WORKSPACE.try_with(|kept| kept.set(workspace));
     }
-}
-
-struct Runner<'a> {
-    program: &'a Program,
-    places: &'a [Place],
-    sources: &'a mut Vec<Source>,
-    len: usize,
-    reach: Reach,
-    equal: &'a mut bool,
-}
-
-impl Task for Runner<'_> {
-    type Output = ();
-
-    fn run<V: Vector, const UNROLL: usize>(self, vector: V) {
-        match self.program.field {
-            Field::Gf8 => self.steps::<V, Gf8, UNROLL>(vector),
-            Field::Gf16 => self.steps::<V, Gf16, UNROLL>(vector),
-        }
-    }
-}
-
-impl Runner<'_> {
-    fn steps<V: Vector, A: Arithmetic, const U: usize>(self, vector: V) {
-        let Self { program, places, sources, len, reach, equal } = self;
-        let (mut terms, mut targets) = (&program.terms[..], &program.targets[..]);
-        let (tables, prefetch) = (program.tables.as_ptr(), reach > Reach::Core);
-        for step in &program.steps {
-            let (step_terms, step_targets);
-            (step_terms, terms) = terms.split_at(step.sources as usize);
-            (step_targets, targets) = targets.split_at(step.targets.into());
-            sources.clear();
-            sources.extend(step_terms.iter().map(|term| {
-                let place = &places[term.row.region as usize];
-                let bytes = place.read.wrapping_add(term.row.index as usize * place.pitch);
-                Source { bytes, tables: tables.wrapping_add(term.tables as usize) }
-            }));
-            let uncached = if reach == Reach::Memory { step.settled } else { 0 };
-            macro_rules! dot {
-                ($arithmetic:ty, $count:literal) => {{
-                    let targets = find_targets::<$count>(places, step_targets);
-                    Dot { vector, sources, targets, uncached, prefetch }.run::<$arithmetic, U>(len)
-                }};
-            }
-            // SAFETY: `locate` gave every row `len` valid bytes, writable for targets, in buffers
-            // that are still borrowed. The tables were made for this kernel and field. No step
-            // touches a settled target again before the fence.
-            unsafe {
-                match (step.operation, step.targets) {
-                    (Operation::Compare, _) => {
-                        let [a, b] = [0, 1].map(|i| slice::from_raw_parts(sources[i].bytes, len));
-                        *equal &= a == b;
-                    }
-                    (Operation::Sum, _) => dot!(Xor, 1),
-                    (Operation::Dot, 1) => dot!(A, 1),
-                    (Operation::Dot, 2) => dot!(A, 2),
-                    (Operation::Dot, 3) => dot!(A, 3),
-                    (Operation::Dot, _) => dot!(A, 4),
-                }
-            }
-        }
-        if reach == Reach::Memory {
-            vector.fence();
-        }
-    }
-}
-
-#[inline(always)]
-fn find_targets<const M: usize>(places: &[Place], rows: &[Row]) -> [*mut u8; M] {
-    let mut targets = [std::ptr::null_mut(); M];
-    for (target, row) in targets.iter_mut().zip(&rows[..M]) {
-        let place = &places[row.region as usize];
-        *target = place.write.wrapping_add(row.index as usize * place.pitch);
-    }
-    targets
 }
