@@ -55,6 +55,8 @@ struct Case {
     sources: Vec<Vec<u8>>,
     expected: Vec<Vec<u8>>,
     arenas: Vec<Arena>,
+    /// An unused buffer, which makes a small call count as large.
+    ballast: Vec<u8>,
 }
 
 impl Case {
@@ -70,7 +72,7 @@ impl Case {
         });
         let arenas = (0..inputs + outputs).map(|_| Arena::new(longest)).collect();
         let name = format!("{kernel} {field} {inputs} in, {outputs} out");
-        Self { name, routine, sources, expected, arenas }
+        Self { name, routine, sources, expected, arenas, ballast: Vec::new() }
     }
 
     fn random(kernel: Kernel, field: Field, inputs: usize, outputs: usize, longest: usize) -> Self {
@@ -81,7 +83,8 @@ impl Case {
 
     /// Row i starts at `offset + i × skew`.
     fn check(&mut self, offset: usize, skew: usize, len: usize) {
-        let mut buffers = Buffers::new(self.arenas.len());
+        let mut buffers = Buffers::new(self.arenas.len() + 1);
+        buffers.read(self.arenas.len(), &self.ballast, len);
         for (i, arena) in self.arenas.iter_mut().enumerate() {
             let row = arena.at(offset + i * skew, len);
             if let Some(source) = self.sources.get(i) {
@@ -169,24 +172,20 @@ fn a_sum_may_be_taken_in_place() {
     }
 }
 
-/// Large calls prefetch, and store aligned rows past the cache. An unused buffer makes a small
-/// call count as large.
+/// Large calls store aligned rows past the cache, and with many sources they prefetch.
 #[test]
-fn uncached_stores_write_the_same_bytes() {
-    let ballast = vec![0; 64 << 20];
-    for kernel in kernels() {
-        for offset in [0, 16, 32, 1] {
-            let mut case = Case::random(kernel, Field::Gf8, 1, 4, 3000);
-            let mut buffers = Buffers::new(6);
-            buffers.read(0, &case.sources[0], 3000);
-            for (i, arena) in case.arenas.iter_mut().enumerate().skip(1) {
-                buffers.write(i, arena.at(offset, 3000), 3000);
-            }
-            buffers.read(5, &ballast, 3000);
-            case.routine.run(&mut buffers, 3000).unwrap();
-            drop(buffers);
-            for (arena, expected) in case.arenas[1..].iter_mut().zip(&case.expected) {
-                assert!(arena.at(offset, 3000) == &expected[..], "{}", case.name);
+fn large_calls_write_the_same_bytes() {
+    for (kernel, field) in kernels().into_iter().flat_map(|k| [(k, Field::Gf8), (k, Field::Gf16)]) {
+        for inputs in [1, 17] {
+            let mut cases = vec![Case::new(kernel, field, vec![vec![1; inputs]], 12_000)];
+            cases.extend(
+                (1..=4).map(|outputs| Case::random(kernel, field, inputs, outputs, 12_000)),
+            );
+            for case in &mut cases {
+                case.ballast = vec![0; 32 << 20];
+                for (offset, len) in [(0, 12_000), (16, 1024), (32, 3000), (1, 70), (0, 2)] {
+                    case.check(offset, 0, len);
+                }
             }
         }
     }
