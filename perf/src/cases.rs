@@ -112,8 +112,6 @@ pub enum Job {
     Encode,
     /// The peer takes the place of mscr.
     PeerEncode(Peer),
-    /// Two threads encode a stripe each; the rival is one thread.
-    Threads,
     /// As many lost as there are parity shards.
     Decode,
     NewNode {
@@ -290,11 +288,5 @@ fn others() -> Vec<Case> {
             .only(PAPER, Size::ALL),
         case("paper-repair2", Scheme::Paper, REPAIR2, "one new node of C_{2,3}, both rounds")
             .only(PAPER, Size::ALL),
-        Case {
-            // Only the smallest stripes fit in a core's own cache.
-            targets: [Some(1.6), None, None],
-            ..case("two-threads", PAIRED2, Job::Threads, "two threads share a code, a stripe each")
-                .only(&[HEADLINE], SMALLER)
-        },
     ]
 }

@@ -46,7 +46,7 @@ impl<'a> Setup<'a> {
         let mut pairs: Vec<usize> = (0..self.shape.m).map(|i| i / 2 + i % 2 * half).collect();
         pairs.sort_unstable();
         match self.case.job {
-            Job::Encode | Job::PeerEncode(_) | Job::Threads => vec![vec![]],
+            Job::Encode | Job::PeerEncode(_) => vec![vec![]],
             Job::Decode => vec![(0..self.shape.m).collect(), pairs],
             Job::NewNode { lost: 1 } => vec![vec![0], vec![half]],
             Job::NewNode { .. } | Job::Helper => vec![vec![0, 1], vec![0, half]],
@@ -58,7 +58,6 @@ impl<'a> Setup<'a> {
         match self.case.job {
             Job::Encode => self.encode(Box::new(ours::Encode(self.code.clone())), data),
             Job::PeerEncode(peer) => self.encode(peer.side(self.shape, self.shard_len)?, data),
-            Job::Threads => Ok(self.threads(data)),
             Job::Decode => self.decode(data, lost),
             Job::NewNode { .. } => self.new_node(data, lost),
             Job::Helper => self.helper(data, lost),
@@ -75,17 +74,6 @@ impl<'a> Setup<'a> {
         };
         let bytes = self.shape.k * self.shard_len;
         Ok(Trial { lost: vec![], inputs: data, outputs: self.shape.m, bytes, subject, rivals })
-    }
-
-    fn threads(&self, data: Vec<Vec<u8>>) -> Trial {
-        Trial {
-            lost: vec![],
-            inputs: [data.as_slice(); 2].concat(),
-            outputs: 2 * self.shape.m,
-            bytes: 2 * self.shape.k * self.shard_len,
-            subject: Box::new(ours::EncodeTwice { code: self.code.clone(), parallel: true }),
-            rivals: vec![Box::new(ours::EncodeTwice { code: self.code.clone(), parallel: false })],
-        }
     }
 
     fn decode(&self, data: Vec<Vec<u8>>, lost: Vec<usize>) -> Result<Trial> {

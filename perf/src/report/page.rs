@@ -31,7 +31,7 @@ Measured on: {}.
 Each figure is a speed divided by a rival's, on one thread, in the worse of two buffer alignments.
 Above 1, mscr is the faster. The rival is ISA-L unless the row names another. **Bold** figures miss
 their target. [Method](#method) has the details. These are the codec's speeds on buffers;
-[the command's page](command.md) has those of whole files, with checksums.
+[the command's page](command.md) has those of whole files, with checksums, and of several threads.
 
 ![The ratios of the next table, as bars]({})
 
@@ -131,7 +131,7 @@ fn others(page: &mut String, run: &Run) -> fmt::Result {
     writeln!(
         page,
         "
-## A wide stripe, the paper's code, two threads
+## A wide stripe, and the paper's code
 
 | case | what | shape | shard | rows | GB/s | ns per row | ratio | rival |
 |---|---|---|--:|--:|--:|--:|--:|---|"
@@ -140,7 +140,6 @@ fn others(page: &mut String, run: &Run) -> fmt::Result {
         for cell in run.cells.iter().filter(|cell| cell.case == case.name) {
             let worst = cell.worst();
             let row_ns = cell.counted_bytes as f64 / worst.gb_per_s / cell.rows as f64;
-            let target = cell.target.map_or(String::new(), |target| format!(" (target {target})"));
             write!(
                 page,
                 "| {} | {} | {} | {} ",
@@ -150,7 +149,7 @@ fn others(page: &mut String, run: &Run) -> fmt::Result {
                 shard_size(cell)
             )?;
             write!(page, "| {} | {:.1} | {row_ns:.0} ", cell.rows, worst.gb_per_s)?;
-            writeln!(page, "| {}{target} | {} |", ratio(cell), worst.rival)?;
+            writeln!(page, "| {} | {} |", ratio(cell), worst.rival)?;
         }
     }
     writeln!(

@@ -1,6 +1,6 @@
 //! mscr, through its public API. A constructor returns the side and the inputs that it expects.
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 use mscr::{Code, Message, Plan, Shard};
 
 use super::Side;
@@ -44,40 +44,6 @@ impl Side for Encode {
 
     fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
         is_codeword(&self.0, &buffers.stripe())
-    }
-}
-
-/// Encodes two stripes on two threads, or one of them twice, so that a core's load is the same.
-pub struct EncodeTwice {
-    pub code: Code,
-    pub parallel: bool,
-}
-
-impl Side for EncodeTwice {
-    fn name(&self) -> &'static str {
-        if self.parallel { "two threads" } else { "one thread" }
-    }
-
-    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
-        let code = &self.code;
-        let (data, other_data) = buffers.inputs.split_at(code.data_shards());
-        let (parity, other_parity) = buffers.outputs.split_at_mut(code.parity_shards());
-        if !self.parallel {
-            return Ok((0..2 * repeats).try_for_each(|_| code.encode(data, parity))?);
-        }
-        std::thread::scope(|scope| {
-            let other = scope
-                .spawn(|| (0..repeats).try_for_each(|_| code.encode(other_data, other_parity)));
-            (0..repeats).try_for_each(|_| code.encode(data, parity))?;
-            Ok(other.join().map_err(|_| anyhow!("the second thread panicked"))??)
-        })
-    }
-
-    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
-        let (parity, other_parity) = buffers.outputs.split_at(self.code.parity_shards());
-        // Both stripes hold the same data, so the second copy and the first parity are a stripe.
-        let stripe = &buffers.stripe()[self.code.data_shards()..][..self.code.total_shards()];
-        Ok(is_codeword(&self.code, stripe)? && (!self.parallel || parity == other_parity))
     }
 }
 
