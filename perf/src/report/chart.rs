@@ -8,7 +8,7 @@ use crate::measure::Cell;
 
 pub const FILE: &str = "performance.svg";
 
-const LEFT: f64 = 130.0;
+const LEFT: f64 = 165.0;
 const TOP: f64 = 76.0;
 const PANEL: f64 = 250.0;
 const ROW: f64 = 26.0;
@@ -16,6 +16,7 @@ const ROW: f64 = 26.0;
 const UNIT: f64 = 95.0;
 const LONGEST: f64 = 2.0;
 const MET: &str = "#2b7bba";
+const NO_TARGET: &str = "#aaa";
 const MISSED: &str = "#e08a1e";
 
 pub fn render(run: &Run) -> Result<String, fmt::Error> {
@@ -30,7 +31,7 @@ pub fn render(run: &Run) -> Result<String, fmt::Error> {
 <text x="12" y="26" font-size="15" font-weight="bold">Speed of mscr as a ratio to its rival: {HEADLINE}, one thread, the worse alignment</text>"##
     )?;
     for (row, case) in cases.iter().enumerate() {
-        let (x, y) = (LEFT - 10.0, TOP + ROW * row as f64 + 17.0);
+        let (x, y) = (LEFT - 45.0, TOP + ROW * row as f64 + 17.0);
         writeln!(svg, r#"<text x="{x}" y="{y}" text-anchor="end">{}</text>"#, case.name)?;
     }
     for (panel, &size) in Size::ALL.iter().enumerate() {
@@ -54,8 +55,9 @@ pub fn render(run: &Run) -> Result<String, fmt::Error> {
         svg,
         r##"<g transform="translate(12 {})">
 <rect y="-10" width="12" height="12" fill="{MISSED}"/><text x="18">below target</text>
-<path d="M118 -12v16" stroke="#222" stroke-width="2"/><text x="126">target</text>
-<text x="190" fill="#666">The rival is ISA-L 2.32; for the helper, memcpy; for GF(2^16), the fastest peer. Bars stop at {LONGEST}×.</text>
+<rect x="110" y="-10" width="12" height="12" fill="{MET}"/><text x="128">met</text>
+<path d="M172 -12v16" stroke="#222" stroke-width="2"/><text x="180">target</text>
+<text x="245" fill="#666">The rival is ISA-L 2.32; for the helper, memcpy; for GF(2^16), the fastest peer. Bars stop at {LONGEST}×.</text>
 </g>
 </svg>"##,
         height - 14.0
@@ -65,14 +67,17 @@ pub fn render(run: &Run) -> Result<String, fmt::Error> {
 
 fn bar(svg: &mut String, cell: &Cell, x: f64, y: f64) -> fmt::Result {
     let length = cell.ratio.min(LONGEST) * UNIT;
-    let color = if cell.misses_target() { MISSED } else { MET };
+    let color = match cell.target {
+        None => NO_TARGET,
+        Some(_) if cell.misses_target() => MISSED,
+        Some(_) => MET,
+    };
     let top = y + 5.0;
     writeln!(svg, r#"<rect x="{x}" y="{top}" width="{length:.1}" height="16" fill="{color}"/>"#)?;
-    let mut end = x + length;
     if let Some(target) = cell.target {
         let (mark, top) = (x + target * UNIT, y + 2.0);
         writeln!(svg, r##"<path d="M{mark:.1} {top}v22" stroke="#222" stroke-width="2"/>"##)?;
-        end = end.max(mark);
     }
-    writeln!(svg, r#"<text x="{:.1}" y="{}">{:.2}</text>"#, end + 5.0, y + 17.0, cell.ratio)
+    let (x, y) = (x - 5.0, y + 17.0);
+    writeln!(svg, r#"<text x="{x}" y="{y}" text-anchor="end">{:.2}</text>"#, cell.ratio)
 }
