@@ -11,17 +11,23 @@ fn divisible(m: usize) -> usize {
 }
 
 fn paired_exhaustively(s: usize) {
-    for (n, m) in (3..=8).flat_map(|n| (s..n).map(move |m| (n, m))) {
-        let code = paired(n - m, m, s);
-        let stripes: Vec<Stripe> = (1..=m).map(|slices| Stripe::new(&code, slices)).collect();
-        for (number, (lost, helpers)) in every_repair(&code).into_iter().enumerate() {
-            let stripe = &stripes[lost.len() + helpers.len() - code.data_shards() - 1];
-            let traffic = match number % 5 {
-                0 => stripe.repair_both_ways(&lost, &helpers),
-                _ => stripe.repair(&lost, &helpers),
-            };
-            stripe.assert_at_the_bound(&traffic, helpers.len());
+    std::thread::scope(|scope| {
+        for (n, m) in (3..=8).flat_map(|n| (s..n).map(move |m| (n, m))) {
+            scope.spawn(move || every_case(n, m, s));
         }
+    });
+}
+
+fn every_case(n: usize, m: usize, s: usize) {
+    let code = paired(n - m, m, s);
+    let stripes: Vec<Stripe> = (1..=m).map(|slices| Stripe::new(&code, slices)).collect();
+    for (number, (lost, helpers)) in every_repair(&code).into_iter().enumerate() {
+        let stripe = &stripes[lost.len() + helpers.len() - code.data_shards() - 1];
+        let traffic = match number % 5 {
+            0 => stripe.repair_both_ways(&lost, &helpers),
+            _ => stripe.repair(&lost, &helpers),
+        };
+        stripe.assert_at_the_bound(&traffic, helpers.len());
     }
 }
 
