@@ -26,31 +26,13 @@ fn time<T>(work: impl FnOnce() -> T) -> f64 {
     start.elapsed().as_secs_f64()
 }
 
-/// Arithmetic that shares nothing. It gains less than 2 when the host runs both threads on one core.
-fn control(threads: usize) {
-    let spin = || {
-        let mut lanes = black_box([1_u32; 256]);
-        for _ in 0..60_000 / threads {
-            lanes = black_box(lanes.map(|lane| lane.wrapping_mul(lane) ^ 5));
-        }
-    };
-    thread::scope(|scope| {
-        (1..threads).for_each(|_| drop(scope.spawn(spin)));
-        spin();
-    });
-}
-
 /// Prints a table row for `work`, which handles `bytes` on the given number of threads.
 fn compare<T>(label: &str, bytes: usize, mut work: impl FnMut(usize) -> T) {
-    let (mut one, mut two, mut machine) = (Vec::new(), Vec::new(), Vec::new());
-    for _ in 0..ROUNDS {
-        one.push(time(|| work(1)));
-        two.push(time(|| work(2)));
-        machine.push(time(|| control(1)) / time(|| control(2)));
-    }
+    let round = |_: usize| (time(|| work(1)), time(|| work(2)));
+    let (one, two): (Vec<f64>, Vec<f64>) = (0..ROUNDS).map(round).unzip();
     let gain = median(one.iter().zip(&two).map(|(one, two)| one / two).collect());
     let [one, two] = [one, two].map(|seconds| bytes as f64 / median(seconds) / 1e9);
-    println!("| {label} | {one:.1} GB/s | {two:.1} GB/s | {gain:.2} | {:.2} |", median(machine));
+    println!("| {label} | {one:.1} GB/s | {two:.1} GB/s | {gain:.2} |");
 }
 
 /// Threads share one code, and each encodes a stripe of its own over and over.
@@ -102,7 +84,7 @@ fn executor(object: &[u8], folder: &Path) -> Result<(), Box<dyn std::error::Erro
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut object = vec![0; OBJECT_LEN];
     fastrand::Rng::with_seed(1).fill(&mut object);
-    println!("| in cache | one thread | two threads | ratio | control |\n|---|---|---|---|---|");
+    println!("| in cache | one thread | two threads | ratio |\n|---|---|---|---|");
     codec(&object)?;
     let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir())?;
     executor(&object, folder.path())
