@@ -74,7 +74,7 @@ impl Catalog {
     pub fn list(session: &Session, folders: &[Address]) -> Self {
         let list =
             async |at: &Address| session.ask(at.backend.list_with_delimiter(Some(&at.key))).await;
-        let listings = session.wait_all(folders.iter().map(|at| list(at)));
+        let listings = session.wait_all(folders.iter().map(list));
         Self { shelves: folders.iter().zip(listings).map(|(at, l)| Shelf::new(at, l)).collect() }
     }
 

@@ -149,8 +149,7 @@ impl<'a> Homes<'a> {
             let outcome = self.session.mark(home.shelf.address(self.version.marker())).await;
             note(&home.failure, outcome)
         };
-        let outcomes =
-            self.session.wait_all(self.homes.iter().filter(lacks).map(|home| mark(home)));
+        let outcomes = self.session.wait_all(self.homes.iter().filter(lacks).map(mark));
         outcomes.iter().all(io::Result::is_ok)
     }
 }

@@ -63,9 +63,7 @@ impl Remote {
         };
         let mut names = BTreeSet::new();
         // The store reports the locations that fail.
-        for listing in
-            join_all(self.places.iter().map(|p| list(p))).await.iter().flatten().flatten()
-        {
+        for listing in join_all(self.places.iter().map(list)).await.iter().flatten().flatten() {
             if listing.objects.iter().any(|meta| meta.location.extension() == Some("commit")) {
                 return Ok(String::new());
             }
