@@ -58,7 +58,8 @@ mod guarded {
 
     fn pack(pages: Range<usize>) -> Option<usize> {
         let (start, len) = (pages.start >> UNIT_BITS, pages.len() >> UNIT_BITS);
-        (start.leading_zeros() >= LEN_BITS && len < 1 << LEN_BITS).then(|| start << LEN_BITS | len)
+        (start.leading_zeros() >= LEN_BITS && len < 1 << LEN_BITS)
+            .then_some(start << LEN_BITS | len)
     }
 
     fn unpack(span: usize) -> Range<usize> {
