@@ -20,7 +20,8 @@ const MAX_KEPT_SCRATCH: usize = 32 << 20;
 pub(super) struct Pass {
     pub width: usize,
     pub columns: Range<usize>,
-    pub prefetch: bool,
+    /// Turns prefetching on, and says how many columns further the rows ahead may lie.
+    pub lead: Option<usize>,
     /// Whether settled targets bypass the cache.
     pub uncached: bool,
 }
@@ -145,10 +146,10 @@ impl<'a> Buffers<'a> {
                 padding
             });
         }
-        if pass.prefetch {
+        if let Some(lead) = pass.lead {
             for region in 0..places.len() {
                 let place = places[region];
-                places.push(Place { read: place.read.wrapping_add(pass.columns.len()), ..place });
+                places.push(Place { read: place.read.wrapping_add(lead), ..place });
             }
         }
         Ok(())

@@ -6,6 +6,8 @@ use super::program::{Program, Row, SCRATCH};
 
 /// Past this many streams, a Zen 4 core reads memory half as fast.
 const MAX_STREAMS: usize = 16;
+/// Up to this many sources, hardware prefetchers alone keep up with memory.
+const FEW_SOURCES: u32 = 8;
 /// A row is taken to be in the core's own cache until this many others have been touched.
 const WARM_TOUCHES: usize = 96;
 
@@ -46,6 +48,16 @@ pub(super) fn is_sequential(program: &Program) -> bool {
         .iter()
         .all(|step| step.sources as usize + usize::from(step.targets) <= MAX_STREAMS)
         && rows.all(|&row| !touched.replace(row, true))
+}
+
+/// Makes each term of a sequential program prefetch further along its own row. Returns whether
+/// there are enough sources for that to pay.
+pub(super) fn plan_leads(program: &mut Program) -> bool {
+    let regions = program.regions.len() as u32;
+    for term in &mut program.terms {
+        term.ahead.region += regions;
+    }
+    program.steps.iter().any(|step| step.sources > FEW_SOURCES)
 }
 
 /// A row that is probably not cached when step number `step` needs it.

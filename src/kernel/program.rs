@@ -62,8 +62,8 @@ pub(super) struct Term {
     pub row: Row,
     /// Where its factors' tables start.
     pub tables: u32,
-    /// A row to prefetch meanwhile. A region number past the last means that region in the next
-    /// tile of columns.
+    /// A row to prefetch meanwhile. A region number past the last means that region, further
+    /// along by the pass's lead.
     pub ahead: Row,
 }
 

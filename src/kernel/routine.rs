@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Kernel;
 use super::buffers::{Buffers, Pass};
-use super::locality::{is_sequential, mark_settled, plan_prefetches};
+use super::locality::{is_sequential, mark_settled, plan_leads, plan_prefetches};
 use super::program::{Program, SCRATCH, Steps};
 use crate::error::Result;
 use crate::field::Field;
@@ -32,6 +32,8 @@ const GENERATED_TILE_WIDTH: usize = 1024;
 const PREFETCH_FROM_BYTES: usize = 1 << 20;
 /// The buffers of a call this large fit no cache, so results are best written past it.
 const UNCACHED_FROM_BYTES: usize = 24 << 20;
+/// Such a call also waits for memory, unless its streams are prefetched this far ahead.
+const STREAM_LEAD: usize = 2048;
 
 type Generator = Box<dyn Fn(&mut Steps<'_>) + Send + Sync>;
 
@@ -39,16 +41,42 @@ type Generator = Box<dyn Fn(&mut Steps<'_>) + Send + Sync>;
 pub(crate) struct Routine(Form);
 
 enum Form {
-    /// `tile` is set if its rows are too scattered for hardware prefetchers.
-    Kept {
-        program: Program,
-        tile: Option<usize>,
-    },
-    Generated {
-        kernel: Kernel,
-        field: Field,
-        generate: Generator,
-    },
+    Kept { program: Program, access: Access },
+    Generated { kernel: Kernel, field: Field, generate: Generator },
+}
+
+/// How a program walks through memory.
+#[derive(Clone, Copy)]
+enum Access {
+    /// Left to the hardware prefetchers.
+    Plain,
+    /// Sequential, in many streams.
+    Streams,
+    /// Too scattered for hardware prefetchers, so it runs on `tile` columns at a time.
+    Scattered { tile: usize },
+}
+
+impl Access {
+    /// Also plans the program's prefetches.
+    fn plan(program: &mut Program) -> Self {
+        if !is_sequential(program) {
+            plan_prefetches(program);
+            Self::Scattered { tile: tile_width(program) }
+        } else if plan_leads(program) {
+            Self::Streams
+        } else {
+            Self::Plain
+        }
+    }
+
+    /// The lead of a pass over `columns` columns, in a call on `bytes` bytes.
+    fn lead(self, bytes: usize, columns: usize) -> Option<usize> {
+        match self {
+            Self::Streams if bytes >= UNCACHED_FROM_BYTES => Some(STREAM_LEAD),
+            Self::Scattered { .. } if bytes >= PREFETCH_FROM_BYTES => Some(columns),
+            _ => None,
+        }
+    }
 }
 
 impl Routine {
@@ -67,11 +95,8 @@ impl Routine {
             let mut program = steps.into_program();
             if !spilled {
                 mark_settled(&mut program);
-                let tile = (!is_sequential(&program)).then(|| {
-                    plan_prefetches(&mut program);
-                    tile_width(&program)
-                });
-                return Self(Form::Kept { program, tile });
+                let access = Access::plan(&mut program);
+                return Self(Form::Kept { program, access });
             }
         }
         Self(Form::Generated { kernel, field, generate: Box::new(generate) })
@@ -88,11 +113,11 @@ impl Routine {
     /// Runs on `width` bytes of each row. Returns whether every comparison held.
     pub fn run(&self, buffers: &mut Buffers<'_>, width: usize) -> Result<bool> {
         let bytes = buffers.bytes();
-        let (tile, scattered) = match self.0 {
-            Form::Kept { tile, .. } => (tile.unwrap_or(SEQUENTIAL_TILE_WIDTH), tile.is_some()),
-            Form::Generated { .. } => (GENERATED_TILE_WIDTH, false),
+        let (tile, access) = match self.0 {
+            Form::Kept { access: access @ Access::Scattered { tile }, .. } => (tile, access),
+            Form::Kept { access, .. } => (SEQUENTIAL_TILE_WIDTH, access),
+            Form::Generated { .. } => (GENERATED_TILE_WIDTH, Access::Plain),
         };
-        let prefetch = scattered && bytes >= PREFETCH_FROM_BYTES;
         let uncached = bytes >= UNCACHED_FROM_BYTES;
         let (mut start, mut equal) = (0, true);
         while start < width {
@@ -102,7 +127,8 @@ impl Routine {
                 Form::Generated { .. } => buffers.next_edge(start, width),
             };
             let end = if edge - start < tile + tile / 4 { edge } else { start + tile };
-            let pass = Pass { width, columns: start..end, prefetch, uncached };
+            let lead = access.lead(bytes, end - start);
+            let pass = Pass { width, columns: start..end, lead, uncached };
             equal &= match &self.0 {
                 Form::Kept { program, .. } => buffers.run(program, &pass)?,
                 Form::Generated { kernel, field, generate } => {

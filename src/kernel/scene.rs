@@ -33,7 +33,7 @@ pub(super) struct Scene<'a> {
 }
 
 impl<'a> Scene<'a> {
-    /// `places` has one for each region. With as many again for the next tile, rows are prefetched.
+    /// `places` has one for each region. With as many again for later columns, rows are prefetched.
     ///
     /// # Safety
     ///

@@ -176,7 +176,7 @@ fn a_sum_may_be_taken_in_place() {
 #[test]
 fn large_calls_write_the_same_bytes() {
     for (kernel, field) in kernels().into_iter().flat_map(|k| [(k, Field::Gf8), (k, Field::Gf16)]) {
-        for inputs in [1, 17] {
+        for inputs in [1, 10, 17] {
             let mut cases = vec![Case::new(kernel, field, vec![vec![1; inputs]], 12_000)];
             cases.extend(
                 (1..=4).map(|outputs| Case::random(kernel, field, inputs, outputs, 12_000)),
