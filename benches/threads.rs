@@ -35,6 +35,22 @@ fn compare<T>(label: &str, bytes: usize, mut work: impl FnMut(usize) -> T) {
     println!("| {label} | {one:.1} GB/s | {two:.1} GB/s | {gain:.2} |");
 }
 
+/// Threads that share nothing, which shows how much of a second core the machine gives.
+fn control() {
+    const WORDS: usize = 1 << 23;
+    let draw = |words: usize| {
+        let mut rng = fastrand::Rng::with_seed(1);
+        black_box((0..words).fold(0, |sum, _| sum ^ rng.u64(..)));
+    };
+    compare("control: random numbers, no mscr", WORDS * size_of::<u64>(), |threads| {
+        thread::scope(|scope| {
+            for _ in 0..threads {
+                scope.spawn(|| draw(WORDS / threads));
+            }
+        });
+    });
+}
+
 /// Threads share one code, and each encodes a stripe of its own over and over.
 fn codec(object: &[u8]) -> mscr::Result<()> {
     const REPEATS: usize = 32;
@@ -85,6 +101,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut object = vec![0; OBJECT_LEN];
     fastrand::Rng::with_seed(1).fill(&mut object);
     println!("| in cache | one thread | two threads | ratio |\n|---|---|---|---|");
+    control();
     codec(&object)?;
     let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir())?;
     executor(&object, folder.path())

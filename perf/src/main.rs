@@ -17,7 +17,7 @@ use buffers::Arena;
 use cases::{Case, Group, Shape, Size};
 use measure::Cell;
 
-/// Measures mscr beside other erasure coders. With no option it runs everything (a few minutes).
+/// Measures mscr beside other erasure coders. With no option it runs everything (about ten minutes).
 #[derive(Parser)]
 #[command(name = "perf/run", bin_name = "perf/run")]
 struct Options {
@@ -36,7 +36,7 @@ struct Options {
     /// Measure only these shapes, such as 10+4
     #[arg(long, value_name = "K+M", value_delimiter = ',')]
     shape: Vec<String>,
-    /// Alternations of the sides per measurement [default: 5 to 21 at 10+4, else 3 to 7]
+    /// Alternations of the sides per measurement [default: 11 to 61 at 10+4, else 7 to 21]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: Option<u16>,
     /// Write docs/performance.md and its chart from a full run

@@ -17,11 +17,11 @@ use crate::trials::{Setup, Trial};
 /// A sample repeats its side's work for about this long.
 pub const SAMPLE: Duration = Duration::from_millis(2);
 /// A measurement stops early after this long, if it has the least number of rounds.
-const PATIENCE: Duration = Duration::from_millis(300);
+const PATIENCE: Duration = Duration::from_millis(500);
 /// The rounds at the shapes that are only checked for cliffs, which are most of a full run.
-pub const BRIEF: RangeInclusive<u16> = 3..=7;
+pub const BRIEF: RangeInclusive<u16> = 7..=21;
 /// The rounds elsewhere.
-pub const THOROUGH: RangeInclusive<u16> = 5..=21;
+pub const THOROUGH: RangeInclusive<u16> = 11..=61;
 
 /// One trial in one alignment.
 #[derive(Serialize)]
