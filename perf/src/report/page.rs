@@ -220,7 +220,8 @@ cargo bench                       # Criterion: each kernel, encode, decode and e
   built from source, which needs `nasm`.
 - The sides take turns on the same buffers, in samples of {} ms or more, for {} to {} rounds at {HEADLINE}
   and {} to {} at the other shapes. A ratio is the median over the rounds. Speeds on a shared machine
-  drift from run to run, so trust the ratios over the GB/s.
+  drift from run to run, and so do the ratios at 16 MiB, where its other tenants share the memory
+  bus: one cell can differ twofold between runs. Measure on your own hardware before you decide.
 - Every cell runs with all buffers starting on a page, as mapped files do, and again staggered by
   320 bytes. Decode and repair also run two erasure patterns. The worst result is the one shown.
 - Tables are prepared outside the timing. Before each measurement, every side writes into dirtied
