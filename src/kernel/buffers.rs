@@ -71,7 +71,7 @@ impl<'a> Buffers<'a> {
         matches!(self.workspace.buffers.get(number), Some(None))
     }
 
-    /// Binds a buffer whose rows have `pitch` bytes.
+    /// Binds a buffer whose rows are `pitch` bytes apart. It may end with the last row's columns.
     pub fn read(&mut self, number: usize, bytes: &'a [u8], pitch: usize) {
         let (start, len) = (bytes.as_ptr().cast_mut(), bytes.len());
         self.workspace.buffers[number] = Some(Buffer { start, len, pitch, writable: false });
@@ -132,12 +132,14 @@ impl<'a> Buffers<'a> {
         for region in &program.regions[SCRATCH + 1..] {
             let buffer = buffers[region.buffer].expect("every buffer of a routine is bound");
             assert!(buffer.writable || !region.written);
-            assert_eq!(region.rows.checked_mul(buffer.pitch), Some(buffer.len));
             let first = region.slice * pass.width + pass.columns.start;
             places.push(if !region.used {
                 padding
             } else if first < buffer.pitch {
                 assert!(pass.columns.len() <= buffer.pitch - first);
+                let last = (region.rows - 1).checked_mul(buffer.pitch);
+                let end = last.and_then(|last| last.checked_add(first + pass.columns.len()));
+                assert!(end.is_some_and(|end| end <= buffer.len));
                 let rows = buffer.start.wrapping_add(first);
                 Place { read: rows, write: rows, pitch: buffer.pitch }
             } else {
