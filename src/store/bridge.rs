@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::session::{Limits, Session, cancelled};
 use crate::stream::error::Context;
-use crate::stream::feed::stream_name;
+use crate::stream::io::feed::stream_name;
 use crate::stream::{self, Result};
 
 const CHUNK: usize = 256 << 10;

@@ -1,4 +1,4 @@
-//! A stored shard as a source of the executor: one ranged GET for each extent, and no more.
+//! A stored shard as a source of the executor: one ranged GET for each segment, and no more.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -12,8 +12,8 @@ use object_store::{GetOptions, GetResultPayload};
 
 use super::location::Address;
 use super::session::Session;
+use crate::stream::io::source::{Segment, Source};
 use crate::stream::pipeline::lock;
-use crate::stream::source::{Extent, Source};
 
 /// The most GETs of one read that are under way.
 const WIDTH: usize = 8;
@@ -45,7 +45,7 @@ impl Download {
         Self { session, at, name, len, head: OnceLock::new(), health: Mutex::default() }
     }
 
-    async fn fill(&self, Extent { offset, into }: &mut Extent<'_>) -> io::Result<()> {
+    async fn fill(&self, Segment { offset, into }: &mut Segment<'_>) -> io::Result<()> {
         let Self { session, at, .. } = self;
         let options = GetOptions::new().with_range(Some(*offset..*offset + into.len() as u64));
         let reply = session.answer(at.backend.get_opts(&at.key, options)).await?;
@@ -61,12 +61,12 @@ impl Download {
         if rest.is_empty() { Ok(()) } else { Err(wrong_length()) }
     }
 
-    fn fetch(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
+    fn fetch(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
         if let Some(verdict) = &lock(&self.health).verdict {
             return Err(io::Error::other(verdict.clone()));
         }
         // `get_ranges` would also download the gaps, which are the whole saving of a repair.
-        let gets = stream::iter(extents).map(|extent| self.session.admit(self.fill(extent)));
+        let gets = stream::iter(segments).map(|segment| self.session.admit(self.fill(segment)));
         let outcome = self.session.wait(gets.buffer_unordered(WIDTH).try_collect());
         let mut health = lock(&self.health);
         match &outcome {
@@ -114,15 +114,15 @@ impl Source for Download {
         self.len
     }
 
-    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
-        if let ([Extent { offset, into }], Some(head)) = (&mut *extents, self.head.get())
+    fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
+        if let ([Segment { offset, into }], Some(head)) = (&mut *segments, self.head.get())
             && *offset + into.len() as u64 <= head.len() as u64
         {
             into.copy_from_slice(&head[*offset as usize..][..into.len()]);
             return Ok(());
         }
-        self.fetch(extents)?;
-        if let [Extent { offset: 0, into }] = extents
+        self.fetch(segments)?;
+        if let [Segment { offset: 0, into }] = segments
             && into.len() as u64 <= HEAD_LEN
         {
             self.head.get_or_init(|| into.to_vec());

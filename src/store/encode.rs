@@ -12,10 +12,11 @@ use super::upload::{Upload, Uploader};
 use crate::Code;
 use crate::shard::Object;
 use crate::shard::checksum::Digest;
-use crate::stream::feed::Feed;
+use crate::stream::io::feed::Feed;
+use crate::stream::ops::encoder;
+use crate::stream::ops::writer::{ShardWriter, Sink};
 use crate::stream::pipeline::lock;
-use crate::stream::writer::{ShardWriter, Sink};
-use crate::stream::{Error, Format, Input, ObjectInfo, Options, Result, ShardInfo, encoder};
+use crate::stream::{Error, Format, Input, ObjectInfo, Options, Result, ShardInfo};
 
 /// Each upload buffers a part, so wider codes are uploaded in several passes over the input.
 const SHARDS_PER_PASS: usize = 32;

@@ -12,13 +12,16 @@ use super::session::Session;
 use crate::Kernel;
 use crate::shard::Header;
 use crate::stream::error::Context;
+use crate::stream::io::source::{self, Source};
 use crate::stream::local::deliver;
-use crate::stream::member::Member;
-use crate::stream::set::ShardSet;
-use crate::stream::source::{self, Source};
+use crate::stream::ops::decoder;
+use crate::stream::ops::scanner;
+use crate::stream::shards::copy::ShardCopy;
+use crate::stream::shards::inventory;
+use crate::stream::shards::set::ShardSet;
 use crate::stream::{
     Damage, DecodeReport, Error, Ignored, InfoReport, ObjectInfo, Options, Output, Reason, Result,
-    VerifyReport, decoder, pipeline, scanner, survey,
+    VerifyReport, pipeline,
 };
 
 /// How often an operation starts again because an encode has overtaken it.
@@ -46,7 +49,7 @@ fn open(session: &Session, catalog: &Catalog, version: Version) -> Result<ShardS
     }
     let width = source::width(candidates.iter().map(|shard| &shard.source as &dyn Source));
     pipeline::each(width, candidates.iter_mut().collect(), |shard| {
-        shard.header = survey::identify(&shard.source).map(|identity| identity.header);
+        shard.header = inventory::identify(&shard.source).map(|identity| identity.header);
         Ok(())
     })?;
 
@@ -56,8 +59,8 @@ fn open(session: &Session, catalog: &Catalog, version: Version) -> Result<ShardS
             Ok(Header { object, index })
                 if version.describes(&object) && Some(index) == name.index =>
             {
-                let member = Member::new(&object, index, Box::new(source));
-                set.get_or_insert_with(|| ShardSet::new(object)).add(member);
+                let copy = ShardCopy::new(&object, index, Box::new(source));
+                set.get_or_insert_with(|| ShardSet::new(object)).add(copy);
             }
             other => {
                 let reason = other.err().unwrap_or(Reason::NotAShard);
@@ -182,8 +185,8 @@ pub(super) fn verify(
         for shelf in catalog.shelves.iter().filter(is_unmarked) {
             for index in shelf.shards(version) {
                 let name = shelf.address(version.shard(index)).name();
-                let here = set.copies(index).iter().filter(|member| member.source.name() == name);
-                here.for_each(|member| member.note(Damage::Unmarked));
+                let here = set.copies(index).iter().filter(|copy| copy.source.name() == name);
+                here.for_each(|copy| copy.note(Damage::Unmarked));
             }
         }
         scanner::verify(&set, options)

@@ -13,9 +13,9 @@ use super::read::{Current, with_current};
 use super::session::Session;
 use super::upload::{Upload, Uploader};
 use crate::stream::error::Context;
-use crate::stream::repairer::{self, Depot};
-use crate::stream::set::Target;
-use crate::stream::source::Source;
+use crate::stream::io::source::Source;
+use crate::stream::ops::repairer::{self, Placement};
+use crate::stream::shards::set::Target;
 use crate::stream::{Options, RepairReport, Result};
 
 pub(super) fn repair(
@@ -34,21 +34,21 @@ fn repair_current(
     let file_len = set.object.layout.file_len();
     let homes = catalog.shelves.iter().map(|shelf| Home::new(shelf, version)).collect();
     let uploader = Uploader::new(session, file_len);
-    let mut depot = Homes { session, uploader, version, file_len, homes };
+    let mut placement = Homes { session, uploader, version, file_len, homes };
 
     // Reading everything would cost more than the repair saves.
     let mut scan = options.scan.unwrap_or_else(|| set.targets().is_empty());
     let report = loop {
-        let failures = depot.failed().count();
-        match repairer::repair(&mut set, &mut depot, scan, options) {
+        let failures = placement.failed().count();
+        match repairer::repair(&mut set, &mut placement, scan, options) {
             // A location that refuses its shard must not keep the others from getting theirs.
-            Err(_) if depot.failed().count() > failures => scan = false,
+            Err(_) if placement.failed().count() > failures => scan = false,
             outcome => break outcome?,
         }
     };
-    let has_all_markers = depot.mark_all();
+    let has_all_markers = placement.mark_all();
     if let Some(home) =
-        depot.failed().next().filter(|_| !has_all_markers || !set.targets().is_empty())
+        placement.failed().next().filter(|_| !has_all_markers || !set.targets().is_empty())
     {
         let left: Vec<usize> = set.targets().iter().map(|target| target.index).collect();
         let mut text = match &left[..] {
@@ -56,7 +56,7 @@ fn repair_current(
             left => format!("shards {left:?} are still missing or damaged"),
         };
         text += "; bring back these locations, or give others in their place:";
-        text.extend(depot.failed().filter_map(Home::problem));
+        text.extend(placement.failed().filter_map(Home::problem));
         return Err(io::Error::other(text)).on("repair", &home.shelf.folder.name());
     }
     // Only what was committed before we came is sure to have no encode taking its markers back.
@@ -176,7 +176,7 @@ impl Write for Draft {
     }
 }
 
-impl Depot for Homes<'_> {
+impl Placement for Homes<'_> {
     type Draft = Draft;
 
     fn accepts(&mut self, target: &Target) -> bool {

@@ -3,10 +3,11 @@
 use std::io;
 use std::path::Path;
 
-use super::decoder::{self, Destination};
-use super::source::{Extent, Source};
-use super::survey::Survey;
-use super::{Options, Result, scanner};
+use super::io::source::{Segment, Source};
+use super::ops::decoder::{self, Destination};
+use super::ops::scanner;
+use super::shards::inventory::Inventory;
+use super::{Options, Result};
 use crate::shard::checksum::hash;
 use crate::shard::frame::Label;
 use crate::shard::header;
@@ -21,8 +22,8 @@ impl Source for Vec<u8> {
     }
 
     /// Panics past the end, which the executor promises not to ask for.
-    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
-        for Extent { offset, into } in extents {
+    fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
+        for Segment { offset, into } in segments {
             into.copy_from_slice(&self[*offset as usize..][..into.len()]);
         }
         Ok(())
@@ -31,9 +32,9 @@ impl Source for Vec<u8> {
 
 /// Verifies and decodes shard files, and checks that the two agree on whether that is possible.
 pub fn read_shards(files: Vec<Vec<u8>>) -> Result<Vec<u8>> {
-    let mut survey = Survey::new()?;
-    survey.add(files.into_iter().map(|file| Box::new(file) as Box<dyn Source>).collect())?;
-    let (set, options, mut object) = (survey.choose()?, Options::new().threads(1), Vec::new());
+    let mut inventory = Inventory::new()?;
+    inventory.add(files.into_iter().map(|file| Box::new(file) as Box<dyn Source>).collect())?;
+    let (set, options, mut object) = (inventory.choose()?, Options::new().threads(1), Vec::new());
     let recoverable = scanner::verify(&set, &options)?.recoverable;
     let destination = Destination::Sequential { name: Path::new("memory"), out: &mut object };
     let outcome = decoder::decode(&set, 0..set.object.layout.object_len(), destination, &options);

@@ -27,36 +27,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// The core reads through `source::Source` and writes through `writer::Sink`. Only `local`, `raw`,
-// `network` and `feed` know of files.
-pub(crate) mod buffer;
-mod central;
-pub(crate) mod decoder;
-pub(crate) mod encoder;
+// Imports point one way: `local`, `raw` and `network`, then `ops`, then `shards`, then `io`.
 pub(crate) mod error;
-pub(crate) mod exchange;
-pub(crate) mod feed;
-pub(crate) mod fetch;
-pub(crate) mod file;
 #[doc(hidden)]
 pub mod fuzzing;
 mod geometry;
+pub(crate) mod io;
 pub(crate) mod local;
-mod mapping;
-pub(crate) mod member;
 mod network;
+pub(crate) mod ops;
 pub(crate) mod options;
 pub(crate) mod pipeline;
 pub mod raw;
-pub(crate) mod repairer;
 pub(crate) mod report;
-pub(crate) mod scanner;
-pub(crate) mod set;
-pub(crate) mod source;
-pub(crate) mod survey;
+pub(crate) mod shards;
 #[cfg(test)]
 mod tests;
-pub(crate) mod writer;
 
 pub use crate::shard::ObjectId;
 pub use error::{Error, Result};

@@ -4,12 +4,13 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::decoder::{self, Destination};
-use super::repairer::{self, Depot};
-use super::set::{ShardSet, Target};
-use super::source::{Extent, Source};
-use super::survey::Survey;
-use super::{Damage, Error, Format, Input, Options, Result, scanner};
+use super::io::source::{Segment, Source};
+use super::ops::decoder::{self, Destination};
+use super::ops::repairer::{self, Placement};
+use super::ops::scanner;
+use super::shards::inventory::Inventory;
+use super::shards::set::{ShardSet, Target};
+use super::{Damage, Error, Format, Input, Options, Result};
 use crate::{Code, Family};
 
 const PIECE: u64 = 1024;
@@ -29,22 +30,22 @@ impl Source for Disk {
         self.bytes.len() as u64
     }
 
-    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
-        let is_bad = |extent: &Extent<'_>| {
-            extent.offset < self.bad.end
-                && self.bad.start < extent.offset + extent.into.len() as u64
+    fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
+        let is_bad = |segment: &Segment<'_>| {
+            segment.offset < self.bad.end
+                && self.bad.start < segment.offset + segment.into.len() as u64
         };
-        if extents.iter().any(is_bad) {
+        if segments.iter().any(is_bad) {
             return Err(io::Error::other("bad sector"));
         }
-        self.bytes.read(extents)
+        self.bytes.read(segments)
     }
 }
 
 /// Collects rebuilt shards.
 struct Shelf(Vec<Vec<u8>>);
 
-impl Depot for Shelf {
+impl Placement for Shelf {
     type Draft = Vec<u8>;
 
     fn create(&mut self, _: &Target) -> Result<(PathBuf, Vec<u8>)> {
@@ -76,9 +77,9 @@ fn on_disks(shards: &[Vec<u8>], bad: impl Fn(u64) -> Range<u64>) -> ShardSet {
         let name = format!("disk{index}").into();
         Box::new(Disk { name, bytes: bytes.clone(), bad: bad(index) }) as Box<dyn Source>
     };
-    let mut survey = Survey::new().unwrap();
-    survey.add((0..).zip(shards).map(disk).collect()).unwrap();
-    survey.choose().unwrap()
+    let mut inventory = Inventory::new().unwrap();
+    inventory.add((0..).zip(shards).map(disk).collect()).unwrap();
+    inventory.choose().unwrap()
 }
 
 fn decode(set: &ShardSet) -> Result<Vec<u8>> {

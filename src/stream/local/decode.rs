@@ -4,12 +4,12 @@ use std::fs::File;
 use std::ops::RangeBounds;
 use std::path::Path;
 
-use super::draft::{Draft, is_taken, sweep};
 use super::find;
-use super::names::folder_of;
-use crate::stream::decoder::{self, Destination};
 use crate::stream::error::Context;
-use crate::stream::feed::stream_name;
+use crate::stream::io::draft::{Draft, is_taken, sweep};
+use crate::stream::io::feed::stream_name;
+use crate::stream::io::path::folder_of;
+use crate::stream::ops::decoder::{self, Destination};
 use crate::stream::{DecodeReport, Error, Options, Output, Result};
 
 /// Decodes the object whose shards lie at `paths`, each a shard or a folder of shards.
@@ -42,7 +42,7 @@ pub fn decode_range(
 ) -> Result<DecodeReport> {
     let set = find::open(&find::list(paths))?;
     let range = decoder::clip(range, set.object.layout.object_len())?;
-    let shards: Vec<&Path> = set.members().map(|member| member.source.name()).collect();
+    let shards: Vec<&Path> = set.all_copies().map(|copy| copy.source.name()).collect();
     deliver(output, range.end - range.start, &shards, options, |destination| {
         decoder::decode(&set, range, destination, options)
     })

@@ -3,13 +3,14 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use super::draft::{Draft, in_folder};
 use super::names::{self, SHARD, STAGED};
-use super::switch;
+use super::replace;
 use crate::shard::Object;
-use crate::stream::feed::Feed;
-use crate::stream::writer::{Sink, Tables};
-use crate::stream::{Error, Format, Input, ObjectInfo, Options, Result, ShardInfo, encoder};
+use crate::stream::io::draft::{Draft, in_folder};
+use crate::stream::io::feed::Feed;
+use crate::stream::ops::encoder;
+use crate::stream::ops::writer::{Sink, Tables};
+use crate::stream::{Error, Format, Input, ObjectInfo, Options, Result, ShardInfo};
 
 /// Encodes `input` into the files `NAME.00.mscr`, `NAME.01.mscr`, … of `folder`, which is created
 /// if need be.
@@ -60,7 +61,7 @@ pub fn encode(
         drafts.iter().try_for_each(|draft| draft.sync(options))?;
 
         let existing = make_way(folder, &stem, &paths, |old| old.id == object.id, options)?;
-        switch::replace(folder, existing.paths, drafts, object.id, options)?;
+        replace::replace(folder, existing.paths, drafts, object.id, options)?;
         let shard = |(index, path)| ShardInfo { index, path, damage: Vec::new() };
         Ok(ObjectInfo::new(&object, paths.into_iter().enumerate().map(shard).collect()))
     })
@@ -91,16 +92,16 @@ fn make_way(
     is_ours: impl Fn(&Object) -> bool,
     options: &Options,
 ) -> Result<Existing> {
-    let lock = switch::lock_folder(folder);
-    switch::settle(folder, &switch::namesakes(folder, stem)?, options)?;
-    let existing = switch::namesakes(folder, stem)?;
+    let lock = replace::lock_folder(folder);
+    replace::settle(folder, &replace::namesakes(folder, stem)?, options)?;
+    let existing = replace::namesakes(folder, stem)?;
     for path in &existing {
         let is_needed = paths.contains(&path.with_extension(SHARD));
         if is_needed && path.is_dir() {
             let problem = format!("the folder {path:?} has the name of a shard; move it away");
             return Err(Error::Invalid(problem));
         }
-        let is_precious = || match switch::header_of(path) {
+        let is_precious = || match replace::header_of(path) {
             Ok(header) => names::parse(path, STAGED).is_none() && !is_ours(&header.object),
             Err(_) => is_needed,
         };

@@ -5,14 +5,15 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::draft::is_draft;
-use super::names::{self, SHARD, folder_of};
-use super::switch;
+use super::names::{self, SHARD};
+use super::replace;
 use crate::stream::error::Context;
-use crate::stream::file::FileSource;
-use crate::stream::set::ShardSet;
-use crate::stream::source::Source;
-use crate::stream::survey::Survey;
+use crate::stream::io::draft::is_draft;
+use crate::stream::io::file::FileSource;
+use crate::stream::io::path::folder_of;
+use crate::stream::io::source::Source;
+use crate::stream::shards::inventory::Inventory;
+use crate::stream::shards::set::ShardSet;
 use crate::stream::{Ignored, Reason, Result};
 
 /// The files at some paths, each once.
@@ -94,26 +95,26 @@ pub(crate) fn open_file(path: &Path) -> Result<io::Result<FileSource>> {
 }
 
 /// Reads the header of every file.
-pub(crate) fn survey(listing: &Listing) -> Result<Survey> {
-    let mut survey = Survey::new()?;
+pub(crate) fn inventory(listing: &Listing) -> Result<Inventory> {
+    let mut inventory = Inventory::new()?;
     for Ignored { path, reason } in listing.failures.iter().cloned() {
-        survey.ignore(path, reason);
+        inventory.ignore(path, reason);
     }
     let mut files = listing.files.clone();
-    switch::hide_losers(&mut files);
+    replace::hide_losers(&mut files);
     for path in files {
         match open_file(&path)? {
-            Ok(file) => survey.add(vec![Box::new(file) as Box<dyn Source>])?,
-            Err(error) => survey.ignore(path, Reason::Unreadable(error.to_string())),
+            Ok(file) => inventory.add(vec![Box::new(file) as Box<dyn Source>])?,
+            Err(error) => inventory.ignore(path, Reason::Unreadable(error.to_string())),
         }
     }
-    Ok(survey)
+    Ok(inventory)
 }
 
 /// The name that most of the shards go by, or else the start of the object's id.
 pub(crate) fn usual_stem(set: &ShardSet) -> OsString {
     let mut counts: BTreeMap<&OsStr, usize> = BTreeMap::new();
-    for name in set.members().filter_map(|member| names::parse(member.source.name(), SHARD)) {
+    for name in set.all_copies().filter_map(|copy| names::parse(copy.source.name(), SHARD)) {
         *counts.entry(name.stem).or_default() += 1;
     }
     let usual = counts.into_iter().max_by_key(|&(_, count)| count);
@@ -122,7 +123,7 @@ pub(crate) fn usual_stem(set: &ShardSet) -> OsString {
 
 /// The shards of the object that is meant.
 pub(crate) fn open(listing: &Listing) -> Result<ShardSet> {
-    let mut set = survey(listing)?.choose()?;
+    let mut set = inventory(listing)?.choose()?;
     let stem = usual_stem(&set);
     // A pipe or a device under a shard's name is someone else's, not the remains of a shard.
     let is_special = |path: &Path| path.metadata().is_ok_and(|data| !data.is_file());

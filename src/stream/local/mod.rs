@@ -1,12 +1,11 @@
 //! The operations over files and folders.
 
 mod decode;
-pub(crate) mod draft;
 mod encode;
 pub(crate) mod find;
 pub(crate) mod names;
 pub(crate) mod repair;
-mod switch;
+mod replace;
 
 use std::path::Path;
 
@@ -15,7 +14,8 @@ pub use decode::{decode, decode_range};
 pub use encode::encode;
 pub use repair::repair;
 
-use super::{InfoReport, Options, Result, VerifyReport, scanner};
+use super::ops::scanner;
+use super::{InfoReport, Options, Result, VerifyReport};
 
 /// Checks every byte of every shard at `paths`, each a shard or a folder of shards.
 ///
@@ -34,5 +34,5 @@ pub fn verify(paths: &[impl AsRef<Path>], options: &Options) -> Result<VerifyRep
 ///
 /// If there are no shards.
 pub fn info(paths: &[impl AsRef<Path>]) -> Result<InfoReport> {
-    find::survey(&find::list(paths))?.info()
+    find::inventory(&find::list(paths))?.info()
 }

@@ -48,8 +48,3 @@ pub(crate) fn parse<'a>(path: &'a Path, extension: &str) -> Option<Name<'a>> {
     let index = numbered.extension()?.to_str()?.split('-').next()?.parse().ok()?;
     Some(Name { stem: numbered.file_stem()?, index })
 }
-
-/// The folder that holds `path`.
-pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}

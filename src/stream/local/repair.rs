@@ -3,15 +3,16 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use super::draft::{Draft, is_taken, sweep};
 use super::find::{self, Listing};
-use super::names::{self, SHARD, folder_of};
-use super::switch;
+use super::names::{self, SHARD};
+use super::replace;
 use crate::stream::error::Context;
-use crate::stream::file::FileSource;
-use crate::stream::repairer::{self, Depot};
-use crate::stream::set::{ShardSet, Target};
-use crate::stream::source::Source;
+use crate::stream::io::draft::{Draft, is_taken, sweep};
+use crate::stream::io::file::FileSource;
+use crate::stream::io::path::{folder_of, through_link};
+use crate::stream::io::source::Source;
+use crate::stream::ops::repairer::{self, Placement};
+use crate::stream::shards::set::{ShardSet, Target};
 use crate::stream::{Options, Reason, RepairReport, Result};
 
 /// Rebuilds the missing and damaged shards of the object at `paths`, byte for byte.
@@ -28,8 +29,8 @@ pub fn repair(paths: &[impl AsRef<Path>], options: &Options) -> Result<RepairRep
     let mut listing = find::list(paths);
     if listing.files.iter().any(|path| names::parse(path, names::STAGED).is_some()) {
         for folder in &listing.folders {
-            let _lock = switch::lock_folder(folder);
-            switch::settle(folder, &find::entries(folder).on("list", folder)?, options)?;
+            let _lock = replace::lock_folder(folder);
+            replace::settle(folder, &find::entries(folder).on("list", folder)?, options)?;
         }
         listing = find::list(paths);
     }
@@ -40,8 +41,8 @@ pub fn repair(paths: &[impl AsRef<Path>], options: &Options) -> Result<RepairRep
     }
     set.require_enough()?;
     listing.folders.iter().for_each(|folder| sweep(folder));
-    let mut depot = Folders::new(&listing, &set, options);
-    repairer::repair(&mut set, &mut depot, options.scan.unwrap_or(true), options)
+    let mut placement = Folders::new(&listing, &set, options);
+    repairer::repair(&mut set, &mut placement, options.scan.unwrap_or(true), options)
 }
 
 /// Lists what lies under the names of missing shards, if the caller gave only some files of a
@@ -53,7 +54,7 @@ fn add_unlisted(listing: &mut Listing, set: &ShardSet) -> bool {
         for folder in listing.folders.clone() {
             let path = names::join(&folder, &stem, &names::number(index, total), SHARD);
             let is_stranger = |header: crate::shard::Header| header.object.id != set.object.id;
-            if path.is_file() && !switch::header_of(&path).is_ok_and(is_stranger) {
+            if path.is_file() && !replace::header_of(&path).is_ok_and(is_stranger) {
                 added |= listing.add_file(path);
             }
         }
@@ -92,11 +93,6 @@ impl Spread {
     }
 }
 
-/// The file that rewriting `path` should replace: a link into another disk stays a link.
-pub(crate) fn through_link(path: &Path) -> PathBuf {
-    path.canonicalize().ok().filter(|_| path.is_symlink()).unwrap_or_else(|| path.into())
-}
-
 struct Folders<'a> {
     spread: Spread,
     stem: OsString,
@@ -121,7 +117,7 @@ impl<'a> Folders<'a> {
             spread: Spread::new(listing, &shards),
             stem: find::usual_stem(set),
             total: set.object.code().total_shards(),
-            model: set.members().next().map(|member| member.source.name().into()),
+            model: set.all_copies().next().map(|copy| copy.source.name().into()),
             expendable: expendable.collect(),
             spool: PathBuf::new(),
             options,
@@ -140,7 +136,7 @@ impl<'a> Folders<'a> {
     }
 }
 
-impl Depot for Folders<'_> {
+impl Placement for Folders<'_> {
     type Draft = Draft;
 
     fn create(&mut self, target: &Target) -> Result<(PathBuf, Draft)> {

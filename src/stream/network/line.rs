@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use super::peers::{End, Reader, Writer};
 use super::route::{Frame, Route};
 use crate::shard::frame::{FrameError, HEAD_LEN, Label};
-use crate::stream::buffer::Buffer;
+use crate::stream::io::buffer::Buffer;
 
 /// What is wrong with a stream.
 pub(super) type Problem = String;

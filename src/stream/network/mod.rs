@@ -2,7 +2,6 @@
 
 mod fifo;
 mod line;
-mod outlet;
 mod peers;
 mod rebuild;
 mod route;

@@ -8,9 +8,9 @@ use std::{fmt, fs, mem};
 
 use super::Ticket;
 use super::fifo::{Door, Doors};
-use super::outlet::repeated;
 use super::route::{Lane, Route};
 use crate::stream::error::Context;
+use crate::stream::io::output::repeated;
 use crate::stream::local::names;
 use crate::stream::{Error, Result};
 

@@ -3,15 +3,14 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::outlet::{Outlet, is_special, repeated};
 use super::switchboard::{Group, Switchboard};
 use super::{Peers, Ticket, TrafficReport};
 use crate::shard::Stripe;
-use crate::stream::feed::stream_name;
-use crate::stream::local::names::folder_of;
-use crate::stream::local::repair::through_link;
-use crate::stream::member::Piece;
-use crate::stream::writer::{Hashed, ShardWriter, Sink};
+use crate::stream::io::feed::stream_name;
+use crate::stream::io::output::{OutputFile, is_special, repeated};
+use crate::stream::io::path::{folder_of, through_link};
+use crate::stream::ops::writer::{Hashed, ShardWriter, Sink};
+use crate::stream::shards::copy::Piece;
 use crate::stream::{Error, Options, Output, Result, Task};
 use crate::{Message, Plan, Shard};
 
@@ -78,14 +77,16 @@ pub fn rebuild<'a>(
     let wiring = peers.wire(ticket, &here, |_| true)?;
     let mut board = Switchboard::start(ticket, wiring, peers.timeout, options)?;
 
-    let (mut outlets, spool) = (Vec::new(), spool(&shards));
+    let (mut files, spool) = (Vec::new(), spool(&shards));
     for shard in &shards {
         let is_same_shard = |start: &[u8]| ticket.object.header(shard.index).starts_with(start);
-        outlets.extend(
-            path_of(shard).map(|path| Outlet::open(path, is_same_shard, options)).transpose()?,
+        files.extend(
+            path_of(shard)
+                .map(|path| OutputFile::open(path, is_same_shard, options))
+                .transpose()?,
         );
     }
-    let mut writer = ShardWriter::begin(&ticket.object, sinks(shards, &mut outlets), &spool)?;
+    let mut writer = ShardWriter::begin(&ticket.object, sinks(shards, &mut files), &spool)?;
     let mut write = |stripe: &Stripe, pieces: &mut [Piece]| -> Result<()> {
         pieces.iter_mut().for_each(|piece| piece.hash(stripe));
         writer.stripe(|index| {
@@ -100,7 +101,7 @@ pub fn rebuild<'a>(
         _ => centralize(ticket, &mut board, &mut write),
     }?;
     writer.finish()?;
-    board.close(outlets, options)
+    board.close(files, options)
 }
 
 /// The first round of the new node `node` alone, for when the new nodes cannot run at the same
@@ -165,12 +166,12 @@ fn spool(shards: &[Shard<Output<'_>>]) -> PathBuf {
     file.map_or_else(std::env::temp_dir, |path| folder_of(&through_link(path)).into())
 }
 
-/// `outlets` has one entry for each of the `shards` that is a file.
-fn sinks<'a: 's, 's>(shards: Vec<Shard<Output<'a>>>, outlets: &'s mut [Outlet]) -> Vec<Sink<'s>> {
-    let mut outlets = outlets.iter_mut();
+/// `files` has one entry for each of the `shards` that is a file.
+fn sinks<'a: 's, 's>(shards: Vec<Shard<Output<'a>>>, files: &'s mut [OutputFile]) -> Vec<Sink<'s>> {
+    let mut files = files.iter_mut();
     let sink = |Shard { index, bytes }: Shard<Output<'a>>| {
         let (name, out): (&Path, Box<dyn Write + Send + 's>) = match bytes {
-            Output::File(path) => (path, Box::new(outlets.next()?)),
+            Output::File(path) => (path, Box::new(files.next()?)),
             Output::Writer(out) => (stream_name(), Box::new(out)),
         };
         Some(Sink { index, name: name.into(), out })

@@ -7,11 +7,11 @@ use std::sync::Mutex;
 use super::switchboard::{Group, Switchboard};
 use super::{Peers, Ticket, TrafficReport};
 use crate::stream::error::Context;
-use crate::stream::feed::stream_name;
-use crate::stream::member::{Member, Piece};
+use crate::stream::io::feed::stream_name;
+use crate::stream::io::source::{Segment, Source};
 use crate::stream::pipeline::lock;
-use crate::stream::source::{Extent, Source};
-use crate::stream::survey::identify;
+use crate::stream::shards::copy::{Piece, ShardCopy};
+use crate::stream::shards::inventory::identify;
 use crate::stream::{Error, Options, Result, Task};
 
 /// The helper's role: reads what the ticket needs of `shard`, a whole shard file, checks it, and
@@ -30,18 +30,18 @@ pub fn send(
     options: &Options,
 ) -> Result<TrafficReport> {
     let (plan, object, layout) = (ticket.plan(), &ticket.object, &ticket.object.layout);
-    let member = open(ticket, shard)?;
-    let wiring = peers.wire(ticket, &[member.index], |_| true)?;
+    let copy = open(ticket, shard)?;
+    let wiring = peers.wire(ticket, &[copy.index], |_| true)?;
     if wiring.outgoing.is_empty() {
         return Err(Error::Invalid("a helper needs a stream to at least one new node".into()));
     }
     let mut board = Switchboard::start(ticket, wiring, peers.timeout, options)?;
     let (mut piece, mut read_bytes) = (Piece::default(), 0);
     for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
-        let ranges = stripe.whole_blocks(&plan.read_ranges(member.index, stripe.piece_len)?);
-        let loaded = member.load(object, &stripe, &ranges, false, &mut piece)?;
+        let ranges = stripe.whole_blocks(&plan.read_ranges(copy.index, stripe.piece_len)?);
+        let loaded = copy.load(object, &stripe, &ranges, false, &mut piece)?;
         if !loaded.good {
-            return Err(damaged(&member));
+            return Err(damaged(&copy));
         }
         read_bytes += loaded.bytes;
         let mut outbox = board.take(Group::ToNewNodes, stripe.number)?;
@@ -52,7 +52,7 @@ pub fn send(
     Ok(TrafficReport { read_bytes, ..board.close(Vec::new(), options)? })
 }
 
-fn open(ticket: &Ticket, mut shard: impl Read + Seek + Send + 'static) -> Result<Member> {
+fn open(ticket: &Ticket, mut shard: impl Read + Seek + Send + 'static) -> Result<ShardCopy> {
     let len = shard.seek(SeekFrom::End(0)).on("seek in the shard", stream_name())?;
     let source = Seekable { shard: Mutex::new(shard), len };
     let helpers = ticket.plan().helpers();
@@ -67,14 +67,14 @@ fn open(ticket: &Ticket, mut shard: impl Read + Seek + Send + 'static) -> Result
         Ok(header) if !helpers.contains(&header.index) => {
             format!("the ticket's helpers are {helpers:?}, and this is shard {}", header.index)
         }
-        Ok(header) => return Ok(Member::new(&ticket.object, header.index, Box::new(source))),
+        Ok(header) => return Ok(ShardCopy::new(&ticket.object, header.index, Box::new(source))),
     }))
 }
 
-fn damaged(member: &Member) -> Error {
-    let damage: Vec<String> = member.info().damage.iter().map(ToString::to_string).collect();
+fn damaged(copy: &ShardCopy) -> Error {
+    let damage: Vec<String> = copy.info().damage.iter().map(ToString::to_string).collect();
     let problem = format!("that shard is damaged: {}", damage.join("; "));
-    Error::Message { from: member.index, problem }
+    Error::Message { from: copy.index, problem }
 }
 
 struct Seekable<R> {
@@ -91,11 +91,11 @@ impl<R: Read + Seek + Send> Source for Seekable<R> {
         self.len
     }
 
-    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
+    fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
         let mut shard = lock(&self.shard);
-        extents.iter_mut().try_for_each(|extent| {
-            shard.seek(SeekFrom::Start(extent.offset))?;
-            shard.read_exact(extent.into)
+        segments.iter_mut().try_for_each(|segment| {
+            shard.seek(SeekFrom::Start(segment.offset))?;
+            shard.read_exact(segment.into)
         })
     }
 }

@@ -12,15 +12,15 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::line::{Event, News, Problem, Worker, write_batch};
-use super::outlet::{Outlet, is_special};
 use super::peers::{Assigned, End, Reader, Wiring, Writer};
 use super::route::{self, Frame, Route};
 use super::{Ticket, TrafficReport};
 use crate::Message;
 use crate::shard::frame::Label;
-use crate::stream::buffer::Buffer;
 use crate::stream::error::Context;
-use crate::stream::feed::stream_name;
+use crate::stream::io::buffer::Buffer;
+use crate::stream::io::feed::stream_name;
+use crate::stream::io::output::{OutputFile, is_special};
 use crate::stream::{Error, Options, Result};
 
 /// A new node that loses another listens to its helpers for this long, in case one of them is the
@@ -40,7 +40,7 @@ enum Carrier {
     /// Takes the buffers that are lent to the stream's thread.
     Thread(Sender<Buffer>),
     /// A plain file, written by the party itself so that a failure is sure to remove it.
-    File(Outlet),
+    File(OutputFile),
 }
 
 struct Line {
@@ -118,12 +118,12 @@ impl Switchboard {
         };
         let is_stale =
             |start: &[u8]| Label::parse(start).is_ok_and(|old| old.object == ticket.object.id);
-        let outlet = Outlet::open(&path, is_stale, options)?;
+        let file = OutputFile::open(&path, is_stale, options)?;
         self.lines.push(Line {
             group: Group::ToNewNodes,
             route: stream.route,
             path: Some(path),
-            carrier: Carrier::File(outlet),
+            carrier: Carrier::File(file),
             ready: [Buffer::default()].into(),
             has_ended: true,
         });
@@ -197,10 +197,9 @@ impl Switchboard {
             match &mut line.carrier {
                 // A thread that is gone has said why.
                 Carrier::Thread(lend) => drop(lend.send(batch)),
-                Carrier::File(outlet) => {
+                Carrier::File(file) => {
                     let name = line.path.as_deref().unwrap_or(stream_name());
-                    write_batch(outlet, &line.route, batches.stripe, &mut batch)
-                        .on("write", name)?;
+                    write_batch(file, &line.route, batches.stripe, &mut batch).on("write", name)?;
                     line.ready.push_back(batch);
                 }
             }
@@ -209,15 +208,19 @@ impl Switchboard {
     }
 
     /// Waits until all is sent, and only then puts the message files and `shards` in place.
-    pub fn close(mut self, mut shards: Vec<Outlet>, options: &Options) -> Result<TrafficReport> {
+    pub fn close(
+        mut self,
+        mut shards: Vec<OutputFile>,
+        options: &Options,
+    ) -> Result<TrafficReport> {
         for number in 0..self.lines.len() {
             self.wait(number, |line| line.has_ended.then_some(()))?;
         }
         shards.extend(self.lines.into_iter().filter_map(|line| match line.carrier {
-            Carrier::File(outlet) => Some(outlet),
+            Carrier::File(file) => Some(file),
             Carrier::Thread(_) => None,
         }));
-        Outlet::install(shards, options).map(|()| self.report)
+        OutputFile::install(shards, options).map(|()| self.report)
     }
 
     fn wait<T>(&mut self, number: usize, poll: impl Fn(&mut Line) -> Option<T>) -> Result<T> {

@@ -4,11 +4,11 @@ use std::fmt;
 use std::io::Write;
 use std::path::Path;
 
-use super::outlet::Outlet;
 use crate::shard::frame::PlanId;
 use crate::shard::ticket::Terms;
 use crate::shard::{Header, HeaderError, Object};
 use crate::stream::error::Context;
+use crate::stream::io::output::OutputFile;
 use crate::stream::local::find;
 use crate::stream::{Error, ObjectInfo, Options, Result};
 use crate::{Kernel, Link, Plan};
@@ -153,9 +153,9 @@ impl Ticket {
     /// If a file is in the way, or writing fails.
     pub fn save(&self, path: impl AsRef<Path>, options: &Options) -> Result<()> {
         let (path, bytes) = (path.as_ref(), self.to_bytes());
-        let mut outlet = Outlet::open(path, Terms::has_magic, options)?;
-        outlet.write_all(&bytes).on("write", path)?;
-        Outlet::install(vec![outlet], options)
+        let mut file = OutputFile::open(path, Terms::has_magic, options)?;
+        file.write_all(&bytes).on("write", path)?;
+        OutputFile::install(vec![file], options)
     }
 
     /// The object, with no shards listed.

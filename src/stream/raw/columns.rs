@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use crate::Code;
 use crate::shard::Layout;
-use crate::stream::source::Source;
+use crate::stream::io::source::Source;
 use crate::stream::{Error, Options, Result, Task};
 
 /// A band takes one read for each row, so it is made as wide as this much memory allows.

@@ -22,14 +22,14 @@ use columns::{Band, Columns};
 pub use repair::repair;
 use set::RawSet;
 
-use super::buffer::Buffer;
-use super::decoder::{Destination, WriteAt};
 use super::error::Context;
-use super::feed::Feed;
-use super::file::FileExt;
-use super::local::draft::{Draft, in_folder, sync_folder};
+use super::io::buffer::Buffer;
+use super::io::draft::{Draft, in_folder, sync_folder};
+use super::io::feed::Feed;
+use super::io::file::FileExt;
+use super::io::source::Source;
 use super::local::{self, find};
-use super::source::Source;
+use super::ops::decoder::{Destination, WriteAt};
 use super::{
     DecodeReport, Error, Input, Options, Output, Result, ShardInfo, Task, VerifyReport, pipeline,
 };

@@ -6,17 +6,18 @@ use super::columns::Band;
 use super::set::RawSet;
 use crate::Code;
 use crate::shard::ObjectId;
-use crate::stream::buffer::Buffer;
 use crate::stream::error::Context;
-use crate::stream::exchange::{Planner, Tally, exchange};
-use crate::stream::local::draft::{Draft, is_taken, sweep};
+use crate::stream::io::buffer::Buffer;
+use crate::stream::io::draft::{Draft, is_taken, sweep};
+use crate::stream::io::path::through_link;
+use crate::stream::io::source::Source;
 use crate::stream::local::find;
-use crate::stream::local::repair::{Spread, through_link};
-use crate::stream::member::Piece;
-use crate::stream::source::Source;
+use crate::stream::local::repair::Spread;
+use crate::stream::ops::exchange::{Planner, Tally, exchange};
+use crate::stream::shards::copy::Piece;
 use crate::stream::{Error, Options, RepairReport, Result, Task, pipeline};
 
-struct Worker {
+struct BandRepairWorker {
     pieces: Vec<Piece>,
     wire: Buffer,
     tally: Tally,
@@ -85,12 +86,12 @@ fn rebuild(
         options.workers(2 * columns.memory()),
         0..columns.bands(),
         |number| columns.band(number),
-        || Worker {
+        || BandRepairWorker {
             pieces: (0..code.total_shards()).map(Piece::new).collect(),
             wire: Buffer::default(),
             tally: Tally::default(),
         },
-        |band: &Band, Worker { pieces, wire, tally }| {
+        |band: &Band, BandRepairWorker { pieces, wire, tally }| {
             let (named, len) = (planner.plan(lost, sound)?, band.piece_len());
             for &helper in named.plan.helpers() {
                 let piece = pieces[helper].room(len)?;

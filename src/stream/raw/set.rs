@@ -6,12 +6,12 @@ use std::sync::Mutex;
 
 use super::columns::{Band, Columns};
 use super::names::{self, Numbered, Pattern};
-use crate::stream::buffer::Buffer;
-use crate::stream::file::FileSource;
+use crate::stream::io::buffer::Buffer;
+use crate::stream::io::file::FileSource;
+use crate::stream::io::source::Source;
 use crate::stream::local::find::{self, Listing};
 use crate::stream::pipeline::{self, lock};
-use crate::stream::source::Source;
-use crate::stream::survey::identify;
+use crate::stream::shards::inventory::identify;
 use crate::stream::{Damage, Error, Findings, Ignored, Options, Reason, Result, ShardInfo, Task};
 use crate::{Code, Shard};
 
@@ -41,7 +41,7 @@ pub(super) struct RawSet<'a> {
     ignored: Vec<Ignored>,
 }
 
-struct Worker {
+struct BandScanWorker {
     pieces: Vec<Buffer>,
     /// What the shards beyond the first k should hold.
     expected: Vec<Buffer>,
@@ -169,7 +169,7 @@ impl<'a> RawSet<'a> {
             options.workers(2 * self.columns.memory()),
             0..self.columns.bands(),
             |number| self.columns.band(number),
-            || Worker { pieces: buffers(), expected: buffers(), read_bytes: 0 },
+            || BandScanWorker { pieces: buffers(), expected: buffers(), read_bytes: 0 },
             |band, worker| self.recover(band, worker).and_then(|()| then(band, &worker.pieces)),
             |band, worker| {
                 read_bytes += std::mem::take(&mut worker.read_bytes);
@@ -180,7 +180,7 @@ impl<'a> RawSet<'a> {
         Ok(read_bytes)
     }
 
-    fn recover(&self, band: &Band, worker: &mut Worker) -> Result<()> {
+    fn recover(&self, band: &Band, worker: &mut BandScanWorker) -> Result<()> {
         let mut good = Vec::new();
         for (&index, shard) in &self.shards {
             let (Some(file), piece) = (&shard.file, &mut worker.pieces[index]) else { continue };
@@ -220,8 +220,8 @@ impl<'a> RawSet<'a> {
 
     /// Whether the pieces of `shards` fit one codeword. Any data piece that is not among them is
     /// left in `expected`.
-    fn agree(&self, shards: &[usize], band: &Band, worker: &mut Worker) -> Result<bool> {
-        let Worker { pieces, expected, .. } = worker;
+    fn agree(&self, shards: &[usize], band: &Band, worker: &mut BandScanWorker) -> Result<bool> {
+        let BandScanWorker { pieces, expected, .. } = worker;
         let sources = self.code.sources(shards)?;
         let have: Vec<_> =
             sources.iter().map(|&index| Shard { index, bytes: &pieces[index] }).collect();

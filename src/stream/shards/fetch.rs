@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::member::{Member, Piece};
+use super::copy::{Piece, ShardCopy};
 use super::set::ShardSet;
-use super::{Damage, Result, pipeline};
 use crate::shard::Stripe;
+use crate::stream::{Damage, Result, pipeline};
 
 /// Some bytes of one shard's piece.
 pub(crate) struct Want {
@@ -46,7 +46,7 @@ impl<'a> Fetcher<'a> {
     pub fn begin(&mut self, stripe: &Stripe) {
         self.may_map = false;
         self.pieces.iter_mut().for_each(Piece::unmap);
-        let covers = |member: &Member| member.covers(&self.set.object, stripe);
+        let covers = |copy: &ShardCopy| copy.covers(&self.set.object, stripe);
         let state = |index: usize| match self.set.copies(index).iter().any(covers) {
             true => State::Untried,
             false => State::Bad,
@@ -60,7 +60,7 @@ impl<'a> Fetcher<'a> {
     }
 
     pub fn is_remote(&self) -> bool {
-        self.set.members().any(|member| member.source.is_remote())
+        self.set.all_copies().any(|copy| copy.source.is_remote())
     }
 
     pub fn is_bad(&self, index: usize) -> bool {
@@ -80,8 +80,8 @@ impl<'a> Fetcher<'a> {
             return Err(self.set.too_few(Some(stripe.number), all.len()));
         }
         // A host that has failed once would likely cost a timeout in every stripe.
-        let is_down = |member: &Member| {
-            member.source.is_remote() && member.has(|d| matches!(d, Damage::Unreadable(_)))
+        let is_down = |copy: &ShardCopy| {
+            copy.source.is_remote() && copy.has(|d| matches!(d, Damage::Unreadable(_)))
         };
         let is_up = |index: &usize| !self.set.copies(*index).iter().all(is_down);
         let up: Vec<usize> = all.iter().copied().filter(is_up).collect();
@@ -110,8 +110,8 @@ impl<'a> Fetcher<'a> {
         let (set, may_map, bytes) = (self.set, self.may_map, AtomicU64::new(0));
         pipeline::each(self.width, jobs.collect(), |(index, piece, state, ranges)| {
             *state = State::Bad;
-            for member in set.copies(index) {
-                let loaded = member.load(&set.object, stripe, &ranges, may_map, piece)?;
+            for copy in set.copies(index) {
+                let loaded = copy.load(&set.object, stripe, &ranges, may_map, piece)?;
                 bytes.fetch_add(loaded.bytes, Ordering::Relaxed);
                 if loaded.good {
                     *state = State::Good(ranges);

@@ -1,10 +1,10 @@
 //! Verifying: reads every byte of every copy.
 
-use super::member::{Member, Piece};
-use super::set::ShardSet;
-use super::{Damage, Options, Result, Task, VerifyReport, pipeline};
 use crate::shard::Stripe;
 use crate::shard::checksum::{BlockHash, Digest};
+use crate::stream::shards::copy::{Piece, ShardCopy};
+use crate::stream::shards::set::ShardSet;
+use crate::stream::{Damage, Options, Result, Task, VerifyReport, pipeline};
 
 /// The outcome of [`scan`]. The damage itself is recorded in the set.
 pub(crate) struct Scan {
@@ -26,7 +26,7 @@ struct Checked {
     bytes: u64,
 }
 
-struct Worker {
+struct ScanWorker {
     /// One for each copy that is read at the same time.
     pieces: Vec<Piece>,
     checked: Vec<Checked>,
@@ -34,8 +34,8 @@ struct Worker {
 
 /// Checks the headers and the padding of every copy.
 pub(crate) fn check_envelopes(set: &ShardSet) -> Result<()> {
-    pipeline::each(set.width(), set.members().collect(), |member| {
-        member.check_envelope(&set.object);
+    pipeline::each(set.width(), set.all_copies().collect(), |copy| {
+        copy.check_envelope(&set.object);
         Ok(())
     })
 }
@@ -43,29 +43,29 @@ pub(crate) fn check_envelopes(set: &ShardSet) -> Result<()> {
 /// Checks the payload and the table of every copy.
 pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
     let (object, layout, width) = (&set.object, &set.object.layout, set.width());
-    let members: Vec<&Member> = set.members().collect();
-    let mut digests = vec![Some(Digest::default()); members.len()];
+    let all_copies: Vec<&ShardCopy> = set.all_copies().collect();
+    let mut digests = vec![Some(Digest::default()); all_copies.len()];
     let mut scan = Scan { read_bytes: 0, shortfall: None };
 
     // The files, not the header's word, bound the work.
     let is_covered =
-        |&number: &u64| members.iter().any(|m| m.covers(object, &layout.stripe(number)));
+        |&number: &u64| all_copies.iter().any(|m| m.covers(object, &layout.stripe(number)));
     let stripes = (0..layout.stripes()).take_while(is_covered).count() as u64;
     pipeline::run_range(
         options.workers(layout.stripe_memory()),
         0..stripes,
         |number| layout.stripe(number),
-        || Worker {
+        || ScanWorker {
             pieces: (0..width).map(Piece::new).collect(),
-            checked: vec![Checked::default(); members.len()],
+            checked: vec![Checked::default(); all_copies.len()],
         },
-        |stripe: &Stripe, Worker { pieces, checked }| {
+        |stripe: &Stripe, ScanWorker { pieces, checked }| {
             let whole = 0..stripe.piece_len;
-            for (members, checked) in members.chunks(width).zip(checked.chunks_mut(width)) {
-                let jobs = members.iter().zip(checked).zip(pieces.iter_mut()).collect();
-                pipeline::each(width, jobs, |((member, checked), piece)| {
+            for (all_copies, checked) in all_copies.chunks(width).zip(checked.chunks_mut(width)) {
+                let jobs = all_copies.iter().zip(checked).zip(pieces.iter_mut()).collect();
+                pipeline::each(width, jobs, |((copy, checked), piece)| {
                     let ranges = std::slice::from_ref(&whole);
-                    let loaded = member.load(object, stripe, ranges, options.mmap, piece)?;
+                    let loaded = copy.load(object, stripe, ranges, options.mmap, piece)?;
                     let hashes = loaded.good.then(|| piece.hashes.clone());
                     *checked = Checked { hashes, bytes: loaded.bytes };
                     Ok(())
@@ -75,10 +75,11 @@ pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
         },
         |stripe, worker| {
             let mut good = Vec::new();
-            for ((member, checked), digest) in members.iter().zip(&worker.checked).zip(&mut digests)
+            for ((copy, checked), digest) in
+                all_copies.iter().zip(&worker.checked).zip(&mut digests)
             {
                 scan.read_bytes += checked.bytes;
-                good.extend(checked.hashes.is_some().then_some(member.index));
+                good.extend(checked.hashes.is_some().then_some(copy.index));
                 match (&checked.hashes, digest.as_mut()) {
                     (Some(hashes), Some(digest)) => digest.push(hashes),
                     _ => *digest = None,
@@ -98,10 +99,10 @@ pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
     }
 
     let mut discredited = false;
-    for (member, digest) in members.iter().zip(digests) {
-        let is_wrong = digest.is_some_and(|digest| digest.value() != object.digests[member.index]);
-        if is_wrong && !member.has(|damage| *damage == Damage::Digest) {
-            member.note(Damage::Digest);
+    for (copy, digest) in all_copies.iter().zip(digests) {
+        let is_wrong = digest.is_some_and(|digest| digest.value() != object.digests[copy.index]);
+        if is_wrong && !copy.has(|damage| *damage == Damage::Digest) {
+            copy.note(Damage::Digest);
             discredited = true;
         }
     }

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use tempfile::SpooledTempFile;
 
-use super::error::Context;
-use super::{Error, Result};
 use crate::shard::Object;
 use crate::shard::checksum::{self, BlockHash, Digest};
+use crate::stream::error::Context;
+use crate::stream::{Error, Result};
 
 /// Hashes beyond this many bytes wait in a temporary file.
 const SPOOL_MEMORY: usize = 4 << 20;

@@ -3,18 +3,19 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::buffer::Buffer;
+use super::central;
 use super::exchange::{Planner, Tally, exchange};
-use super::fetch::{Fetcher, Want};
 use super::scanner::{self, Shortfall};
-use super::set::{ShardSet, Target};
-use super::source::Source;
 use super::writer::{Hashed, ShardWriter, Sink};
-use super::{Error, Findings, Options, RepairReport, Result, Task, central, pipeline};
 use crate::shard::Stripe;
+use crate::stream::io::buffer::Buffer;
+use crate::stream::io::source::Source;
+use crate::stream::shards::fetch::{Fetcher, Want};
+use crate::stream::shards::set::{ShardSet, Target};
+use crate::stream::{Error, Findings, Options, RepairReport, Result, Task, pipeline};
 
 /// Where rebuilt shards are stored.
-pub(crate) trait Depot {
+pub(crate) trait Placement {
     /// A shard being written, which nobody sees. Dropping it discards it.
     type Draft: Write + Send;
 
@@ -33,13 +34,13 @@ pub(crate) trait Depot {
     fn spool(&self) -> PathBuf;
 }
 
-struct Worker<'a> {
+struct RepairWorker<'a> {
     fetcher: Fetcher<'a>,
     wire: Buffer,
     tally: Tally,
 }
 
-impl Worker<'_> {
+impl RepairWorker<'_> {
     /// Brings a good piece of every target into memory.
     fn recover(
         &mut self,
@@ -90,7 +91,11 @@ fn rebuild(set: &ShardSet, sinks: Vec<Sink<'_>>, spool: &Path, options: &Options
         options.workers(3 * layout.stripe_memory()),
         0..layout.stripes(),
         |number| layout.stripe(number),
-        || Worker { fetcher: Fetcher::new(set), wire: Buffer::default(), tally: Tally::default() },
+        || RepairWorker {
+            fetcher: Fetcher::new(set),
+            wire: Buffer::default(),
+            tally: Tally::default(),
+        },
         |stripe, worker| {
             worker.recover(&planner, stripe, &targets, options.mmap)?;
             if !worker.fetcher.is_intact() {
@@ -122,7 +127,7 @@ fn merge(known: &mut Findings, latest: &Findings) {
 /// Repairs all that is missing or found damaged. With `scan`, every shard is read first.
 pub(crate) fn repair(
     set: &mut ShardSet,
-    depot: &mut impl Depot,
+    placement: &mut impl Placement,
     scan: bool,
     options: &Options,
 ) -> Result<RepairReport> {
@@ -142,7 +147,7 @@ pub(crate) fn repair(
     // Shards are written from start to end, so a helper found bad in one pass waits for the next.
     loop {
         let mut targets = set.targets();
-        targets.retain(|target| depot.accepts(target));
+        targets.retain(|target| placement.accepts(target));
         if targets.is_empty() {
             return Ok(report);
         }
@@ -151,7 +156,8 @@ pub(crate) fn repair(
             let source = std::io::Error::other("it was damaged again; replace its disk");
             return Err(Error::Io { action: "repair", path: path.clone(), source });
         }
-        let mut drafts: Vec<_> = targets.iter().map(|t| depot.create(t)).collect::<Result<_>>()?;
+        let mut drafts: Vec<_> =
+            targets.iter().map(|t| placement.create(t)).collect::<Result<_>>()?;
         let sinks = (targets.iter().zip(&mut drafts))
             .map(|(target, (name, draft))| Sink {
                 index: target.index,
@@ -159,10 +165,10 @@ pub(crate) fn repair(
                 out: Box::new(draft),
             })
             .collect();
-        rebuild(set, sinks, &depot.spool(), options)?.add_to(&mut report);
+        rebuild(set, sinks, &placement.spool(), options)?.add_to(&mut report);
         merge(&mut report.findings, &set.findings());
         for (target, (name, draft)) in targets.iter().zip(drafts) {
-            set.replace(target, depot.install(draft)?);
+            set.replace(target, placement.install(draft)?);
             report.wrote(target.index, name);
         }
     }

@@ -4,11 +4,11 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use super::error::Context;
 use super::file::FileSource;
 use super::source::Source;
-use super::{Format, Input, Result};
 use crate::shard::Layout;
+use crate::stream::error::Context;
+use crate::stream::{Format, Input, Result};
 
 /// A stream is looked into at least this far, so that a short one gets buffers to match.
 const MIN_LOOKAHEAD: u64 = 1 << 20;

@@ -1,17 +1,17 @@
 //! Encoding: cuts the input into stripes, adds parity and hashes every block.
 
-use super::buffer::Buffer;
-use super::error::Context;
-use super::feed::Feed;
-use super::file::{FileSource, Window};
-use super::source::Source;
 use super::writer::Hashed;
-use super::{Error, Options, Result, Task, pipeline};
 use crate::Code;
 use crate::shard::checksum::{self, BlockHash};
 use crate::shard::{Layout, Stripe};
+use crate::stream::error::Context;
+use crate::stream::io::buffer::Buffer;
+use crate::stream::io::feed::Feed;
+use crate::stream::io::file::{FileSource, Window};
+use crate::stream::io::source::Source;
+use crate::stream::{Error, Options, Result, Task, pipeline};
 
-struct Worker {
+struct EncodeWorker {
     /// The k data pieces in a row, unless they are mapped.
     data: Buffer,
     window: Option<Window>,
@@ -19,7 +19,7 @@ struct Worker {
     hashes: Vec<Vec<BlockHash>>,
 }
 
-impl Worker {
+impl EncodeWorker {
     fn new(code: &Code) -> Self {
         Self {
             data: Buffer::default(),
@@ -98,7 +98,7 @@ pub(crate) fn encode(
     pipeline::run(
         // A worker may come to hold both a mapping and a buffer for the data.
         jobs.min(options.workers(2 * widest.stripe_memory()) as u64) as usize,
-        || Worker::new(code),
+        || EncodeWorker::new(code),
         |number, worker| match feed {
             _ if number >= jobs => Ok(None),
             Feed::File(_) => Ok(Some(layout.stripe(number))),

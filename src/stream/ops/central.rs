@@ -1,9 +1,9 @@
 //! Repair from remote shards, whose holders cannot compute: every byte that is read is moved.
 
-use super::Result;
 use super::exchange::Tally;
-use super::fetch::{Fetcher, Want};
 use crate::shard::Stripe;
+use crate::stream::Result;
+use crate::stream::shards::fetch::{Fetcher, Want};
 use crate::{Code, Shard};
 
 /// Whether reading `wants` costs less than reading k pieces.
@@ -39,6 +39,8 @@ pub(crate) fn reconstruct(
     lost.iter().for_each(|&index| fetcher.pieces[index].hash(stripe));
     // The centralized bound at d = k is k pieces, however many are lost.
     tally.bound_bytes += (sources.len() * stripe.piece_len) as f64;
-    sources.into_iter().for_each(|helper| super::report::insert_sorted(&mut tally.helpers, helper));
+    sources
+        .into_iter()
+        .for_each(|helper| crate::stream::report::insert_sorted(&mut tally.helpers, helper));
     Ok(())
 }

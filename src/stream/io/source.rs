@@ -9,7 +9,7 @@ use super::file::Window;
 const REMOTE_WIDTH: usize = 16;
 
 /// One range to read, and the place for its bytes.
-pub(crate) struct Extent<'a> {
+pub(crate) struct Segment<'a> {
     pub offset: u64,
     pub into: &'a mut [u8],
 }
@@ -22,8 +22,8 @@ pub(crate) trait Source: Send + Sync {
     /// Its length when it was opened. Nothing past it is asked for.
     fn len(&self) -> u64;
 
-    /// Fills every extent. They are in order, and no two touch.
-    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()>;
+    /// Fills every segment. They are in order, and no two touch.
+    fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()>;
 
     /// Lends a range without copying it, if that is possible and worth it.
     fn map(&self, _offset: u64, _len: usize) -> Option<Window> {
@@ -37,7 +37,7 @@ pub(crate) trait Source: Send + Sync {
     }
 
     fn read_at(&self, offset: u64, into: &mut [u8]) -> io::Result<()> {
-        if into.is_empty() { Ok(()) } else { self.read(&mut [Extent { offset, into }]) }
+        if into.is_empty() { Ok(()) } else { self.read(&mut [Segment { offset, into }]) }
     }
 
     /// Reads a range whose length the caller has bounded.

@@ -5,13 +5,13 @@ use std::ops::{Bound, Range, RangeBounds};
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::error::Context;
-use super::fetch::{Fetcher, Want};
-use super::set::ShardSet;
-use super::{DecodeReport, Error, Options, Result, Task, pipeline};
 use crate::Shard;
 use crate::shard::Stripe;
 use crate::shard::checksum::Digest;
+use crate::stream::error::Context;
+use crate::stream::shards::fetch::{Fetcher, Want};
+use crate::stream::shards::set::ShardSet;
+use crate::stream::{DecodeReport, Error, Options, Result, Task, pipeline};
 
 /// Writes bytes at an offset of the output, from any thread.
 pub(crate) type WriteAt<'a> = dyn Fn(u64, &[u8]) -> Result<()> + Sync + 'a;
@@ -62,7 +62,7 @@ struct Job<'a> {
     needs_witness: bool,
 }
 
-struct Worker<'a> {
+struct DecodeWorker<'a> {
     fetcher: Fetcher<'a>,
     read_bytes: u64,
 }
@@ -82,8 +82,8 @@ impl Job<'_> {
     }
 
     /// Brings the stripe's part of the range into the worker's pieces.
-    fn recover(&self, stripe: &Stripe, may_map: bool, worker: &mut Worker<'_>) -> Result<()> {
-        let Worker { fetcher, read_bytes } = worker;
+    fn recover(&self, stripe: &Stripe, may_map: bool, worker: &mut DecodeWorker<'_>) -> Result<()> {
+        let DecodeWorker { fetcher, read_bytes } = worker;
         let code = self.set.object.code();
         let wants: Vec<Want> = if self.is_whole {
             (0..code.data_shards()).map(|index| Want::whole(index, stripe)).collect()
@@ -127,13 +127,18 @@ impl Job<'_> {
     }
 
     /// Compares a spare piece, reconstructed along with the wanted ones, with its stored checksums.
-    fn hear_witness(&self, stripe: &Stripe, index: usize, worker: &mut Worker<'_>) -> Result<()> {
-        let Worker { fetcher, read_bytes } = worker;
+    fn hear_witness(
+        &self,
+        stripe: &Stripe,
+        index: usize,
+        worker: &mut DecodeWorker<'_>,
+    ) -> Result<()> {
+        let DecodeWorker { fetcher, read_bytes } = worker;
         let object = &self.set.object;
         let computed = fetcher.pieces[index].hashes.clone();
         let agrees = (self.set.copies(index).iter())
-            .filter(|member| member.covers(object, stripe))
-            .any(|member| member.recorded_hashes(object, stripe).is_ok_and(|h| h == computed));
+            .filter(|copy| copy.covers(object, stripe))
+            .any(|copy| copy.recorded_hashes(object, stripe).is_ok_and(|h| h == computed));
         // If it does not, the witness may itself be the damaged one.
         if !agrees
             && fetcher.fetch(stripe, &[Want::whole(index, stripe)], read_bytes)?
@@ -147,7 +152,7 @@ impl Job<'_> {
     fn emit(
         &self,
         stripe: &Stripe,
-        worker: &Worker<'_>,
+        worker: &DecodeWorker<'_>,
         mut write: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let pieces = &worker.fetcher.pieces;
@@ -184,11 +189,11 @@ pub(crate) fn decode(
         options.workers(2 * layout.stripe_memory()),
         if total == 0 { 0..0 } else { layout.stripes_of(&range) },
         |number| layout.stripe(number),
-        || Worker { fetcher: Fetcher::new(set), read_bytes: 0 },
+        || DecodeWorker { fetcher: Fetcher::new(set), read_bytes: 0 },
         |stripe, worker| {
             // A mapping can change after its check, so it is used only where a retry is possible.
             let Some(write_at) = write_at else { return job.recover(stripe, false, worker) };
-            let attempt = |may_map: bool, worker: &mut Worker<'_>| {
+            let attempt = |may_map: bool, worker: &mut DecodeWorker<'_>| {
                 job.recover(stripe, may_map, worker)?;
                 let _turn = pipeline::lock(&writing);
                 job.emit(stripe, worker, write_at)

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::member::Member;
-use super::source::{self, Source};
-use super::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo};
+use super::copy::ShardCopy;
 use crate::shard::Object;
+use crate::stream::io::source::{self, Source};
+use crate::stream::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo};
 
 /// A shard file that a repair has to write.
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub(crate) struct ShardSet {
     pub object: Object,
     pub ignored: Vec<Ignored>,
     /// By index; a shard may be stored more than once.
-    copies: Vec<Vec<Member>>,
+    copies: Vec<Vec<ShardCopy>>,
     /// Files without a header that are taken for shards because of their names.
     wrecks: Vec<ShardInfo>,
 }
@@ -31,21 +31,21 @@ impl ShardSet {
         Self { object, ignored: Vec::new(), copies, wrecks: Vec::new() }
     }
 
-    pub fn add(&mut self, member: Member) {
-        self.copies[member.index].push(member);
+    pub fn add(&mut self, copy: ShardCopy) {
+        self.copies[copy.index].push(copy);
     }
 
-    pub fn copies(&self, index: usize) -> &[Member] {
+    pub fn copies(&self, index: usize) -> &[ShardCopy] {
         &self.copies[index]
     }
 
-    pub fn members(&self) -> impl Iterator<Item = &Member> {
+    pub fn all_copies(&self) -> impl Iterator<Item = &ShardCopy> {
         self.copies.iter().flatten()
     }
 
     /// How many shards to read at once.
     pub fn width(&self) -> usize {
-        source::width(self.members().map(|member| &*member.source))
+        source::width(self.all_copies().map(|copy| &*copy.source))
     }
 
     /// The shards with at least one copy.
@@ -69,7 +69,7 @@ impl ShardSet {
     }
 
     pub fn findings(&self) -> Findings {
-        let shards = self.members().map(Member::info).chain(self.wrecks.iter().cloned());
+        let shards = self.all_copies().map(ShardCopy::info).chain(self.wrecks.iter().cloned());
         Findings::new(self.copies.len(), shards.collect(), self.ignored.clone())
     }
 
@@ -88,9 +88,9 @@ impl ShardSet {
     /// Records that `target` has been rebuilt as `source`.
     pub fn replace(&mut self, target: &Target, source: Box<dyn Source>) {
         let replaced = target.replaces.as_deref();
-        self.copies[target.index].retain(|member| Some(member.source.name()) != replaced);
+        self.copies[target.index].retain(|copy| Some(copy.source.name()) != replaced);
         self.wrecks.retain(|wreck| Some(&*wreck.path) != replaced);
-        self.add(Member::new(&self.object, target.index, source));
+        self.add(ShardCopy::new(&self.object, target.index, source));
     }
 
     pub fn require_enough(&self) -> Result<()> {

@@ -2,13 +2,13 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::buffer::Buffer;
-use super::member::Piece;
-use super::pipeline::lock;
-use super::report::insert_sorted;
-use super::{Error, RepairReport, Result};
 use crate::shard::ObjectId;
 use crate::shard::frame::{Label, PlanId};
+use crate::stream::io::buffer::Buffer;
+use crate::stream::pipeline::lock;
+use crate::stream::report::insert_sorted;
+use crate::stream::shards::copy::Piece;
+use crate::stream::{Error, RepairReport, Result};
 use crate::{Code, Message, Plan, cooperative_bound};
 
 const CACHED_PLANS: usize = 8;

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use super::{Error, Result};
+use crate::stream::{Error, Result};
 
 const CACHE_LINE: usize = 64;
 const PAGE: usize = 4096;

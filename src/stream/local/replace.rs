@@ -9,12 +9,13 @@ use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use super::draft::{Draft, sync_folder};
-use super::names::{self, SHARD, STAGED, folder_of};
+use super::names::{self, SHARD, STAGED};
 use crate::shard::{Header, ObjectId};
 use crate::stream::error::Context;
-use crate::stream::file::FileSource;
-use crate::stream::survey::identify;
+use crate::stream::io::draft::{Draft, sync_folder};
+use crate::stream::io::file::FileSource;
+use crate::stream::io::path::folder_of;
+use crate::stream::shards::inventory::identify;
 use crate::stream::{Options, Reason, Result};
 
 pub(super) fn header_of(path: &Path) -> std::result::Result<Header, Reason> {
@@ -35,14 +36,14 @@ pub(super) fn namesakes(folder: &Path, stem: &OsStr) -> Result<Vec<PathBuf>> {
 }
 
 /// A replacement that is under way, or was interrupted.
-struct Switch {
+struct Replacement {
     staged: Vec<PathBuf>,
     /// The shards of any other object under the same name.
     old: Vec<PathBuf>,
     is_decided: bool,
 }
 
-impl Switch {
+impl Replacement {
     /// The switches that show among `files`.
     fn find(files: &[PathBuf]) -> Vec<Self> {
         let mut groups: BTreeMap<(&Path, &OsStr), Vec<PathBuf>> = BTreeMap::new();
@@ -90,7 +91,7 @@ impl Switch {
 
 /// Drops from `files` the version that does not count, wherever a switch is unfinished.
 pub(super) fn hide_losers(files: &mut Vec<PathBuf>) {
-    for switch in Switch::find(files) {
+    for switch in Replacement::find(files) {
         let losers = if switch.is_decided { switch.old } else { switch.staged };
         files.retain(|path| !losers.contains(path));
     }
@@ -103,7 +104,7 @@ pub(super) fn lock_folder(folder: &Path) -> Option<File> {
 
 /// Finishes the decided switches among `files`, which lie in the locked `folder`.
 pub(super) fn settle(folder: &Path, files: &[PathBuf], options: &Options) -> Result<()> {
-    let mut decided = Switch::find(files).into_iter().filter(|switch| switch.is_decided);
+    let mut decided = Replacement::find(files).into_iter().filter(|switch| switch.is_decided);
     decided.try_for_each(|switch| switch.complete(folder, options))
 }
 
@@ -135,5 +136,5 @@ pub(super) fn replace(
     };
     let staged = drafts.into_iter().map(stage).collect::<Result<_>>()?;
     sync_folder(folder, options)?;
-    Switch { staged, old, is_decided: true }.complete(folder, options)
+    Replacement { staged, old, is_decided: true }.complete(folder, options)
 }

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use super::names::folder_of;
+use super::file::FileExt;
+use super::path::folder_of;
 use crate::stream::error::Context;
-use crate::stream::file::FileExt;
 use crate::stream::{Error, Options, Result};
 
 const PREFIX: &str = ".mscr-";

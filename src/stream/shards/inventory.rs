@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::PathBuf;
 
-use super::member::Member;
+use super::copy::ShardCopy;
 use super::set::ShardSet;
-use super::source::{self, Source};
-use super::{Damage, Error, Ignored, InfoReport, ObjectInfo, Reason, Result, pipeline};
 use crate::Kernel;
 use crate::shard::{Header, HeaderError, ObjectId};
+use crate::stream::io::source::{self, Source};
+use crate::stream::{Damage, Error, Ignored, InfoReport, ObjectInfo, Reason, Result, pipeline};
 
 /// One read of this size holds the header of up to 500 shards.
 const FIRST_READ: u64 = 4096;
@@ -73,12 +73,12 @@ pub(crate) fn identify(source: &dyn Source) -> std::result::Result<Identity, Rea
 }
 
 /// Everything found at some paths.
-pub(crate) struct Survey {
+pub(crate) struct Inventory {
     pub sets: BTreeMap<ObjectId, ShardSet>,
     ignored: Vec<Ignored>,
 }
 
-impl Survey {
+impl Inventory {
     pub fn new() -> Result<Self> {
         // Otherwise a kernel that cannot run would make every header look invalid.
         Kernel::detect()?;
@@ -96,9 +96,9 @@ impl Survey {
         for (source, identity) in sources.into_iter().zip(identities) {
             match identity {
                 Ok(Identity { header: Header { object, index }, damage }) => {
-                    let member = Member::new(&object, index, source);
-                    damage.into_iter().for_each(|damage| member.note(damage));
-                    self.sets.entry(object.id).or_insert_with(|| ShardSet::new(object)).add(member);
+                    let copy = ShardCopy::new(&object, index, source);
+                    damage.into_iter().for_each(|damage| copy.note(damage));
+                    self.sets.entry(object.id).or_insert_with(|| ShardSet::new(object)).add(copy);
                 }
                 Err(reason) => self.ignore(source.name().into(), reason),
             }
@@ -141,8 +141,8 @@ impl Survey {
         };
         chosen.ignored = self.ignored;
         for (id, other) in self.sets {
-            chosen.ignored.extend(other.members().map(|member| Ignored {
-                path: member.source.name().into(),
+            chosen.ignored.extend(other.all_copies().map(|copy| Ignored {
+                path: copy.source.name().into(),
                 reason: Reason::OtherObject(id),
             }));
         }

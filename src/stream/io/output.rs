@@ -5,31 +5,30 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use super::draft::{Draft, is_taken, sweep};
+use super::path::{folder_of, through_link};
 use crate::shard::frame::HEAD_LEN;
 use crate::stream::error::Context;
-use crate::stream::local::draft::{Draft, is_taken, sweep};
-use crate::stream::local::names::folder_of;
-use crate::stream::local::repair::through_link;
 use crate::stream::{Error, Options, Result};
 
-pub(super) enum Outlet {
+pub(crate) enum OutputFile {
     Draft { draft: Draft, may_replace: bool },
     Direct(File),
 }
 
 /// Whether opening or writing `path` may block, and renaming over it would be wrong.
-pub(super) fn is_special(path: &Path) -> bool {
+pub(crate) fn is_special(path: &Path) -> bool {
     path.metadata().is_ok_and(|there| !there.is_file())
 }
 
 /// The first path that has come before, and is not the place for output that nobody wants.
-pub(super) fn repeated<'a>(paths: impl Iterator<Item = &'a Path>) -> Option<&'a Path> {
+pub(crate) fn repeated<'a>(paths: impl Iterator<Item = &'a Path>) -> Option<&'a Path> {
     let mut seen = HashSet::new();
     let mut paths = paths.filter(|&path| path != Path::new("/dev/null"));
     paths.find(|&path| !seen.insert(std::path::absolute(path).unwrap_or_else(|_| path.into())))
 }
 
-impl Outlet {
+impl OutputFile {
     /// Starts the output. It may replace a file that is empty, or that `is_stale` knows
     /// by its start as the leftover of an earlier attempt.
     pub fn open(path: &Path, is_stale: impl Fn(&[u8]) -> bool, options: &Options) -> Result<Self> {
@@ -48,11 +47,11 @@ impl Outlet {
         Ok(Self::Draft { draft: Draft::new(path, None)?, may_replace })
     }
 
-    /// Puts complete outlets in place, once it is known that none of them is refused.
-    pub fn install(outlets: Vec<Self>, options: &Options) -> Result<()> {
+    /// Puts complete files in place, once it is known that none of them is refused.
+    pub fn install(files: Vec<Self>, options: &Options) -> Result<()> {
         let mut drafts = Vec::new();
-        for outlet in outlets {
-            if let Self::Draft { draft, may_replace } = outlet {
+        for file in files {
+            if let Self::Draft { draft, may_replace } = file {
                 if !may_replace {
                     draft.check_place(options)?;
                 }
@@ -63,7 +62,7 @@ impl Outlet {
     }
 }
 
-impl Write for Outlet {
+impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
             Self::Draft { draft, .. } => draft.write(bytes),

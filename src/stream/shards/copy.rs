@@ -5,13 +5,13 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::{io, mem};
 
-use super::buffer::Buffer;
-use super::file::Window;
-use super::pipeline::lock;
-use super::source::{Extent, Source};
-use super::{Damage, Result, ShardInfo};
 use crate::shard::checksum::{self, BlockHash, ENTRY_LEN};
 use crate::shard::{Object, Stripe};
+use crate::stream::io::buffer::Buffer;
+use crate::stream::io::file::Window;
+use crate::stream::io::source::{Segment, Source};
+use crate::stream::pipeline::lock;
+use crate::stream::{Damage, Result, ShardInfo};
 
 /// One shard's part of one stripe, in memory.
 #[derive(Default)]
@@ -61,7 +61,7 @@ struct TableRun {
 }
 
 /// One stored copy of a shard whose header is known.
-pub(crate) struct Member {
+pub(crate) struct ShardCopy {
     pub index: usize,
     pub source: Box<dyn Source>,
     damage: Mutex<Vec<Damage>>,
@@ -69,14 +69,14 @@ pub(crate) struct Member {
     table: Mutex<VecDeque<TableRun>>,
 }
 
-impl Member {
+impl ShardCopy {
     pub fn new(object: &Object, index: usize, source: Box<dyn Source>) -> Self {
         let (expected, found) = (object.layout.file_len(), source.len());
-        let member = Self { index, source, damage: Mutex::default(), table: Mutex::default() };
+        let copy = Self { index, source, damage: Mutex::default(), table: Mutex::default() };
         if expected != found {
-            member.note(Damage::Length { expected, found });
+            copy.note(Damage::Length { expected, found });
         }
-        member
+        copy
     }
 
     /// Records damage, once for each kind.
@@ -184,7 +184,7 @@ impl Member {
         }
         let read = match piece.window {
             Some(_) => Ok(()),
-            None => self.source.read(&mut extents(piece.room(stripe.piece_len)?, stripe, ranges)),
+            None => self.source.read(&mut segments(piece.room(stripe.piece_len)?, stripe, ranges)),
         };
         let recorded = match read.and_then(|()| self.recorded_hashes(object, stripe)) {
             Ok(recorded) => recorded,
@@ -213,23 +213,23 @@ impl Member {
     }
 }
 
-/// The outcome of [`Member::load`].
+/// The outcome of [`ShardCopy::load`].
 pub(crate) struct Loaded {
     pub good: bool,
     /// Payload bytes read, good or not.
     pub bytes: u64,
 }
 
-fn extents<'a>(
+fn segments<'a>(
     mut rest: &'a mut [u8],
     stripe: &Stripe,
     ranges: &[Range<usize>],
-) -> Vec<Extent<'a>> {
+) -> Vec<Segment<'a>> {
     let mut done = 0;
     let cut = |range: &Range<usize>| {
         let (into, tail) = mem::take(&mut rest)[range.start - done..].split_at_mut(range.len());
         (rest, done) = (tail, range.end);
-        Extent { offset: stripe.offset + range.start as u64, into }
+        Segment { offset: stripe.offset + range.start as u64, into }
     };
     ranges.iter().map(cut).collect()
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::mapping::Mapping;
-use super::source::{Extent, Source};
+use super::source::{Segment, Source};
 
 /// Below this, reading is faster: the copy stays in the core's cache, and every unmapping
 /// interrupts the other threads.
@@ -97,9 +97,10 @@ impl Source for FileSource {
         self.0.stamp.len
     }
 
-    fn read(&self, extents: &mut [Extent<'_>]) -> io::Result<()> {
-        let read = |extent: &mut Extent<'_>| self.0.file.read_exact_at(extent.into, extent.offset);
-        extents.iter_mut().try_for_each(read).map_err(|error| match error.kind() {
+    fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
+        let read =
+            |segment: &mut Segment<'_>| self.0.file.read_exact_at(segment.into, segment.offset);
+        segments.iter_mut().try_for_each(read).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => io::Error::new(error.kind(), "the file has shrunk"),
             _ => error,
         })
