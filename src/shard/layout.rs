@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::checksum::ENTRY_LEN;
+use super::checksum::{BlockHash, ENTRY_LEN};
 use super::header::header_len;
 use crate::{Code, Family};
 
@@ -67,6 +67,12 @@ pub(crate) struct Stripe {
 impl Stripe {
     pub fn blocks(&self) -> usize {
         self.piece_len.div_ceil(self.block_len)
+    }
+
+    /// Replaces `hashes` by those of all the blocks of `piece`.
+    pub fn hash_blocks(&self, piece: &[u8], hashes: &mut Vec<BlockHash>) {
+        hashes.clear();
+        super::checksum::hash_blocks(piece, self.block_len, hashes);
     }
 
     /// Widens sorted ranges of a piece to whole checksum blocks, and merges those that then touch.

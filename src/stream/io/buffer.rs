@@ -30,8 +30,9 @@ impl Buffer {
             let stagger = self.stagger % align;
             let capacity = len + align + stagger;
             *self = Self { stagger: self.stagger, ..Self::default() };
-            self.store.try_reserve_exact(capacity).map_err(|_| Error::OutOfMemory(capacity))?;
-            self.store.resize(capacity, 0);
+            // The allocator zeroes lazily, so the blocks that are never read take no memory.
+            let store = bytemuck::allocation::try_zeroed_vec(capacity);
+            self.store = store.map_err(|()| Error::OutOfMemory(capacity))?;
             self.start = self.store.as_ptr().addr().wrapping_neg() % align + stagger;
         }
         self.len = len;

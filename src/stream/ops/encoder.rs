@@ -2,7 +2,7 @@
 
 use super::writer::Hashed;
 use crate::Code;
-use crate::shard::checksum::{self, BlockHash};
+use crate::shard::checksum::BlockHash;
 use crate::shard::{Layout, Stripe};
 use crate::stream::error::Context;
 use crate::stream::io::buffer::Buffer;
@@ -51,8 +51,7 @@ impl EncodeWorker {
         code.encode(&data, &mut self.parity)?;
         let pieces = data.into_iter().chain(self.parity.iter().map(|parity| &**parity));
         for (piece, hashes) in pieces.zip(&mut self.hashes) {
-            hashes.clear();
-            checksum::hash_blocks(piece, stripe.block_len, hashes);
+            stripe.hash_blocks(piece, hashes);
         }
         Ok(())
     }
