@@ -8,9 +8,10 @@ use object_store::path::Path as Key;
 use tokio::sync::Semaphore;
 
 use super::bridge::{self, Input, Output};
-use super::location::{Address, Location};
+use super::list::{self, ListReport};
+use super::location::{Folders, Location};
 use super::session::Limits;
-use super::{encode, read, repair};
+use super::{delete, encode, read, repair};
 use crate::stream::{
     DecodeReport, Error, Format, InfoReport, ObjectInfo, Options, RepairReport, Result,
     VerifyReport,
@@ -48,7 +49,7 @@ impl Store {
         }
         for (position, location) in locations.iter().enumerate() {
             if locations[..position].iter().any(|earlier| earlier.is_same_as(location)) {
-                let name = Address::new(location, position, &Key::default()).name();
+                let name = location.root(position).name();
                 return Err(Error::Invalid(format!("{name:?} is given twice; give it once")));
             }
         }
@@ -64,8 +65,12 @@ impl Store {
         self
     }
 
-    /// Sets how long a back end may be silent, its own retries included, before it counts as an
-    /// erasure. The default is 10 seconds. The upload of a part may take six times as long.
+    /// Sets how long a request may be silent before its location counts as an erasure. The default
+    /// is 10 seconds, and an upload may be silent six times as long.
+    ///
+    /// Whatever wakes the request counts as a sign of life, such as a keep-alive or a refusal that
+    /// the client will retry. Retrying is the client's job; except in an upload, it is cut off after
+    /// three timeouts.
     #[must_use]
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.limits.timeout = timeout;
@@ -83,7 +88,8 @@ impl Store {
     /// Puts an object: stores `input` as the new version of `name`, and removes the earlier ones.
     ///
     /// Replacing other content takes [`Options::force`]. If locations fail, the result lists fewer
-    /// than n shards, and [`Self::repair`] adds the rest later.
+    /// than n shards. Its `ignored` names those locations, and the keys of earlier versions that
+    /// could not be deleted. [`Self::repair`] mends both later.
     ///
     /// # Errors
     ///
@@ -108,9 +114,9 @@ impl Store {
     ///
     /// # Errors
     ///
-    /// [`Error::NoShards`] if there is no such object in the locations that answer. Also if a
-    /// stripe has fewer than k good pieces, writing fails, or a new version replaces the object
-    /// after a part of it has gone to a stream.
+    /// [`Error::NoShards`] if there is no such object, and [`Error::Io`] if too few locations answer
+    /// to tell. Also if too much is lost or unreachable, writing fails, or a new version replaces
+    /// the object after a part of it has gone to a stream.
     pub async fn decode(
         &self,
         name: &str,
@@ -143,7 +149,7 @@ impl Store {
     }
 
     /// Fetches and checks every byte of every shard of `name`. Damage is not an error: the report
-    /// names it, and lists the locations that failed as ignored.
+    /// names it, and apart from it the shards that are unreachable.
     ///
     /// # Errors
     ///
@@ -178,14 +184,46 @@ impl Store {
         bridge::run(&self.limits, move |session| read::info(session, &folders)).await
     }
 
-    fn folders(&self, name: &str) -> Result<Vec<Address>> {
-        let key = Key::parse(name).map_err(|_| {
-            Error::Invalid(format!(
-                "{name:?} cannot name an object; give a name without control characters, \
-                 in which no part between slashes is empty, `.` or `..`"
-            ))
-        })?;
-        let locations = self.locations.iter().enumerate();
-        Ok(locations.map(|(position, at)| Address::new(at, position, &key)).collect())
+    /// Lists the object called `prefix` and all under it, such as `photos/2031.tar` under
+    /// `photos`; the empty prefix lists all. It reads no shard.
+    ///
+    /// # Errors
+    ///
+    /// If half of the locations or more fail.
+    pub async fn list(&self, prefix: &str) -> Result<ListReport> {
+        let (folders, prefix) = (self.folders(prefix)?, key(prefix)?);
+        bridge::run(&self.limits, move |session| list::list(session, &folders, &prefix)).await
     }
+
+    /// Deletes every version of `name`, and no other object: not `photos/2031.tar` with `photos`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoShards`] if nothing has this name. Also if any key may remain, because a location
+    /// is down or refuses. The message says whether readers still see the object, and a later call
+    /// finishes the job.
+    pub async fn delete(&self, name: &str) -> Result<()> {
+        let folders = self.folders(name)?;
+        bridge::run(&self.limits, move |session| delete::delete(session, &folders)).await
+    }
+
+    /// For the command, whose URLs may end in an object's name or above it. Not part of the API.
+    #[doc(hidden)]
+    pub async fn only_name(&self) -> Result<String> {
+        let folders = self.folders("")?;
+        bridge::run(&self.limits, move |session| list::only_name(session, &folders)).await
+    }
+
+    fn folders(&self, name: &str) -> Result<Folders> {
+        Ok(Folders::new(&self.locations, &key(name)?))
+    }
+}
+
+fn key(name: &str) -> Result<Key> {
+    Key::parse(name).map_err(|_| {
+        Error::Invalid(format!(
+            "{name:?} cannot name an object; give a name without control characters, \
+             in which no part between slashes is empty, `.` or `..`"
+        ))
+    })
 }

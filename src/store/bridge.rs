@@ -7,7 +7,8 @@ use std::{fmt, panic, thread};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::{mpsc, oneshot};
 
-use super::session::{Limits, Session, cancelled};
+use super::failure::cancelled;
+use super::session::{Limits, Session};
 use crate::stream::error::Context;
 use crate::stream::io::feed::stream_name;
 use crate::stream::{self, Result};
@@ -51,17 +52,22 @@ impl fmt::Debug for Output<'_> {
     }
 }
 
-/// Runs `work` on a thread of its own. Dropping the future makes its requests fail.
-///
-/// Tokio's blocking pool would not do: the local back end needs that pool in turn, so enough
-/// operations at once would deadlock.
+/// Runs `work` in a session, on a thread of its own. Dropping the future makes its requests fail.
 pub(super) async fn run<T: Send + 'static>(
     limits: &Limits,
     work: impl FnOnce(&Session) -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let (session, _lease) = Session::begin(limits);
+    on_thread(move || work(&session)).await
+}
+
+/// Tokio's blocking pool would not do: the local back end needs that pool in turn, so enough
+/// operations at once would deadlock.
+pub(super) async fn on_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
     let (sender, receiver) = oneshot::channel();
-    let body = move || sender.send(panic::catch_unwind(panic::AssertUnwindSafe(|| work(&session))));
+    let body = move || sender.send(panic::catch_unwind(panic::AssertUnwindSafe(work)));
     let started = thread::Builder::new().name("mscr-store".into()).spawn(|| drop(body()));
     started.on("start a thread for", stream_name())?;
     let outcome = receiver.await.map_err(|_| cancelled()).on("finish", stream_name())?;

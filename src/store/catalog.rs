@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 use std::io;
 
-use object_store::ListResult;
+use object_store::ObjectMeta;
 
+use super::failure;
 use super::location::Address;
-use super::names::{Name, Version};
-use super::session::Session;
-use crate::stream::{Ignored, Reason};
+use super::names::{Kind, Name, Version};
+use crate::stream::{Error, Ignored, Reason};
 
 /// A key of ours, as it was listed.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,123 +17,183 @@ pub(super) struct Entry {
     pub len: u64,
 }
 
+impl Entry {
+    pub fn parse(meta: &ObjectMeta) -> Option<Self> {
+        Some(Self { name: Name::parse(meta.location.filename()?)?, len: meta.size })
+    }
+}
+
 /// The object's part of one location.
-pub(super) struct Shelf {
+pub(super) struct Listing {
     pub folder: Address,
     pub entries: Vec<Entry>,
     /// Why the location is of no use, if so.
-    pub failure: Option<String>,
+    pub failure: Option<io::Error>,
 }
 
-impl Shelf {
-    fn new(folder: &Address, listing: io::Result<ListResult>) -> Self {
-        let objects = listing.iter().flat_map(|listing| &listing.objects);
-        let mut entries: Vec<Entry> = objects
-            .filter_map(|meta| {
-                Some(Entry { name: Name::parse(meta.location.filename()?)?, len: meta.size })
-            })
-            .collect();
+impl Listing {
+    pub fn new(folder: &Address, answer: Result<&[Entry], &io::Error>) -> Self {
+        let mut entries = answer.unwrap_or_default().to_vec();
         entries.sort();
-        Self { folder: folder.clone(), entries, failure: listing.err().map(|e| e.to_string()) }
+        let failure = answer.err().map(failure::copy);
+        Self { folder: folder.clone(), entries, failure }
+    }
+
+    pub fn works(&self) -> bool {
+        self.failure.is_none()
+    }
+
+    pub fn is_skipped(&self) -> bool {
+        self.failure.as_ref().is_some_and(failure::is_skipped)
     }
 
     pub fn address(&self, name: Name) -> Address {
         self.folder.join(&name.to_string())
     }
 
+    pub fn names(&self) -> impl Iterator<Item = Name> {
+        self.entries.iter().map(|entry| entry.name)
+    }
+
     pub fn has(&self, name: Name) -> bool {
-        self.entries.iter().any(|entry| entry.name == name)
+        self.names().any(|known| known == name)
     }
 
     /// The indices of the shards of `version` that lie here.
     pub fn shards(&self, version: Version) -> impl Iterator<Item = usize> {
-        let names = self.entries.iter().map(|entry| entry.name);
-        names.filter(move |name| name.version == version).filter_map(|name| name.index)
-    }
-
-    /// The keys of all versions before `version`.
-    pub fn outdated(&self, version: Version) -> impl Iterator<Item = Address> {
-        let names = self.entries.iter().map(|entry| entry.name);
-        names.filter(move |name| name.version < version).map(|name| self.address(name))
+        self.names().filter(move |name| name.version == version).filter_map(Name::index)
     }
 
     pub fn problem(&self) -> Option<Ignored> {
-        Some(Ignored {
-            path: self.folder.name(),
-            reason: Reason::Unreadable(self.failure.clone()?),
-        })
+        let reason = Reason::Unreadable(self.failure.as_ref()?.to_string());
+        Some(Ignored { path: self.folder.name(), reason })
     }
 }
 
-/// One shelf for each location, in their order.
+/// One listing for each location, in their order.
 pub(super) struct Catalog {
-    pub shelves: Vec<Shelf>,
+    pub listings: Vec<Listing>,
 }
 
 impl Catalog {
-    pub fn list(session: &Session, folders: &[Address]) -> Self {
-        let list =
-            async |at: &Address| session.ask(at.backend.list_with_delimiter(Some(&at.key))).await;
-        let listings = session.wait_all(folders.iter().map(list));
-        Self { shelves: folders.iter().zip(listings).map(|(at, l)| Shelf::new(at, l)).collect() }
+    pub fn new(folders: &[Address], answers: &[io::Result<Vec<Entry>>]) -> Self {
+        let answers = folders.iter().zip(answers);
+        Self { listings: answers.map(|(at, answer)| Listing::new(at, answer.as_deref())).collect() }
     }
 
-    /// Whether this listing has a key that `earlier` lacks, where both could look.
+    pub fn names(&self) -> impl Iterator<Item = Name> {
+        self.listings.iter().flat_map(Listing::names)
+    }
+
+    /// The keys in sight that `is_wanted`.
+    pub fn addresses(&self, is_wanted: impl Fn(&Name) -> bool) -> Vec<Address> {
+        let is_wanted = &is_wanted;
+        let listings = self.listings.iter();
+        listings.flat_map(|at| at.names().filter(is_wanted).map(|name| at.address(name))).collect()
+    }
+
+    /// Whether it holds for most of the locations. Any two such majorities meet.
+    pub fn most(&self, holds: impl Fn(&Listing) -> bool) -> bool {
+        2 * self.listings.iter().filter(|listing| holds(listing)).count() > self.listings.len()
+    }
+
+    /// Whether this catalog has a key that `earlier` lacks, where both could look.
     pub fn has_news(&self, earlier: &Self) -> bool {
-        self.shelves.iter().zip(&earlier.shelves).any(|(now, then)| {
-            then.failure.is_none() && now.entries.iter().any(|entry| !then.has(entry.name))
-        })
+        let mut pairs = self.listings.iter().zip(&earlier.listings);
+        pairs.any(|(now, then)| then.works() && now.names().any(|name| !then.has(name)))
     }
 
-    fn names(&self) -> impl Iterator<Item = Name> {
-        self.shelves.iter().flat_map(|shelf| &shelf.entries).map(|entry| entry.name)
+    /// The latest version in sight, committed or not.
+    pub fn latest(&self) -> Option<Version> {
+        self.names().map(|name| name.version).max()
     }
 
-    /// Above every generation in sight, committed or not.
-    pub fn next_generation(&self) -> Option<u64> {
-        self.names().map(|name| name.version.generation).max().unwrap_or(0).checked_add(1)
+    /// The shards of `version` that are in sight.
+    pub fn shards(&self, version: Version) -> BTreeSet<usize> {
+        self.listings.iter().flat_map(|listing| listing.shards(version)).collect()
     }
 
-    /// The shards of `version` that have its marker beside them.
-    fn marked(&self, version: Version) -> BTreeSet<usize> {
-        let shelves = self.shelves.iter().filter(|shelf| shelf.has(version.marker()));
-        shelves.flat_map(|shelf| shelf.shards(version)).collect()
+    /// How many shards of `version` have its marker beside them.
+    fn marked(&self, version: Version) -> usize {
+        let listings = self.listings.iter().filter(|listing| listing.has(version.marker()));
+        listings.flat_map(|listing| listing.shards(version)).collect::<BTreeSet<usize>>().len()
     }
 
     /// Whether more than m shards are marked, so that no loss which the code survives can hide
     /// the version. An encode succeeds if and only if it gets this far.
     pub fn is_committed(&self, version: Version) -> bool {
-        self.marked(version).len() > version.parity_shards
+        self.marked(version) > version.parity_shards
     }
 
     /// Whether k shards are in sight without a marker, which proves that at most m have one.
     fn is_abandoned(&self, version: Version) -> bool {
-        let all: BTreeSet<usize> = self.shelves.iter().flat_map(|s| s.shards(version)).collect();
-        all.len() - self.marked(version).len() >= version.data_shards
+        self.shards(version).len() - self.marked(version) >= version.data_shards
+    }
+
+    fn deleted(&self) -> Option<Version> {
+        self.names().filter(|name| name.kind == Kind::Tombstone).map(|name| name.version).max()
     }
 
     /// The latest version that may have been committed. If that one cannot be read, no earlier
     /// one stands in for it: stale bytes are wrong bytes.
     pub fn current(&self) -> Option<Version> {
-        let markers = self.names().filter(|name| name.index.is_none());
-        let versions: BTreeSet<Version> = markers.map(|name| name.version).collect();
+        let deleted = self.deleted();
+        let is_live = |name: &Name| name.kind == Kind::Marker && Some(name.version) > deleted;
+        let versions: BTreeSet<Version> = self.names().filter(is_live).map(|n| n.version).collect();
         // With nothing else to read, a version that has lost most of its markers will do.
         versions.iter().rfind(|&&version| !self.is_abandoned(version)).or(versions.last()).copied()
     }
 
-    /// The locations that failed.
-    pub fn problems(&self) -> impl Iterator<Item = Ignored> {
-        self.shelves.iter().filter_map(Shelf::problem)
+    /// Whether k shards of the current version are in sight, and no other answer could change it.
+    ///
+    /// A later version would have keys in most of the locations, and so in one that holds this one.
+    pub fn is_settled(&self) -> bool {
+        self.current().is_some_and(|version| {
+            self.latest() == Some(version)
+                && self.is_committed(version)
+                && self.shards(version).len() >= version.data_shards
+                && self.most(|listing| listing.has(version.marker()))
+        })
     }
 
-    /// The shards in sight, for when none of them has a marker.
-    pub fn uncommitted(&self) -> impl Iterator<Item = Ignored> {
-        let cause = "a shard of an encode that was never committed";
-        self.shelves.iter().flat_map(move |shelf| {
-            shelf.entries.iter().map(move |entry| Ignored {
-                path: shelf.address(entry.name).name(),
-                reason: Reason::Unsupported(cause.into()),
-            })
-        })
+    /// Whether the locations are given as they were to the encode, for all that can be seen.
+    pub fn is_in_order(&self, version: Version) -> bool {
+        let count = self.listings.len();
+        let mut listings = self.listings.iter().enumerate();
+        listings.all(|(place, listing)| listing.shards(version).all(|index| index % count == place))
+    }
+
+    /// The locations that failed.
+    pub fn problems(&self) -> impl Iterator<Item = Ignored> {
+        self.listings.iter().filter_map(Listing::problem)
+    }
+
+    /// An error that names every location that failed, and why.
+    pub fn outage(&self, action: &'static str, problem: &str) -> Error {
+        let mut text = format!("{problem}; try again when these locations work:");
+        text.extend(self.problems().map(|location| format!("\n  {location}")));
+        let failed = self.listings.iter().find(|listing| !listing.works());
+        let path = failed.unwrap_or(&self.listings[0]).folder.name();
+        Error::Io { action, path, source: io::Error::other(text) }
+    }
+
+    /// Fails unless most of the locations answered, without which no absence is certain.
+    pub fn require_most(&self, action: &'static str) -> Result<(), Error> {
+        if self.most(Listing::works) {
+            return Ok(());
+        }
+        Err(self.outage(action, "too many locations are unreachable to tell what is stored"))
+    }
+
+    /// The error for when there is no current version.
+    pub fn absence(&self) -> Error {
+        let cause = match self.deleted() {
+            Some(_) => "left by a delete that did not finish",
+            None => "a shard of an encode that was never committed",
+        };
+        let remains = (self.addresses(|_| true).into_iter())
+            .map(|at| Ignored { path: at.name(), reason: Reason::Unsupported(cause.into()) });
+        let ignored = self.problems().chain(remains).collect();
+        self.require_most("read").err().unwrap_or(Error::NoShards(ignored))
     }
 }

@@ -1,15 +1,18 @@
 //! A stored shard as a source of the executor: one ranged GET for each segment, and no more.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
 
 use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::{GetOptions, GetResultPayload};
+use tokio::time::Instant;
 
+use super::failure;
 use super::location::Address;
 use super::session::Session;
 use crate::stream::io::source::{Segment, Source};
@@ -20,14 +23,15 @@ const WIDTH: usize = 8;
 /// The start of a shard is asked for twice, to identify it and to check it, and fetched once.
 const HEAD_LEN: u64 = 4096;
 const FILE_CHUNK: u64 = 1 << 20;
-/// After this many failed reads in a row, or one timeout, the shard is given up.
+/// After this many failed reads in a row the shard is given up, or sooner if they were slow.
 const PATIENCE: usize = 3;
 
 #[derive(Default)]
 struct Health {
     failures: usize,
-    /// The last failure, once the shard is given up.
-    verdict: Option<String>,
+    wasted: Duration,
+    is_given_up: bool,
+    last_error: Option<io::Error>,
 }
 
 pub(super) struct Download {
@@ -36,13 +40,65 @@ pub(super) struct Download {
     name: PathBuf,
     len: u64,
     head: OnceLock<Vec<u8>>,
+    file: OnceLock<PathBuf>,
     health: Mutex<Health>,
 }
 
 impl Download {
-    pub fn new(session: &Session, at: Address, len: u64) -> Self {
+    pub fn new(session: &Session, at: Address, len: u64) -> Arc<Self> {
         let (session, name) = (session.clone(), at.name());
-        Self { session, at, name, len, head: OnceLock::new(), health: Mutex::default() }
+        let (head, file, health) = Default::default();
+        Arc::new(Self { session, at, name, len, head, file, health })
+    }
+
+    /// Where the shard lies, if it has turned out to be a local file.
+    pub fn file(&self) -> Option<&Path> {
+        self.file.get().map(PathBuf::as_path)
+    }
+
+    /// The last failure, unless it was one of the data.
+    pub fn outage(&self) -> Option<io::Error> {
+        lock(&self.health).last_error.as_ref().filter(|e| failure::is_outage(e)).map(failure::copy)
+    }
+
+    pub fn give_up(&self, error: io::Error) {
+        *lock(&self.health) =
+            Health { is_given_up: true, last_error: Some(error), ..Health::default() };
+    }
+
+    /// Fetches the start of the shard ahead of its reading.
+    pub async fn fetch_head(&self) -> io::Result<()> {
+        let mut head = vec![0; self.len.min(HEAD_LEN) as usize];
+        if !head.is_empty() {
+            self.fetch(&mut [Segment { offset: 0, into: &mut head }]).await?;
+        }
+        self.head.get_or_init(|| head);
+        Ok(())
+    }
+
+    async fn fetch(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
+        if let Health { is_given_up: true, last_error: Some(error), .. } = &*lock(&self.health) {
+            return Err(failure::copy(error));
+        }
+        let start = Instant::now();
+        // `get_ranges` would also download the gaps, which are the whole saving of a repair.
+        let gets = stream::iter(segments).map(|segment| self.session.admit(self.fill(segment)));
+        let outcome: io::Result<()> = gets.buffer_unordered(WIDTH).try_collect().await;
+        let mut health = lock(&self.health);
+        match &outcome {
+            Ok(()) => (health.failures, health.wasted) = (0, Duration::ZERO),
+            Err(error) => {
+                // A bad sector costs only its block, however many there are.
+                if failure::is_outage(error) || error.kind() == ErrorKind::NotFound {
+                    health.failures += 1;
+                    health.wasted += start.elapsed();
+                }
+                health.is_given_up |=
+                    health.failures >= PATIENCE || health.wasted >= self.session.timeout() / 2;
+                health.last_error = Some(failure::copy(error));
+            }
+        }
+        outcome
     }
 
     async fn fill(&self, Segment { offset, into }: &mut Segment<'_>) -> io::Result<()> {
@@ -51,34 +107,20 @@ impl Download {
         let reply = session.answer(at.backend.get_opts(&at.key, options)).await?;
         let mut chunks = match reply.payload {
             GetResultPayload::Stream(chunks) => chunks,
-            GetResultPayload::File(file, _) => file_chunks(file, reply.range),
+            GetResultPayload::File(file, path) => {
+                self.file.get_or_init(|| path);
+                file_chunks(file, reply.range)
+            }
         };
-        let wrong_length = || io::Error::other("the answer has another length than was asked for");
+        let wrong_length = || {
+            let problem = "the answer has another length than was asked for";
+            io::Error::new(ErrorKind::HostUnreachable, problem)
+        };
         let mut rest: &mut [u8] = into;
         while let Some(chunk) = session.answer(chunks.try_next()).await? {
             rest.split_off_mut(..chunk.len()).ok_or_else(wrong_length)?.copy_from_slice(&chunk);
         }
         if rest.is_empty() { Ok(()) } else { Err(wrong_length()) }
-    }
-
-    fn fetch(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
-        if let Some(verdict) = &lock(&self.health).verdict {
-            return Err(io::Error::other(verdict.clone()));
-        }
-        // `get_ranges` would also download the gaps, which are the whole saving of a repair.
-        let gets = stream::iter(segments).map(|segment| self.session.admit(self.fill(segment)));
-        let outcome = self.session.wait(gets.buffer_unordered(WIDTH).try_collect());
-        let mut health = lock(&self.health);
-        match &outcome {
-            Ok(()) => health.failures = 0,
-            Err(error) => {
-                health.failures += 1;
-                if health.failures >= PATIENCE || error.kind() == io::ErrorKind::TimedOut {
-                    health.verdict = Some(error.to_string());
-                }
-            }
-        }
-        outcome
     }
 }
 
@@ -98,14 +140,12 @@ fn file_chunks<T: From<Vec<u8>> + Send + 'static>(
         if rest.is_empty() {
             return Ok(None);
         }
-        let outcome = tokio::task::spawn_blocking(move || read(file, rest)).await?;
-        outcome
-            .map_err(|error| object_store::Error::Generic { store: "file", source: error.into() })
+        tokio::task::spawn_blocking(move || read(file, rest)).await?.map_err(failure::local)
     };
     stream::try_unfold((file, range), next).boxed()
 }
 
-impl Source for Download {
+impl Source for Arc<Download> {
     fn name(&self) -> &Path {
         &self.name
     }
@@ -121,13 +161,7 @@ impl Source for Download {
             into.copy_from_slice(&head[*offset as usize..][..into.len()]);
             return Ok(());
         }
-        self.fetch(segments)?;
-        if let [Segment { offset: 0, into }] = segments
-            && into.len() as u64 <= HEAD_LEN
-        {
-            self.head.get_or_init(|| into.to_vec());
-        }
-        Ok(())
+        self.session.wait(self.fetch(segments))
     }
 
     fn is_remote(&self) -> bool {

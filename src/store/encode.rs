@@ -4,10 +4,13 @@ use std::env;
 use std::io::{self, Write};
 use std::sync::Mutex;
 
-use super::catalog::{Catalog, Entry, Shelf};
-use super::location::Address;
+use super::catalog::{Catalog, Entry, Listing};
+use super::delete::{discard, discard_before};
+use super::failure::{self, cancelled};
+use super::location::{Address, Folders};
+use super::lookup::{self, Wait};
 use super::names::Version;
-use super::session::{Session, cancelled};
+use super::session::Session;
 use super::upload::{Upload, Uploader};
 use crate::Code;
 use crate::shard::Object;
@@ -23,45 +26,48 @@ const SHARDS_PER_PASS: usize = 32;
 
 pub(super) fn encode(
     session: &Session,
-    folders: &[Address],
+    folders: &Folders,
     input: Input<'_>,
     format: &Format,
     spare_shards: usize,
     options: &Options,
 ) -> Result<ObjectInfo> {
     // Whatever can be refused is refused before a stream is consumed.
-    let quorum = Quorum::new(format.layout(0)?.code(), folders.len(), spare_shards)?;
+    let quorum = Quorum::new(format.layout(0)?.code(), folders.given.len(), spare_shards)?;
+    let model = input.path();
     let feed = Feed::open(input)?;
-    let catalog = Catalog::list(session, folders);
+    let catalog = lookup::catalog(session, folders, Wait::All);
     quorum.require(&catalog)?;
-    let generation = catalog.next_generation().ok_or_else(|| {
+    let last = catalog.latest().map_or(0, |version| version.generation);
+    let generation = last.checked_add(1).ok_or_else(|| {
         Error::Invalid("a stored key has the last generation; store under another name".into())
     })?;
 
     let mut feed = Feed::File(feed.into_file(&env::temp_dir())?);
     let object = describe(&mut feed, format, options)?;
     if let Some(old) = catalog.current().filter(|old| old.id != object.id && !options.force) {
-        let shelf = catalog.shelves.iter().find(|shelf| shelf.has(old.marker()));
-        return Err(Error::Exists(shelf.map_or(&folders[0], |shelf| &shelf.folder).name()));
+        let listing = catalog.listings.iter().find(|listing| listing.has(old.marker()));
+        return Err(Error::Exists(listing.map_or_else(|| folders.name(), |at| at.folder.name())));
     }
     let version = Version::new(generation, &object);
-    let mut put = Put { session, catalog, quorum, object: &object, version };
+    let uploader = Uploader::new(session, object.layout.file_len(), model);
+    let mut put = Put { session, uploader, catalog, quorum, object: &object, version };
     if let Err(error) = put.upload(&mut feed, options) {
-        let shelves = put.catalog.shelves.iter();
-        session
-            .discard(shelves.flat_map(|s| s.shards(version).map(|i| s.address(version.shard(i)))));
+        discard(session, &put.catalog.addresses(|name| name.version == version));
         return Err(error);
     }
     put.commit()?;
 
-    let working = || put.catalog.shelves.iter().filter(|shelf| shelf.failure.is_none());
-    let shards = working().flat_map(|shelf| {
-        shelf.shards(version).map(move |index| {
-            let path = shelf.address(version.shard(index)).name();
+    let catalog = &put.catalog;
+    let working = catalog.listings.iter().filter(|listing| listing.works());
+    let shards = working.flat_map(|listing| {
+        listing.shards(version).map(move |index| {
+            let path = listing.address(version.shard(index)).name();
             ShardInfo { index, path, damage: Vec::new() }
         })
     });
-    Ok(ObjectInfo::new(&object, shards.collect()))
+    let ignored = catalog.problems().chain(discard_before(session, catalog, version)).collect();
+    Ok(ObjectInfo { ignored, ..ObjectInfo::new(&object, shards.collect()) })
 }
 
 /// The first pass. A shard starts with the digests of all shards, and an upload cannot seek.
@@ -103,33 +109,23 @@ impl Quorum {
 
     /// Any two majorities of the locations meet, so each encode sees the generation of the last.
     fn require(self, catalog: &Catalog) -> Result<()> {
-        let (shelves, Self { needed, total }) = (&catalog.shelves, self);
-        let works = |place: &usize| shelves[place % shelves.len()].failure.is_none();
-        let (shards, locations) = ((0..total).filter(works), (0..shelves.len()).filter(works));
-        match shards.count() {
-            good if good >= needed && 2 * locations.count() > shelves.len() => Ok(()),
-            good => Err(refusal(
-                catalog,
-                &format!(
-                    "only {good} of {total} shards can be stored, and it takes {needed}, \
-                     in most of the locations"
-                ),
-            )),
+        let (listings, Self { needed, total }) = (&catalog.listings, self);
+        let good = (0..total).filter(|index| listings[index % listings.len()].works()).count();
+        if good >= needed && catalog.most(Listing::works) {
+            return Ok(());
         }
+        let problem = format!(
+            "only {good} of {total} shards can be stored, and it takes {needed}, \
+             in most of the locations"
+        );
+        Err(catalog.outage("write", &problem))
     }
-}
-
-fn refusal(catalog: &Catalog, problem: &str) -> Error {
-    let mut text = format!("{problem}; try again when these locations work:");
-    text.extend(catalog.problems().map(|location| format!("\n  {location}")));
-    let failed = catalog.shelves.iter().find(|shelf| shelf.failure.is_some());
-    let path = failed.unwrap_or(&catalog.shelves[0]).folder.name();
-    Error::Io { action: "write", path, source: io::Error::other(text) }
 }
 
 /// One encode. Its catalog follows what it writes, and which locations fail.
 struct Put<'a> {
     session: &'a Session,
+    uploader: Uploader,
     catalog: Catalog,
     quorum: Quorum,
     object: &'a Object,
@@ -137,25 +133,25 @@ struct Put<'a> {
 }
 
 /// The upload of one shard, whose failure is recorded in the catalog and stops no other.
-struct Lane<'a> {
+struct ShardUpload<'a> {
     index: usize,
-    shelf: usize,
+    place: usize,
     upload: Upload,
     is_stored: bool,
     catalog: &'a Mutex<&'a mut Catalog>,
 }
 
-impl Lane<'_> {
+impl ShardUpload<'_> {
     fn works(&self) -> bool {
-        lock(self.catalog).shelves[self.shelf].failure.is_none()
+        lock(self.catalog).listings[self.place].works()
     }
 
     fn fail(&self, error: &io::Error) {
-        lock(self.catalog).shelves[self.shelf].failure.get_or_insert_with(|| error.to_string());
+        lock(self.catalog).listings[self.place].failure.get_or_insert_with(|| failure::copy(error));
     }
 }
 
-impl Write for Lane<'_> {
+impl Write for ShardUpload<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.works()
             && let Err(error) = self.upload.write_all(bytes)
@@ -184,20 +180,20 @@ impl Put<'_> {
     ) -> Result<()> {
         let Self { session, quorum, object, version, .. } = *self;
         let len = object.layout.file_len();
-        let uploader = Uploader::new(session, len);
+        let uploader = &self.uploader;
         let catalog = Mutex::new(&mut self.catalog);
-        let lane = |&index: &usize| {
-            let shelves = &lock(&catalog).shelves;
-            let shelf = index % shelves.len();
-            let upload = uploader.start(shelves[shelf].address(version.shard(index)));
-            Lane { index, shelf, upload, is_stored: false, catalog: &catalog }
+        let shard = |&index: &usize| {
+            let listings = &lock(&catalog).listings;
+            let place = index % listings.len();
+            let upload = uploader.start(listings[place].address(version.shard(index)));
+            ShardUpload { index, place, upload, is_stored: false, catalog: &catalog }
         };
-        let mut lanes: Vec<Lane<'_>> = pass.iter().map(lane).collect();
+        let mut uploads: Vec<ShardUpload<'_>> = pass.iter().map(shard).collect();
 
-        let sinks = lanes.iter_mut().map(|lane| Sink {
-            index: lane.index,
-            name: lock(&catalog).shelves[lane.shelf].folder.name(),
-            out: Box::new(lane),
+        let sinks = uploads.iter_mut().map(|shard| Sink {
+            index: shard.index,
+            name: lock(&catalog).listings[shard.place].folder.name(),
+            out: Box::new(shard),
         });
         let mut writer = ShardWriter::begin(object, sinks.collect(), &env::temp_dir())?;
         let written = encoder::encode(
@@ -213,41 +209,39 @@ impl Put<'_> {
         let written = written.and_then(|_| writer.finish());
 
         if written.is_ok() {
-            session.wait_all(lanes.iter_mut().filter(|lane| lane.works()).map(async |lane| {
+            session.wait_all(uploads.iter_mut().filter(|shard| shard.works()).map(async |shard| {
                 // An upload whose answer is lost may still have arrived, and is cleaned up too.
-                let entry = Entry { name: version.shard(lane.index), len };
-                lock(&catalog).shelves[lane.shelf].entries.push(entry);
-                lane.upload.finish().await.inspect_err(|error| lane.fail(error))?;
-                lane.is_stored = true;
+                let entry = Entry { name: version.shard(shard.index), len };
+                lock(&catalog).listings[shard.place].entries.push(entry);
+                shard.upload.finish().await.inspect_err(|error| shard.fail(error))?;
+                shard.is_stored = true;
                 Ok(())
             }));
         }
-        session.wait_all(lanes.iter_mut().map(|lane| lane.upload.abort()));
+        session.wait_all(uploads.iter_mut().map(|shard| shard.upload.abort()));
         written?;
-        lanes.iter().filter(|lane| !lane.is_stored).for_each(|lane| lane.fail(&cancelled()));
+        uploads.iter().filter(|shard| !shard.is_stored).for_each(|shard| shard.fail(&cancelled()));
         quorum.require(&lock(&catalog))
     }
 
     fn commit(&mut self) -> Result<()> {
         let Self { session, version, .. } = *self;
         let marker = version.marker();
-        let shelves = self.catalog.shelves.iter_mut();
-        let working: Vec<&mut Shelf> = shelves.filter(|shelf| shelf.failure.is_none()).collect();
-        let markers: Vec<Address> = working.iter().map(|shelf| shelf.address(marker)).collect();
-        let outcomes = session.wait_all(markers.iter().map(|at| session.mark(at.clone())));
-        for (shelf, outcome) in working.into_iter().zip(outcomes) {
+        let listings = self.catalog.listings.iter_mut();
+        let working: Vec<&mut Listing> = listings.filter(|listing| listing.works()).collect();
+        let markers: Vec<Address> = working.iter().map(|listing| listing.address(marker)).collect();
+        let outcomes = session.wait_all(markers.iter().map(|at| self.uploader.mark(at.clone())));
+        for (listing, outcome) in working.into_iter().zip(outcomes) {
             match outcome {
-                Ok(()) => shelf.entries.push(Entry { name: marker, len: 0 }),
-                Err(error) => shelf.failure = Some(error.to_string()),
+                Ok(()) => listing.entries.push(Entry { name: marker, len: 0 }),
+                Err(error) => listing.failure = Some(error),
             }
         }
         if !self.catalog.is_committed(version) {
             // The shards stay: markers that cannot be withdrawn may lead a reader to them.
-            session.discard(markers);
-            return Err(refusal(&self.catalog, "too few commit markers were stored"));
+            discard(session, &markers);
+            return Err(self.catalog.outage("write", "too few commit markers were stored"));
         }
-        let working = self.catalog.shelves.iter().filter(|shelf| shelf.failure.is_none());
-        session.discard(working.flat_map(|shelf| shelf.outdated(version)));
         Ok(())
     }
 }

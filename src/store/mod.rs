@@ -39,17 +39,26 @@
 mod api;
 mod bridge;
 mod catalog;
+mod current;
+mod delete;
+mod disk;
 mod download;
 mod encode;
+mod failure;
+mod list;
 mod location;
+mod lookup;
 mod names;
 mod read;
 mod repair;
 mod session;
+mod silence;
 mod upload;
+mod window;
 
 pub use api::Store;
 pub use bridge::{Input, Output};
+pub use list::{ListReport, ListedObject};
 pub use location::Location;
 /// The version of `object_store` that [`Location`] takes.
 pub use object_store;

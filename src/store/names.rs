@@ -1,4 +1,4 @@
-//! The last part of every stored key: `VERSION.07.mscr` for a shard, `VERSION.commit` for a marker.
+//! The last part of every stored key: `VERSION.07.mscr`, `VERSION.commit` or `VERSION.deleted`.
 
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
@@ -8,6 +8,7 @@ use crate::shard::{Object, ObjectId};
 use crate::stream::local::names::{SHARD, number};
 
 const MARKER: &str = "commit";
+const TOMBSTONE: &str = "deleted";
 
 /// The outcome of one encode. A later version compares greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,11 +41,15 @@ impl Version {
     }
 
     pub fn shard(self, index: usize) -> Name {
-        Name { version: self, index: Some(index) }
+        Name { version: self, kind: Kind::Shard(index) }
     }
 
     pub fn marker(self) -> Name {
-        Name { version: self, index: None }
+        Name { version: self, kind: Kind::Marker }
+    }
+
+    pub fn tombstone(self) -> Name {
+        Name { version: self, kind: Kind::Tombstone }
     }
 
     fn parse(text: &str) -> Option<Self> {
@@ -59,12 +64,20 @@ impl Version {
     }
 }
 
-/// A shard or a marker of some version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Kind {
+    Shard(usize),
+    /// Says that the shards beside it were committed.
+    Marker,
+    /// Says that this version and all before it are deleted, wherever some of their keys remain.
+    Tombstone,
+}
+
+/// One key of some version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Name {
     pub version: Version,
-    /// `None` for the marker.
-    pub index: Option<usize>,
+    pub kind: Kind,
 }
 
 impl Name {
@@ -76,9 +89,17 @@ impl Name {
             Some((index, _)) => {
                 version.shard(index.parse().ok().filter(|&index| index < version.total_shards())?)
             }
+            None if rest == TOMBSTONE => version.tombstone(),
             None => version.marker(),
         };
         (name.to_string() == text).then_some(name)
+    }
+
+    pub fn index(self) -> Option<usize> {
+        match self.kind {
+            Kind::Shard(index) => Some(index),
+            Kind::Marker | Kind::Tombstone => None,
+        }
     }
 }
 
@@ -86,9 +107,12 @@ impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Version { generation, nonce, data_shards, parity_shards, id } = self.version;
         write!(f, "{generation:010}-{nonce:016x}-{data_shards}-{parity_shards}-{id}.")?;
-        match self.index {
-            Some(index) => write!(f, "{}.{SHARD}", number(index, self.version.total_shards())),
-            None => f.write_str(MARKER),
+        match self.kind {
+            Kind::Shard(index) => {
+                write!(f, "{}.{SHARD}", number(index, self.version.total_shards()))
+            }
+            Kind::Marker => f.write_str(MARKER),
+            Kind::Tombstone => f.write_str(TOMBSTONE),
         }
     }
 }

@@ -1,44 +1,51 @@
 //! Repairing in a store: where rebuilt shards go, and the markers and leftovers around them.
 
+use std::env;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
-use std::{env, iter};
 
-use super::catalog::Shelf;
+use super::catalog::Listing;
+use super::current::{Current, with_current};
+use super::delete::discard_before;
 use super::download::Download;
-use super::location::Address;
+use super::location::{Address, Folders};
+use super::lookup::Wait;
 use super::names::Version;
-use super::read::{Current, with_current};
 use super::session::Session;
 use super::upload::{Upload, Uploader};
 use crate::stream::error::Context;
 use crate::stream::io::source::Source;
 use crate::stream::ops::repairer::{self, Placement};
-use crate::stream::shards::set::Target;
+use crate::stream::shards::set::{ShardSet, Target};
 use crate::stream::{Options, RepairReport, Result};
 
 pub(super) fn repair(
     session: &Session,
-    folders: &[Address],
+    folders: &Folders,
     options: &Options,
 ) -> Result<RepairReport> {
-    with_current(session, folders, |_| false, |current| repair_current(session, current, options))
+    let work =
+        |current: &Arc<Current>, set: ShardSet| repair_current(session, current, set, options);
+    with_current(session, folders, Wait::All, |_| false, work)
 }
 
 fn repair_current(
     session: &Session,
-    Current { catalog, version, mut set }: Current<'_>,
+    current: &Current,
+    mut set: ShardSet,
     options: &Options,
 ) -> Result<RepairReport> {
+    let (catalog, version) = (&current.catalog, current.version);
     let file_len = set.object.layout.file_len();
-    let homes = catalog.shelves.iter().map(|shelf| Home::new(shelf, version)).collect();
-    let uploader = Uploader::new(session, file_len);
-    let mut placement = Homes { session, uploader, version, file_len, homes };
+    let homes = catalog.listings.iter().map(|listing| Home::new(listing, version)).collect();
+    let uploader = Uploader::new(session, file_len, current.files().first().copied());
+    let force = options.force;
+    let mut placement = Homes { session, current, uploader, version, file_len, force, homes };
 
     // Reading everything would cost more than the repair saves.
     let mut scan = options.scan.unwrap_or_else(|| set.targets().is_empty());
-    let report = loop {
+    let mut report = loop {
         let failures = placement.failed().count();
         match repairer::repair(&mut set, &mut placement, scan, options) {
             // A location that refuses its shard must not keep the others from getting theirs.
@@ -46,22 +53,11 @@ fn repair_current(
             outcome => break outcome?,
         }
     };
-    let has_all_markers = placement.mark_all();
-    if let Some(home) =
-        placement.failed().next().filter(|_| !has_all_markers || !set.targets().is_empty())
-    {
-        let left: Vec<usize> = set.targets().iter().map(|target| target.index).collect();
-        let mut text = match &left[..] {
-            [] => "a commit marker is still missing".into(),
-            left => format!("shards {left:?} are still missing or damaged"),
-        };
-        text += "; bring back these locations, or give others in their place:";
-        text.extend(placement.failed().filter_map(Home::problem));
-        return Err(io::Error::other(text)).on("repair", &home.shelf.folder.name());
-    }
+    current.tell_apart(&mut report.findings);
+    placement.finish(&set)?;
     // Only what was committed before we came is sure to have no encode taking its markers back.
     if catalog.is_committed(version) {
-        session.discard(catalog.shelves.iter().flat_map(|shelf| shelf.outdated(version)));
+        report.findings.ignored.extend(discard_before(session, catalog, version));
     }
     // What is read from a store is what is moved.
     Ok(RepairReport { traffic_bytes: report.read_bytes, ..report })
@@ -69,7 +65,7 @@ fn repair_current(
 
 /// A location, as the repair has changed it.
 struct Home<'a> {
-    shelf: &'a Shelf,
+    listing: &'a Listing,
     /// The shards that lie here, or are on their way.
     shards: Vec<usize>,
     is_marked: bool,
@@ -77,12 +73,13 @@ struct Home<'a> {
 }
 
 impl<'a> Home<'a> {
-    fn new(shelf: &'a Shelf, version: Version) -> Self {
+    fn new(listing: &'a Listing, version: Version) -> Self {
+        let cause = listing.failure.as_ref().map(ToString::to_string);
         Self {
-            shelf,
-            shards: shelf.shards(version).collect(),
-            is_marked: shelf.has(version.marker()),
-            failure: Arc::new(shelf.failure.clone().map_or_else(OnceLock::new, OnceLock::from)),
+            listing,
+            shards: listing.shards(version).collect(),
+            is_marked: listing.has(version.marker()),
+            failure: Arc::new(cause.map_or_else(OnceLock::new, OnceLock::from)),
         }
     }
 
@@ -91,15 +88,18 @@ impl<'a> Home<'a> {
     }
 
     fn problem(&self) -> Option<String> {
-        Some(format!("\n  {:?}: {}", self.shelf.folder.name(), self.failure.get()?))
+        Some(format!("\n  {:?}: {}", self.listing.folder.name(), self.failure.get()?))
     }
 }
 
 struct Homes<'a> {
     session: &'a Session,
+    current: &'a Current,
     uploader: Uploader,
     version: Version,
     file_len: u64,
+    /// Whether a shard that cannot be fetched is written anew.
+    force: bool,
     homes: Vec<Home<'a>>,
 }
 
@@ -110,7 +110,7 @@ impl<'a> Homes<'a> {
 
     fn holder(&self, index: usize, name: &Path) -> Option<usize> {
         let shard = self.version.shard(index);
-        self.homes.iter().position(|home| home.shelf.address(shard).name() == name)
+        self.homes.iter().position(|home| home.listing.address(shard).name() == name)
     }
 
     /// Where a shard belongs: where it lies, or else in the location with the most room.
@@ -132,21 +132,44 @@ impl<'a> Homes<'a> {
             let working = (0..count).filter(|&place| self.homes[place].works());
             working.filter(has_room).min_by_key(|&place| self.homes[place].shards.len())
         };
-        let as_encoded = || Some(usual).filter(|_| self.is_in_order());
+        let as_encoded = || Some(usual).filter(|_| self.current.catalog.is_in_order(self.version));
         known.or_else(as_encoded).or_else(by_room).filter(|&place| self.homes[place].works())
     }
 
-    /// Whether the locations are given as they were to the encode, for all that can be seen.
-    fn is_in_order(&self) -> bool {
-        let count = self.homes.len();
-        iter::zip(0.., &self.homes).all(|(at, home)| home.shards.iter().all(|i| i % count == at))
+    /// The shard's old copy, if nothing is known against it but that it could not be fetched.
+    fn merely_unreachable(&self, target: &Target) -> Option<&Arc<Download>> {
+        self.current.out_of_reach(target.replaces.as_ref()?).filter(|_| !self.force)
+    }
+
+    /// Restores the markers, and fails if any shard is left undone.
+    fn finish(&mut self, set: &ShardSet) -> Result<()> {
+        let has_all_markers = self.mark_all();
+        let mut problems: Vec<String> = self.failed().filter_map(Home::problem).collect();
+        let mut left = Vec::new();
+        for target in set.targets() {
+            if let Some(shard) = self.merely_unreachable(&target) {
+                // It may have failed only for a moment.
+                let Err(cause) = self.session.wait(shard.fetch_head()) else { continue };
+                problems.push(format!("\n  {:?}: {cause}", shard.name()));
+            }
+            left.push(target.index);
+        }
+        let mut text = match &left[..] {
+            [] if has_all_markers => return Ok(()),
+            [] => "a commit marker is still missing".into(),
+            left => format!("shards {left:?} are still missing, damaged or unreachable"),
+        };
+        text += "; bring back these locations, or give others in their place:";
+        text.extend(problems);
+        let home = self.failed().next().unwrap_or(&self.homes[0]);
+        Err(io::Error::other(text)).on("repair", &home.listing.folder.name())
     }
 
     /// Puts a marker beside every shard that lacks one. Returns whether that worked.
     fn mark_all(&mut self) -> bool {
         let lacks = |home: &&Home<'_>| home.works() && !home.is_marked && !home.shards.is_empty();
         let mark = async |home: &Home<'_>| {
-            let outcome = self.session.mark(home.shelf.address(self.version.marker())).await;
+            let outcome = self.uploader.mark(home.listing.address(self.version.marker())).await;
             note(&home.failure, outcome)
         };
         let outcomes = self.session.wait_all(self.homes.iter().filter(lacks).map(mark));
@@ -180,7 +203,8 @@ impl Placement for Homes<'_> {
     type Draft = Draft;
 
     fn accepts(&mut self, target: &Target) -> bool {
-        let Some(place) = self.place(target) else { return false };
+        let place = self.place(target).filter(|_| self.merely_unreachable(target).is_none());
+        let Some(place) = place else { return false };
         let shards = &mut self.homes[place].shards;
         if !shards.contains(&target.index) {
             shards.push(target.index);
@@ -190,8 +214,8 @@ impl Placement for Homes<'_> {
 
     fn create(&mut self, target: &Target) -> Result<(PathBuf, Draft)> {
         let place = self.place(target).expect("the target was accepted");
-        let Home { shelf, failure, .. } = &self.homes[place];
-        let at = shelf.address(self.version.shard(target.index));
+        let Home { listing, failure, .. } = &self.homes[place];
+        let at = listing.address(self.version.shard(target.index));
         let upload = self.uploader.start(at.clone());
         Ok((at.name(), Draft { upload, at, place, failure: failure.clone() }))
     }
@@ -201,7 +225,7 @@ impl Placement for Homes<'_> {
         let outcome = session.wait(async {
             // The marker goes first: unmarked shards are evidence against their version.
             if !home.is_marked {
-                session.mark(home.shelf.address(self.version.marker())).await?;
+                self.uploader.mark(home.listing.address(self.version.marker())).await?;
                 home.is_marked = true;
             }
             draft.upload.finish().await

@@ -1,19 +1,26 @@
-//! How the threads of one operation make requests: few at a time, never for long, and no more
-//! once the caller has given up.
+//! How the threads of one operation make requests: few at a time, never long in silence, and no
+//! more once the caller has given up.
 
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use futures_util::future::join_all;
-use object_store::{ObjectStoreExt, PutPayload};
+use futures_util::stream::FuturesUnordered;
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, watch};
+use tokio::time::{Instant, timeout, timeout_at};
 
-use super::location::Address;
+use super::failure::{self, cancelled};
+use super::silence::unless_silent;
 
-/// An upload shows no progress until it ends, so it gets this many timeouts.
+/// The end of an upload lies in buffers that no client sees, so it may be silent this many timeouts.
 const UPLOAD_TIMEOUTS: u32 = 6;
+/// A client that keeps retrying is never silent, so a small request ends after this many timeouts.
+const RETRY_TIMEOUTS: u32 = 3;
+/// The least time that stragglers get once enough have answered: to do without them costs reads.
+const GRACE: Duration = Duration::from_millis(250);
 
 /// What all operations of a store share.
 #[derive(Clone, Debug)]
@@ -43,6 +50,10 @@ impl Session {
         )
     }
 
+    pub fn timeout(&self) -> Duration {
+        self.limits.timeout
+    }
+
     /// Waits for `work` on a thread outside the runtime, unless the session ends.
     pub fn wait<T>(&self, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
         let mut lease = self.lease.clone();
@@ -66,18 +77,50 @@ impl Session {
             .unwrap_or_else(|_| (0..count).map(|_| Err(cancelled())).collect())
     }
 
+    /// Like [`Self::wait_all`], but once the outcomes so far are enough, the rest get only as long
+    /// again. Those that have not ended are [`failure::skipped`].
+    pub fn wait_enough<T>(
+        &self,
+        work: impl IntoIterator<Item = impl Future<Output = io::Result<T>>>,
+        is_enough: impl Fn(&[io::Result<T>]) -> bool,
+    ) -> Vec<io::Result<T>> {
+        let numbered = work.into_iter().enumerate();
+        let mut pending: FuturesUnordered<_> =
+            numbered.map(|(place, request)| async move { (place, request.await) }).collect();
+        let mut outcomes: Vec<_> = (0..pending.len()).map(|_| Err(failure::skipped())).collect();
+        let ended = self.wait(async {
+            let (start, mut deadline) = (Instant::now(), None);
+            loop {
+                let next = match deadline {
+                    Some(deadline) => timeout_at(deadline, pending.next()).await.ok().flatten(),
+                    None => pending.next().await,
+                };
+                let Some((place, outcome)) = next else { return Ok(()) };
+                outcomes[place] = outcome;
+                let soon = || Instant::now() + start.elapsed().max(GRACE);
+                deadline = is_enough(&outcomes).then(|| deadline.unwrap_or_else(soon));
+            }
+        });
+        if ended.is_err() {
+            outcomes.fill_with(|| Err(cancelled()));
+        }
+        outcomes
+    }
+
     /// Runs `work`, which makes one request at a time, when the store has room for it.
     pub async fn admit<T>(&self, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
         let _permit = self.limits.requests.acquire().await.map_err(io::Error::other)?;
         work.await
     }
 
-    /// Waits for the next sign of life from a back end, whatever its own retry policy is.
+    /// Waits for the next thing that a back end has to say, whatever its own retry policy is.
     pub async fn answer<T>(
         &self,
         step: impl Future<Output = object_store::Result<T>>,
     ) -> io::Result<T> {
-        within(self.limits.timeout, step).await
+        let longest = self.timeout().saturating_mul(RETRY_TIMEOUTS);
+        let outcome = timeout(longest, within(self.timeout(), step)).await;
+        outcome.unwrap_or_else(|_| Err(failure::silent(longest)))
     }
 
     /// A request with a small body, and a small answer.
@@ -88,47 +131,19 @@ impl Session {
         self.admit(self.answer(step)).await
     }
 
-    /// A request that carries or commits a shard.
+    /// A request that carries or commits a shard. It may take any time while it shows life.
     pub async fn send<T>(
         &self,
         step: impl Future<Output = object_store::Result<T>>,
     ) -> io::Result<T> {
-        self.admit(within(self.limits.timeout.saturating_mul(UPLOAD_TIMEOUTS), step)).await
+        self.admit(within(self.timeout().saturating_mul(UPLOAD_TIMEOUTS), step)).await
     }
-
-    /// Writes a marker.
-    pub async fn mark(&self, at: Address) -> io::Result<()> {
-        self.ask(at.backend.put(&at.key, PutPayload::from_static(b""))).await.map(drop)
-    }
-
-    /// Deletes what is of no more use. What stays behind is seen again by the next encode.
-    pub fn discard(&self, addresses: impl IntoIterator<Item = Address>) {
-        let delete = |at: Address| async move { self.ask(at.backend.delete(&at.key)).await };
-        self.wait_all(addresses.into_iter().map(delete));
-    }
-}
-
-pub(super) fn cancelled() -> io::Error {
-    io::Error::other("the operation was cancelled")
 }
 
 async fn within<T>(
     limit: Duration,
     step: impl Future<Output = object_store::Result<T>>,
 ) -> io::Result<T> {
-    match tokio::time::timeout(limit, step).await {
-        Ok(outcome) => outcome.map_err(|error| io::Error::other(describe(&error))),
-        Err(_) => Err(io::Error::new(io::ErrorKind::TimedOut, format!("no answer in {limit:?}"))),
-    }
-}
-
-/// One line with the root cause, which the clients leave out, and none of a server's control codes.
-fn describe(error: &object_store::Error) -> String {
-    let mut text = error.to_string();
-    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |e| e.source());
-    if let Some(root) = causes.last().map(ToString::to_string).filter(|root| !text.contains(root)) {
-        text = format!("{text}: {root}");
-    }
-    let words = text.split(|c: char| c.is_control() || c == ' ').filter(|word| !word.is_empty());
-    words.collect::<Vec<&str>>().join(" ")
+    let outcome = unless_silent(limit, step).await.ok_or_else(|| failure::silent(limit))?;
+    outcome.map_err(|error| failure::from_client(&error))
 }

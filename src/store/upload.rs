@@ -2,54 +2,70 @@
 
 use std::io::{self, Write};
 use std::mem;
+use std::path::Path;
 use std::sync::Arc;
 
-use object_store::{MultipartUpload, ObjectStoreExt};
-use tokio::sync::Semaphore;
+use object_store::{Extensions, MultipartUpload, PutMultipartOptions, PutOptions, PutPayload};
 use tokio::task::JoinSet;
 
+use super::disk::Model;
 use super::location::Address;
 use super::session::Session;
+use super::window::{MIN_PART, Window};
 
-/// S3 takes no smaller parts, and no more of them.
-const MIN_PART: u64 = 5 << 20;
+/// S3 takes no more parts.
 const MAX_PARTS: u64 = 10_000;
-/// The most parts that are under way, over all shards of an operation.
-const PARTS_IN_FLIGHT: usize = 8;
 
-/// Starts the uploads of one operation, which share a bound on their memory.
+/// Starts the uploads of one operation, which share a bound on the bytes under way.
+#[derive(Clone)]
 pub(super) struct Uploader {
     session: Session,
-    file_len: u64,
-    window: Arc<Semaphore>,
+    part_len: usize,
+    window: Arc<Window>,
+    extensions: Extensions,
 }
 
 impl Uploader {
-    pub fn new(session: &Session, file_len: u64) -> Self {
-        let window = Arc::new(Semaphore::new(PARTS_IN_FLIGHT));
-        Self { session: session.clone(), file_len, window }
+    /// For shards of `file_len` bytes. Local ones get the permissions of the file `model`.
+    pub fn new(session: &Session, file_len: u64, model: Option<&Path>) -> Self {
+        let mut extensions = Extensions::new();
+        if let Some(path) = model {
+            extensions.insert(Model(path.into()));
+        }
+        Self {
+            session: session.clone(),
+            part_len: file_len.div_ceil(MAX_PARTS).max(MIN_PART as u64).min(file_len) as usize,
+            window: Arc::new(Window::new(session.timeout())),
+            extensions,
+        }
     }
 
     pub fn start(&self, at: Address) -> Upload {
-        let part_len = self.file_len.div_ceil(MAX_PARTS).max(MIN_PART).min(self.file_len);
-        Upload {
-            session: self.session.clone(),
-            window: self.window.clone(),
-            at,
-            part_len: part_len as usize,
-            buffer: Vec::new(),
-            multipart: None,
-            parts: JoinSet::new(),
-        }
+        let (uploader, parts) = (self.clone(), JoinSet::new());
+        Upload { uploader, at, buffer: Vec::new(), multipart: None, parts }
+    }
+
+    /// Writes an empty key.
+    pub async fn mark(&self, at: Address) -> io::Result<()> {
+        self.session.ask(self.put(&at, PutPayload::from_static(b""))).await
+    }
+
+    async fn put(&self, at: &Address, payload: PutPayload) -> object_store::Result<()> {
+        let options = PutOptions { extensions: self.extensions.clone(), ..Default::default() };
+        at.backend.put_opts(&at.key, payload, options).await.map(drop)
+    }
+
+    async fn begin_parts(&self, at: &Address) -> io::Result<Box<dyn MultipartUpload>> {
+        let extensions = self.extensions.clone();
+        let options = PutMultipartOptions { extensions, ..Default::default() };
+        self.session.ask(at.backend.put_multipart_opts(&at.key, options)).await
     }
 }
 
 /// Nobody sees the shard before [`Self::finish`]. Dropping it discards it.
 pub(super) struct Upload {
-    session: Session,
-    window: Arc<Semaphore>,
+    uploader: Uploader,
     at: Address,
-    part_len: usize,
     buffer: Vec<u8>,
     multipart: Option<Box<dyn MultipartUpload>>,
     parts: JoinSet<io::Result<()>>,
@@ -57,21 +73,18 @@ pub(super) struct Upload {
 
 impl Upload {
     async fn send_part(&mut self) -> io::Result<()> {
-        let Self { session, at, .. } = self;
+        let Self { uploader, at, .. } = self;
         let multipart = match &mut self.multipart {
             Some(multipart) => multipart,
-            empty => empty.insert(session.ask(at.backend.put_multipart(&at.key)).await?),
+            empty => empty.insert(uploader.begin_parts(at).await?),
         };
-        let permit = self.window.clone().acquire_owned().await.map_err(io::Error::other)?;
+        let slot = uploader.window.reserve(self.buffer.len()).await?;
         while let Some(outcome) = self.parts.try_join_next() {
             outcome??;
         }
         let part = multipart.put_part(mem::take(&mut self.buffer).into());
-        let session = session.clone();
-        self.parts.spawn(async move {
-            let _permit = permit;
-            session.send(part).await
-        });
+        let session = uploader.session.clone();
+        self.parts.spawn(async move { slot.hold(session.send(part)).await });
         Ok(())
     }
 
@@ -82,11 +95,15 @@ impl Upload {
         while let Some(outcome) = self.parts.join_next().await {
             outcome??;
         }
-        let Self { session, at, buffer, .. } = self;
+        let Self { uploader, at, buffer, .. } = self;
         match &mut self.multipart {
-            Some(multipart) => session.send(multipart.complete()).await?,
-            None => session.send(at.backend.put(&at.key, mem::take(buffer).into())).await?,
-        };
+            Some(multipart) => drop(uploader.session.send(multipart.complete()).await?),
+            None => {
+                let slot = uploader.window.reserve(buffer.len()).await?;
+                let put = uploader.put(at, mem::take(buffer).into());
+                slot.hold(uploader.session.send(put)).await?;
+            }
+        }
         self.multipart = None;
         Ok(())
     }
@@ -95,7 +112,7 @@ impl Upload {
     pub async fn abort(&mut self) -> io::Result<()> {
         self.parts.abort_all();
         let Some(multipart) = &mut self.multipart else { return Ok(()) };
-        let outcome = self.session.ask(multipart.abort()).await;
+        let outcome = self.uploader.session.ask(multipart.abort()).await;
         self.multipart = None;
         outcome
     }
@@ -103,11 +120,12 @@ impl Upload {
 
 impl Write for Upload {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let part_len = self.uploader.part_len;
         // A full buffer waits for the next byte, so that the last part is never empty.
-        if self.buffer.len() == self.part_len && !bytes.is_empty() {
-            self.session.clone().wait(self.send_part())?;
+        if self.buffer.len() == part_len && !bytes.is_empty() {
+            self.uploader.session.clone().wait(self.send_part())?;
         }
-        let room = self.part_len - self.buffer.len();
+        let room = part_len - self.buffer.len();
         self.buffer.try_reserve_exact(room)?;
         let count = room.min(bytes.len());
         self.buffer.extend_from_slice(&bytes[..count]);
@@ -124,7 +142,7 @@ impl Drop for Upload {
         if self.multipart.is_none() {
             return;
         }
-        let session = self.session.clone();
+        let session = self.uploader.session.clone();
         let _ = session.wait(self.abort());
         // The session has ended, so the runtime may be about to: this thread must not wait for it.
         if let Some(mut multipart) = self.multipart.take() {

@@ -139,11 +139,15 @@ impl fmt::Display for Error {
                     Some(stripe) => write!(f, "stripe {stripe} has only {good} good pieces")?,
                     None => write!(f, "only {good} shards are usable")?,
                 }
-                write!(f, " and {needed} are needed; give any other shards or copies that exist")?;
+                let advice = match findings.unreachable.len() {
+                    0 => "give any other shards or copies that exist".into(),
+                    count => format!("{count} are unreachable, so try again when they answer"),
+                };
+                write!(f, " and {needed} are needed; {advice}")?;
                 if !findings.missing.is_empty() {
                     write!(f, "\n  missing: shards {:?}", findings.missing)?;
                 }
-                list(f, findings.damaged())?;
+                list(f, findings.damaged().chain(&findings.unreachable))?;
                 list(f, findings.ignored.iter())
             }
             Self::Mismatch { index } => write!(

@@ -94,6 +94,8 @@ pub enum Reason {
     Unsupported(String),
     /// Reading failed, with this message.
     Unreadable(String),
+    /// It lies in an object store, but belongs to no current version. The message says why it does.
+    Outdated(String),
 }
 
 impl fmt::Display for Reason {
@@ -101,7 +103,7 @@ impl fmt::Display for Reason {
         match self {
             Self::NotAShard => f.write_str("not a shard, or damaged beyond recognition"),
             Self::OtherObject(id) => write!(f, "a shard of another object, {id}"),
-            Self::Unsupported(cause) => f.write_str(cause),
+            Self::Unsupported(cause) | Self::Outdated(cause) => f.write_str(cause),
             Self::Unreadable(cause) => write!(f, "unreadable: {cause}"),
         }
     }
@@ -131,6 +133,8 @@ pub struct Findings {
     pub shards: Vec<ShardInfo>,
     /// The shards of which there is no copy at all.
     pub missing: Vec<usize>,
+    /// The shards that an object store did not deliver, each with the cause. They may well be good.
+    pub unreachable: Vec<ShardInfo>,
     /// The other files.
     pub ignored: Vec<Ignored>,
 }
@@ -140,7 +144,7 @@ impl Findings {
     pub(crate) fn new(total: usize, mut shards: Vec<ShardInfo>, ignored: Vec<Ignored>) -> Self {
         shards.sort_by_key(|shard| shard.index);
         let absent = |index: &usize| shards.binary_search_by_key(index, |s| s.index).is_err();
-        Self { missing: (0..total).filter(absent).collect(), shards, ignored }
+        Self { missing: (0..total).filter(absent).collect(), shards, ignored, ..Self::default() }
     }
 
     /// The copies with damage.
@@ -148,9 +152,9 @@ impl Findings {
         self.shards.iter().filter(|shard| !shard.damage.is_empty())
     }
 
-    /// Whether nothing is missing and nothing was seen to be damaged.
+    /// Whether nothing is missing or unreachable, and nothing was seen to be damaged.
     pub fn is_healthy(&self) -> bool {
-        self.missing.is_empty() && self.damaged().next().is_none()
+        self.missing.is_empty() && self.unreachable.is_empty() && self.damaged().next().is_none()
     }
 }
 
@@ -174,6 +178,8 @@ pub struct ObjectInfo {
     pub file_bytes: u64,
     /// The shards that were found or written, by index.
     pub shards: Vec<ShardInfo>,
+    /// After an encode into an object store: the locations that failed, and what it could not delete.
+    pub ignored: Vec<Ignored>,
 }
 
 impl ObjectInfo {
@@ -189,6 +195,7 @@ impl ObjectInfo {
             shard_bytes: layout.payload_len(),
             file_bytes: layout.file_len(),
             shards,
+            ignored: Vec::new(),
         }
     }
 }

@@ -1,0 +1,213 @@
+//! Opening the current version of an object, and again if an encode gets in the way.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::catalog::{Catalog, Entry, Listing};
+use super::download::Download;
+use super::failure;
+use super::location::Folders;
+use super::lookup::{self, Wait};
+use super::names::{Name, Version};
+use super::session::Session;
+use crate::Kernel;
+use crate::shard::Header;
+use crate::stream::error::Context;
+use crate::stream::io::source::{self, Source};
+use crate::stream::shards::copy::ShardCopy;
+use crate::stream::shards::inventory;
+use crate::stream::shards::set::ShardSet;
+use crate::stream::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo, pipeline};
+
+/// How often an operation starts again because an encode has overtaken it.
+const RESTARTS: usize = 3;
+
+/// A shard's key, and the way to its bytes.
+struct Listed {
+    index: usize,
+    source: Arc<Download>,
+}
+
+/// The current version, as one catalog shows it.
+pub(super) struct Current {
+    pub catalog: Arc<Catalog>,
+    pub version: Version,
+    shards: Vec<Listed>,
+}
+
+impl Current {
+    /// Fetches the headers.
+    pub fn new(session: &Session, catalog: Arc<Catalog>, version: Version, wait: Wait) -> Self {
+        let mut shards = Vec::new();
+        for listing in &catalog.listings {
+            for &Entry { name, len } in &listing.entries {
+                if let Some(index) = name.index().filter(|_| name.version == version) {
+                    let source = Download::new(session, listing.address(name), len);
+                    shards.push(Listed { index, source });
+                }
+            }
+        }
+        let heads = session.wait_enough(shards.iter().map(|s| s.source.fetch_head()), |heads| {
+            wait == Wait::Enough && heads.iter().flatten().count() >= version.data_shards
+        });
+        for (shard, head) in shards.iter().zip(heads) {
+            head.err()
+                .filter(failure::is_skipped)
+                .into_iter()
+                .for_each(|e| shard.source.give_up(e));
+        }
+        Self { catalog, version, shards }
+    }
+
+    /// The shards. A key counts only if its content is what its name says.
+    pub fn open(&self) -> Result<ShardSet> {
+        // Otherwise a kernel that cannot run would make every header look invalid.
+        Kernel::detect()?;
+        let mut headers: Vec<_> = self.shards.iter().map(|_| Err(Reason::NotAShard)).collect();
+        let width = source::width(self.shards.iter().map(|shard| &shard.source as &dyn Source));
+        pipeline::each(
+            width,
+            self.shards.iter().zip(&mut headers).collect(),
+            |(shard, header)| {
+                *header = inventory::identify(&shard.source).map(|identity| identity.header);
+                Ok(())
+            },
+        )?;
+
+        let (mut set, mut ignored) = (None, Vec::from_iter(self.catalog.problems()));
+        for (Listed { index: named, source }, header) in self.shards.iter().zip(headers) {
+            match header {
+                Ok(Header { object, index })
+                    if self.version.describes(&object) && index == *named =>
+                {
+                    let copy = ShardCopy::new(&object, index, Box::new(source.clone()));
+                    set.get_or_insert_with(|| ShardSet::new(object)).add(copy);
+                }
+                other => {
+                    let reason = other.err().unwrap_or(Reason::NotAShard);
+                    ignored.push(Ignored { path: source.name().into(), reason });
+                }
+            }
+        }
+        let Some(mut set) = set else { return Err(Error::NoShards(ignored)) };
+        set.ignored = ignored;
+        set.claim(|path: &Path| Name::parse(path.file_name()?.to_str()?)?.index());
+        Ok(set)
+    }
+
+    /// The shards that are local files.
+    pub fn files(&self) -> Vec<&Path> {
+        self.shards.iter().filter_map(|shard| shard.source.file()).collect()
+    }
+
+    /// The shard called `name`, if its last failure was one of its server.
+    pub fn out_of_reach(&self, name: &Path) -> Option<&Arc<Download>> {
+        let mut sources = self.shards.iter().map(|shard| &shard.source);
+        sources.find(|source| source.name() == name && source.outage().is_some())
+    }
+
+    fn has_skipped(&self) -> bool {
+        let mut outages = self.shards.iter().filter_map(|shard| shard.source.outage());
+        self.catalog.listings.iter().any(Listing::is_skipped)
+            || outages.any(|error| failure::is_skipped(&error))
+    }
+
+    /// The location that is down, if it is where the missing shard `index` should lie.
+    fn likely_place(&self, index: usize, missing: usize) -> Option<&Listing> {
+        let listings = &self.catalog.listings;
+        if self.catalog.is_in_order(self.version) {
+            return Some(&listings[index % listings.len()]).filter(|listing| !listing.works());
+        }
+        let mut down = listings.iter().filter(|listing| !listing.works());
+        let share = self.version.total_shards().div_ceil(listings.len());
+        (missing <= down.clone().count() * share).then(|| down.next()).flatten()
+    }
+
+    /// Takes the shards that could not be fetched out of the missing and the damaged.
+    pub fn tell_apart(&self, findings: &mut Findings) {
+        let Findings { shards, missing, unreachable, .. } = findings;
+        let mut note = |index: usize, path: &Path, cause: &io::Error| {
+            let damage = vec![Damage::Unreadable(cause.to_string())];
+            unreachable.push(ShardInfo { index, path: path.into(), damage });
+        };
+        shards.retain_mut(|ShardInfo { index, path, damage }| {
+            let is_unreadable = |damage: &Damage| matches!(damage, Damage::Unreadable(_));
+            let outage = self.out_of_reach(path).and_then(|source| source.outage());
+            let Some(cause) = outage.filter(|_| damage.iter().any(is_unreadable)) else {
+                return true;
+            };
+            note(*index, path, &cause);
+            damage.retain(|damage| !is_unreadable(damage));
+            !damage.is_empty()
+        });
+        let count = missing.len();
+        missing.retain(|&index| match self.likely_place(index, count) {
+            Some(Listing { folder, failure: Some(cause), .. }) => {
+                note(index, &folder.name(), cause);
+                false
+            }
+            _ => true,
+        });
+        unreachable.sort_by_key(|shard| shard.index);
+    }
+
+    /// Keeps an outage from passing for a loss.
+    pub fn explain(&self, mut error: Error) -> Error {
+        match &mut error {
+            Error::Unrecoverable { findings, .. } => self.tell_apart(findings),
+            Error::NoShards(_) => {
+                let first = self.shards.iter().find_map(|s| Some((s, s.source.outage()?)));
+                if let Some((shard, cause)) = first {
+                    let text = format!("no shard of the object is within reach: {cause}");
+                    let (path, source) = (shard.source.name().into(), io::Error::other(text));
+                    return Error::Io { action: "read", path, source };
+                }
+            }
+            _ => {}
+        }
+        error
+    }
+}
+
+/// Runs `work` on the current version, and again if an encode got in its way.
+///
+/// An encode removes the version before it, and listings are not taken at one instant. Both look
+/// like lost shards, as do locations that were not waited for. So such a failure, or an outcome
+/// that `is_suspect`, takes a second look.
+pub(super) fn with_current<T>(
+    session: &Session,
+    folders: &Folders,
+    mut wait: Wait,
+    is_suspect: impl Fn(&T) -> bool,
+    mut work: impl FnMut(&Arc<Current>, ShardSet) -> Result<T>,
+) -> Result<T> {
+    let mut catalog = Arc::new(lookup::catalog(session, folders, wait));
+    for _ in 0..=RESTARTS {
+        let Some(version) = catalog.current() else {
+            if !catalog.listings.iter().any(Listing::is_skipped) {
+                return Err(catalog.absence());
+            }
+            catalog = Arc::new(lookup::catalog_again(session, folders, &catalog));
+            continue;
+        };
+        let current = Arc::new(Current::new(session, catalog.clone(), version, wait));
+        let outcome = current.open().and_then(|set| work(&current, set));
+        let has_losses = match &outcome {
+            Ok(outcome) => is_suspect(outcome),
+            Err(error) => matches!(error, Error::NoShards(_) | Error::Unrecoverable { .. }),
+        };
+        match has_losses.then(|| lookup::catalog_again(session, folders, &catalog)) {
+            Some(latest) if latest.has_news(&catalog) || current.has_skipped() => {
+                (catalog, wait) = (Arc::new(latest), Wait::All);
+            }
+            _ => return outcome.map_err(|error| current.explain(error)),
+        }
+    }
+    replaced(folders)
+}
+
+pub(super) fn replaced<T>(folders: &Folders) -> Result<T> {
+    let cause = "a new version took its place meanwhile; try again";
+    Err(io::Error::other(cause)).on("read", &folders.name())
+}
