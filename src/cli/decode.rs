@@ -31,6 +31,8 @@ pub struct Args {
     #[command(flatten)]
     write: WriteArgs,
     #[command(flatten)]
+    remote: remote::RemoteArgs,
+    #[command(flatten)]
     raw: RawArgs,
     /// The length of the file in raw shards [default: all that they hold, with the padding]
     #[arg(long, value_name = "SIZE", value_parser = size::parse, requires = "raw")]
@@ -46,7 +48,7 @@ pub fn run(args: Args) -> Outcome {
     };
     let (paths, options) = (&args.paths, args.write.options());
     let code = args.raw.code()?;
-    let report = match (remote::open(paths, code.is_some())?, &code, args.range) {
+    let report = match (args.remote.open(paths, code.is_some())?, &code, args.range) {
         (Some(remote), _, range) => remote.decode(range, output, &options),
         (None, Some(code), _) => raw::decode(paths, code, args.length, output, &options),
         (None, None, Some(range)) => stream::decode_range(paths, range, output, &options),
@@ -55,7 +57,7 @@ pub fn run(args: Args) -> Outcome {
     drop(options);
     print::problems(&report.findings).for_each(print::note);
     print::warn_if_unchecked(code.as_ref(), &report.findings);
-    if !report.findings.is_healthy() {
+    if !report.findings.missing.is_empty() || report.findings.damaged().next().is_some() {
         print::note("decoded; run `mscr repair` to rebuild what is missing or damaged");
     }
     Ok(Status::Fine)

@@ -32,6 +32,8 @@ pub struct Args {
     #[command(flatten)]
     write: WriteArgs,
     #[command(flatten)]
+    remote: remote::RemoteArgs,
+    #[command(flatten)]
     code: CodeArgs,
     /// The width of a row, such as 256KiB: wider rows mean fewer, larger reads and more memory
     #[arg(long, value_name = "SIZE", value_parser = size::parse, help_heading = "Code")]
@@ -48,7 +50,7 @@ pub fn run(args: Args) -> Outcome {
         false => (Input::File(&args.file), args.file.file_name()),
     };
     let name = args.name.as_deref().or(own_name).unwrap_or(OsStr::new("stdin"));
-    let remote = remote::open(&args.output, args.raw)?;
+    let remote = args.remote.open(&args.output, args.raw)?;
     if remote.is_none() && args.output.len() > 1 {
         return Err(Failure::Usage("give one folder, or several URLs".into()));
     }

@@ -21,10 +21,12 @@ pub struct Args {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    remote: remote::RemoteArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
-    let report = match remote::open(&args.paths, false)? {
+    let report = match args.remote.open(&args.paths, false)? {
         Some(remote) => remote.info(),
         None => stream::info(&args.paths),
     }?;

@@ -4,9 +4,11 @@ mod chart;
 mod code;
 mod completions;
 mod decode;
+mod delete;
 mod demo;
 mod encode;
 mod info;
+mod list;
 mod outcome;
 mod plan;
 mod print;
@@ -52,6 +54,8 @@ enum Command {
     Repair(repair::Args),
     Verify(verify::Args),
     Info(info::Args),
+    List(list::Args),
+    Delete(delete::Args),
     Ticket(ticket::Args),
     Send(send::Args),
     Rebuild(rebuild::Args),
@@ -69,6 +73,8 @@ pub fn main() -> ExitCode {
         Command::Repair(args) => repair::run(args),
         Command::Verify(args) => verify::run(args),
         Command::Info(args) => info::run(args),
+        Command::List(args) => list::run(args),
+        Command::Delete(args) => delete::run(args),
         Command::Ticket(args) => ticket::run(args),
         Command::Send(args) => send::run(args),
         Command::Rebuild(args) => rebuild::run(args),

@@ -105,7 +105,9 @@ pub fn ignored_json(ignored: &[Ignored]) -> Value {
 pub fn problems(findings: &Findings) -> impl Iterator<Item = String> {
     let missing = findings.missing.iter().map(|index| format!("missing: shard {index}"));
     let damaged = findings.damaged().map(|shard| format!("damaged: {shard}"));
-    missing.chain(damaged).chain(findings.ignored.iter().map(|file| format!("ignored: {file}")))
+    let unreachable = findings.unreachable.iter().map(|shard| format!("unreachable: {shard}"));
+    let ignored = findings.ignored.iter().map(|file| format!("ignored: {file}"));
+    missing.chain(damaged).chain(unreachable).chain(ignored)
 }
 
 /// Raw shards have only each other to be checked against.

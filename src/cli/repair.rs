@@ -33,6 +33,8 @@ pub struct Args {
     #[command(flatten)]
     write: WriteArgs,
     #[command(flatten)]
+    remote: remote::RemoteArgs,
+    #[command(flatten)]
     raw: RawArgs,
 }
 
@@ -42,7 +44,7 @@ pub fn run(args: Args) -> Outcome {
         options = options.scan(args.scan);
     }
     let code = args.raw.code()?;
-    let report = match (remote::open(&args.paths, code.is_some())?, &code) {
+    let report = match (args.remote.open(&args.paths, code.is_some())?, &code) {
         (Some(remote), _) => remote.repair(&options),
         (None, Some(code)) => raw::repair(&args.paths, code, &options),
         (None, None) => stream::repair(&args.paths, &options),

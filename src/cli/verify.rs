@@ -28,12 +28,14 @@ pub struct Args {
     #[command(flatten)]
     work: WorkArgs,
     #[command(flatten)]
+    remote: remote::RemoteArgs,
+    #[command(flatten)]
     raw: RawArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
     let code = args.raw.code()?;
-    let report = match (remote::open(&args.paths, code.is_some())?, code) {
+    let report = match (args.remote.open(&args.paths, code.is_some())?, code) {
         (Some(remote), _) => remote.verify(&args.work.options()),
         (None, Some(code)) => raw::verify(&args.paths, &code, &args.work.options()),
         (None, None) => stream::verify(&args.paths, &args.work.options()),

@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use mscr::stream::{
     DecodeReport, Format, InfoReport, Input, Options, Output, RepairReport, Result, VerifyReport,
@@ -14,12 +15,17 @@ use crate::cli::outcome::{Failure, Outcome};
 pub enum Remote {}
 
 impl Remote {
-    pub(super) fn connect(_: &[PathBuf]) -> std::result::Result<Self, Failure> {
+    pub(super) fn connect(_: &[PathBuf], _: Duration) -> std::result::Result<Self, Failure> {
         Err(Failure::Usage(
             "this build of mscr takes no URLs; \
              build it with the feature `store`, as in `cargo install --path . --features store`"
                 .into(),
         ))
+    }
+
+    #[allow(dead_code)]
+    pub fn named(self, _: Option<&OsStr>) -> std::result::Result<Self, Failure> {
+        match self {}
     }
 
     pub fn encode(self, _: Input<'_>, _: &OsStr, _: &Format, _: Options) -> Outcome {
@@ -44,6 +50,14 @@ impl Remote {
     }
 
     pub fn info(self) -> Result<InfoReport> {
+        match self {}
+    }
+
+    pub fn list(self, _: bool) -> Outcome {
+        match self {}
+    }
+
+    pub fn delete(self, _: &str) -> Outcome {
         match self {}
     }
 }

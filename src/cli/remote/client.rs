@@ -1,17 +1,19 @@
 //! From a URL and the environment to a client.
 
 use std::collections::HashMap;
-use std::env;
 use std::sync::Arc;
 use std::time::Duration;
 
+use mscr::store::Location;
+use object_store::ObjectStore;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
-use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
-use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
-use object_store::local::LocalFileSystem;
+use object_store::azure::MicrosoftAzureBuilder;
+use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::path::Path as Key;
-use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 use url::Url;
+
+use super::credentials;
+use super::transport::Connector;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Service {
@@ -19,24 +21,6 @@ enum Service {
     Gcs,
     Azure,
     Local,
-}
-
-impl Service {
-    /// Variables of which any one keeps the client from asking the machine for credentials.
-    fn key_variables(self) -> &'static [&'static str] {
-        match self {
-            Self::S3 => &["AWS_ACCESS_KEY_ID"],
-            Self::Gcs => &[
-                "GOOGLE_SERVICE_ACCOUNT",
-                "GOOGLE_SERVICE_ACCOUNT_KEY",
-                "GOOGLE_APPLICATION_CREDENTIALS",
-            ],
-            Self::Azure => {
-                &["AZURE_STORAGE_ACCOUNT_KEY", "AZURE_STORAGE_SAS_TOKEN", "AZURE_STORAGE_TOKEN"]
-            }
-            Self::Local => &[],
-        }
-    }
 }
 
 /// All that a URL says, apart from the prefix. URLs that agree in it share a client.
@@ -87,47 +71,35 @@ impl Bucket {
         Ok(bucket)
     }
 
-    /// Without keys a client asks the cloud's metadata service, which on any other machine ends
-    /// in a puzzling timeout. So that has to be asked for.
-    fn check_keys(&self, is_set: impl Fn(&str) -> bool) -> Result<(), String> {
-        let variables = self.service.key_variables();
-        if self.is_ambient || variables.is_empty() || variables.iter().any(|name| is_set(name)) {
-            return Ok(());
-        }
-        Err(format!(
-            "found no keys; set {}, or add ?credentials=ambient to use this machine's identity",
-            variables.join(" or ")
-        ))
-    }
-
-    fn connect(&self) -> Result<Arc<dyn ObjectStore>, String> {
-        self.check_keys(|name| env::var(name).is_ok())?;
-        // The other shards are a better answer to a failing server than minutes of retries.
-        let retry = RetryConfig {
-            max_retries: 3,
-            retry_timeout: Duration::from_secs(5),
-            ..Default::default()
-        };
+    /// `None` for local folders, which need no client.
+    fn connect(&self, http: Connector) -> Result<Option<Arc<dyn ObjectStore>>, String> {
+        let require = |keys: Result<(), String>| if self.is_ambient { Ok(()) } else { keys };
+        let retries = Connector::client_retries();
         let backend = match self.service {
-            Service::S3 => self.s3()?.with_retry(retry).build().map(share),
-            Service::Gcs => (GoogleCloudStorageBuilder::from_env().with_url(&self.root))
-                .with_config(GoogleConfigKey::Client(ClientConfigKey::Timeout), NO_TIMEOUT)
-                .with_retry(retry)
-                .build()
-                .map(share),
-            Service::Azure => (MicrosoftAzureBuilder::from_env().with_url(&self.root))
-                .with_config(AzureConfigKey::Client(ClientConfigKey::Timeout), NO_TIMEOUT)
-                .with_retry(retry)
-                .build()
-                .map(share),
-            Service::Local => Ok(share(LocalFileSystem::new().with_fsync(true))),
+            Service::S3 => {
+                let builder = self.s3()?;
+                require(credentials::s3(&builder))?;
+                builder.with_http_connector(http).with_retry(retries).build().map(share)
+            }
+            Service::Gcs => {
+                let builder = GoogleCloudStorageBuilder::from_env().with_url(&self.root);
+                require(credentials::gcs(&builder))?;
+                builder.with_http_connector(http).with_retry(retries).build().map(share)
+            }
+            Service::Azure => {
+                let builder = MicrosoftAzureBuilder::from_env().with_url(&self.root);
+                require(credentials::azure(&builder))?;
+                builder.with_http_connector(http).with_retry(retries).build().map(share)
+            }
+            Service::Local => return Ok(None),
         };
-        backend.map_err(|error| error.to_string())
+        backend.map(Some).map_err(|error| error.to_string())
     }
 
     fn s3(&self) -> Result<AmazonS3Builder, String> {
-        let mut builder = (AmazonS3Builder::from_env().with_url(&self.root))
-            .with_config(AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), NO_TIMEOUT);
+        // Some providers lack the bulk call, and keys are deleted one by one anyway.
+        let mut builder =
+            AmazonS3Builder::from_env().with_url(&self.root).with_disable_bulk_delete(true);
         if let Some(region) = &self.region {
             builder = builder.with_region(region);
         }
@@ -171,9 +143,6 @@ impl Bucket {
     }
 }
 
-/// The store times each silence. The client's own limit is on a whole request, however large.
-const NO_TIMEOUT: &str = "1day";
-
 fn is_plain(name: &str) -> bool {
     name.chars().all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c))
 }
@@ -182,51 +151,32 @@ fn share(backend: impl ObjectStore) -> Arc<dyn ObjectStore> {
     Arc::new(backend)
 }
 
-/// What a URL stands for.
-pub struct Place {
-    pub backend: Arc<dyn ObjectStore>,
-    pub prefix: Key,
-    pub label: String,
+/// The clients of one command.
+pub struct Clients {
+    http: Connector,
+    made: HashMap<Bucket, Option<Arc<dyn ObjectStore>>>,
 }
 
-/// The clients made so far.
-#[derive(Default)]
-pub struct Clients(HashMap<Bucket, Arc<dyn ObjectStore>>);
-
 impl Clients {
+    pub fn new(timeout: Duration) -> Self {
+        Self { http: Connector::new(timeout), made: HashMap::new() }
+    }
+
     /// Makes no request.
-    pub fn open(&mut self, url: &str) -> Result<Place, String> {
+    pub fn open(&mut self, url: &str) -> Result<Location, String> {
         let url = Url::parse(url).map_err(|error| error.to_string())?;
         let bucket = Bucket::parse(&url)?;
         let prefix = Key::from_url_path(url.path())
             .map_err(|_| "write a path without control characters or empty parts".to_owned())?;
-        let label = bucket.label();
-        let backend = match self.0.get(&bucket) {
-            Some(backend) => backend.clone(),
-            None => bucket.connect()?,
-        };
-        self.0.insert(bucket, backend.clone());
-        Ok(Place { backend, prefix, label })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// No client is made here, so nothing can ask for credentials.
-    #[test]
-    fn keys_are_required_unless_the_url_opts_out() {
-        let bucket = |url: &str| Bucket::parse(&Url::parse(url).unwrap()).unwrap();
-        for (url, variable) in [
-            ("s3://b/p", "AWS_ACCESS_KEY_ID"),
-            ("gs://b/p", "GOOGLE_SERVICE_ACCOUNT"),
-            ("az://b/p", "AZURE_STORAGE_ACCOUNT_KEY"),
-        ] {
-            assert!(bucket(url).check_keys(|_| false).unwrap_err().contains(variable));
-            assert_eq!(bucket(url).check_keys(|name| name == variable), Ok(()));
-            assert_eq!(bucket(&format!("{url}?credentials=ambient")).check_keys(|_| false), Ok(()));
+        if !self.made.contains_key(&bucket) {
+            self.made.insert(bucket.clone(), bucket.connect(self.http.clone())?);
         }
-        assert_eq!(bucket("file:///p").check_keys(|_| false), Ok(()));
+        match &self.made[&bucket] {
+            Some(backend) => Ok(Location::new(backend.clone(), prefix).label(bucket.label())),
+            None => {
+                let path = url.to_file_path().map_err(|()| "write file:///FOLDER".to_owned())?;
+                Location::folder(path).map_err(|error| error.to_string())
+            }
+        }
     }
 }
