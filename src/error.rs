@@ -1,6 +1,7 @@
 //! The codec's error type.
 
 use std::fmt;
+use std::ops::Range;
 
 /// The result of a codec call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -122,11 +123,30 @@ pub enum Error {
         /// The code, kernel and operation that failed.
         case: String,
     },
+    /// Some wanted bytes cannot be had from what is available. In a code of thousands of rows with
+    /// damage throughout more shards than it has parity, the search may also have been given up.
+    #[non_exhaustive]
+    Unrecoverable {
+        /// The shard of the first such bytes.
+        index: usize,
+        /// Those bytes.
+        range: Range<usize>,
+    },
+    /// The caller's own [`Matrix`](crate::Matrix) cannot solve this loss.
+    #[non_exhaustive]
+    SingularMatrix {
+        /// The shards that are not available.
+        missing: Vec<usize>,
+    },
 }
 
 impl Error {
     pub(crate) fn parameter(reason: impl Into<String>) -> Self {
         Self::InvalidParameter { reason: reason.into() }
+    }
+
+    pub(crate) fn check_count(expected: usize, actual: usize) -> Result<()> {
+        if actual == expected { Ok(()) } else { Err(Self::ShardCount { expected, actual }) }
     }
 }
 
@@ -178,6 +198,13 @@ impl fmt::Display for Error {
                 write!(f, "could not allocate {bytes} bytes of working memory")
             }
             Self::SelfTest { case } => write!(f, "the self-test got a wrong answer for {case}"),
+            Self::Unrecoverable { index, range } => write!(
+                f,
+                "bytes {range:?} of shard {index} cannot be recovered from what is available"
+            ),
+            Self::SingularMatrix { missing } => {
+                write!(f, "this matrix is singular without the shards {missing:?}")
+            }
         }
     }
 }

@@ -44,10 +44,13 @@
 //!
 //! The minimum Rust version is 1.89.
 
+mod buffer;
 mod code;
 mod error;
 mod field;
+mod hash;
 mod kernel;
+mod read;
 #[cfg(test)]
 mod reference;
 mod repair;
@@ -59,11 +62,13 @@ pub mod store;
 #[cfg(feature = "stream")]
 pub mod stream;
 
-pub use code::{Code, CodeBuilder, Family, Part, Shard};
+pub use buffer::ShardBuffer;
+pub use code::{Code, CodeBuilder, Family, Matrix, Part, Shard};
 pub use error::{Error, Result};
 pub use field::Field;
 pub use kernel::Kernel;
-pub use repair::{Link, Message, Plan, centralized_bound, cooperative_bound};
+pub use read::{Extent, ReadPlan, UpdatePlan};
+pub use repair::{Link, Message, Plan, Prefer, centralized_bound, cooperative_bound};
 pub use self_test::self_test;
 
 /// Runs the manual's examples as tests.

@@ -1,4 +1,4 @@
-//! The four families, straight from their definitions. Read this first.
+//! The five families, straight from their definitions. Read this first.
 //!
 //! It is the oracle of the tests and shares no code with the codec: it writes out every parity
 //! check and solves them by Gaussian elimination, in the arithmetic of `reed-solomon-erasure`.
@@ -32,13 +32,24 @@ fn coefficient(code: &Code, t: usize, x: usize, i: usize, from: usize) -> Symbol
     let alpha = if code.field() == Field::Gf8 { 2 } else { 0x0100 };
     let digit = |row: usize, a: usize| row / s.pow(a as u32) % s;
     let point = |exponent: usize| pow(pow(alpha, exponent), t);
+    let along = |a: usize| (0..code.digits()).all(|b| b == a || digit(x, b) == digit(from, b));
     match code.family() {
         Family::Paired => {
             let (a, side) = (i % code.digits(), i / code.digits());
-            let along_digit = (0..code.digits()).all(|b| b == a || digit(x, b) == digit(from, b));
             let owned = (digit(x, a) == s - 1) == (side == 1);
-            let mixer = Symbol::from(from == x) ^ if owned && along_digit { 2 } else { 0 };
+            let mixer = Symbol::from(from == x) ^ if owned && along(a) { 2 } else { 0 };
             mul(mixer, point(s * (2 * a + side) + digit(from, a)))
+        }
+        Family::Coupled => {
+            let (g, columns) = (code.digits(), n.div_ceil(s));
+            let (column, owned) = ((n - 1 - i) % columns, s - 1 - (n - 1 - i) / columns);
+            let (a, q) = (column % g, column % g * columns.div_ceil(g) + column / g);
+            let is_coupled = along(a) && digit(x, a) == owned;
+            let beta =
+                if alpha == 2 { *[150, 89, 28, 250, 82].get(s - 2).unwrap_or(&2) } else { alpha };
+            let is_high = is_coupled && digit(from, a) > owned;
+            let weight = if is_high { beta } else { Symbol::from(is_coupled || from == x) };
+            mul(weight, pow(pow(2, s * q + (owned + digit(from, a)) % s), t))
         }
         _ if from != x => 0,
         Family::Diagonal => point(s * i + digit(x, i % code.digits())),

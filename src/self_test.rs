@@ -1,5 +1,6 @@
 //! A known-answer test of the running build and processor.
 
+use crate::hash::fnv;
 use crate::{Code, CodeBuilder, Error, Family, Field, Message, Result, Shard};
 
 /// Long enough for every loop of every kernel, and not a multiple of any register.
@@ -32,12 +33,16 @@ struct Case {
     digests: [u64; 2],
 }
 
-fn cases() -> [Case; 4] {
+fn cases() -> [Case; 5] {
     let code = || Code::builder(3, 4);
     [
         Case {
             builder: code().family(Family::Paired),
             digests: [0x106F_46C8_6063_7DC7, 0xAC29_1607_3BA0_63CF],
+        },
+        Case {
+            builder: code().family(Family::Coupled),
+            digests: [0x2936_AD4F_38AE_3482, 0x1469_58CE_5896_1D8E],
         },
         Case { builder: code().digits(4), digests: [0x48F9_E2B7_AAF6_C053, 0x6289_35D9_E7F0_5A73] },
         Case {
@@ -59,10 +64,8 @@ fn data(code: &Code) -> Vec<Vec<u8>> {
         .collect()
 }
 
-/// FNV-1a.
 fn digest(shards: &[Vec<u8>]) -> u64 {
-    let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
-    shards.iter().flatten().fold(0xCBF2_9CE4_8422_2325, mix)
+    fnv(shards.iter().flatten().copied())
 }
 
 fn check(code: &Code, expected: u64) -> Result<()> {

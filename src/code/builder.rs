@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::coupled::Wishes;
 use super::diagonal::Diagonal;
+use super::matrix::{Generator, Matrix};
 use super::paired::{self, Paired};
 use super::paper::{Paper, every_set};
 use super::rs::Rs;
@@ -35,6 +37,7 @@ pub struct CodeBuilder {
     max_helpers: Option<usize>,
     digits: Option<usize>,
     requests: Vec<Request>,
+    matrix: Option<Matrix>,
     object_len: Option<u64>,
     kernel: Option<Kernel>,
 }
@@ -57,6 +60,7 @@ impl CodeBuilder {
             max_helpers: None,
             digits: None,
             requests: Vec::new(),
+            matrix: None,
             object_len: None,
             kernel: None,
         }
@@ -73,13 +77,17 @@ impl CodeBuilder {
     }
 
     /// The most helpers that a repair can use, d. More save traffic and cost rows. The default is
-    /// one more than the data shards; `paired` takes up to three more.
+    /// one more than the data shards; `paired` takes up to three more. `coupled` takes any number,
+    /// and by default three more, or as many as there are.
     pub fn max_helpers(self, helpers: usize) -> Self {
         Self { max_helpers: Some(helpers), ..self }
     }
 
     /// Asks for a `diagonal` code with this many digits. Each multiplies the rows by d + 1 − k, and
     /// with one per shard, repair meets the bound. The default keeps to 128 rows.
+    ///
+    /// With [`Family::Coupled`] it sets that code's digits, which meet the bound at ⌈n / (d + 1 − k)⌉.
+    /// The default keeps to 16 rows where it can. Other families take only the number that they have.
     pub fn digits(self, digits: usize) -> Self {
         Self { digits: Some(digits), ..self }
     }
@@ -101,6 +109,11 @@ impl CodeBuilder {
     pub fn universal(mut self) -> Self {
         self.requests.push(Request::Universal);
         self
+    }
+
+    /// Asks for an `rs` code with this matrix.
+    pub fn matrix(self, matrix: Matrix) -> Self {
+        Self { matrix: Some(matrix), ..self }
     }
 
     /// The size of the object. If no family is fixed and the object is too small to fill the
@@ -126,7 +139,15 @@ impl CodeBuilder {
         let construction = match self.fixed_family()? {
             Some(Family::Paired) => Construction::Paired(self.paired(nodes, radix)?),
             Some(Family::Diagonal) => Construction::Diagonal(self.diagonal(nodes, radix)?),
-            Some(Family::Rs) => Construction::Rs(Rs { nodes }),
+            Some(Family::Rs) => match self.matrix.clone().unwrap_or_default() {
+                Matrix::Backblaze => Construction::Rs(Rs { nodes }),
+                other => Construction::Generator(Generator::new(
+                    other,
+                    self.data_shards,
+                    self.parity_shards,
+                )?),
+            },
+            Some(Family::Coupled) => Construction::Coupled(self.coupled(radix).grant()?),
             Some(Family::Paper) => Construction::Paper(self.paper(nodes)?),
             None => {
                 let len = self.object_len.unwrap_or(u64::MAX);
@@ -141,6 +162,9 @@ impl CodeBuilder {
                 format!("this `{family}` code uses {usable} helpers, not {asked}")
             })?;
         }
+        require(self.digits.is_none_or(|asked| asked == construction.digits()), || {
+            "only a `diagonal` or `coupled` code has a choice of digits".into()
+        })?;
         let field = self.field_for(&construction, nodes)?;
         let (data_shards, rows) = (self.data_shards, construction.rows());
         Ok(Code {
@@ -191,9 +215,10 @@ impl CodeBuilder {
     fn fixed_family(&self) -> Result<Option<Family>> {
         let by_digits = self.digits.map(|_| Family::Diagonal);
         let by_parts = self.requests.first().map(|_| Family::Paper);
-        let family = self.family.or(by_digits).or(by_parts);
-        require(by_digits.is_none() || by_digits == family, || {
-            "only a `diagonal` code takes a number of digits".into()
+        let by_matrix = self.matrix.as_ref().map(|_| Family::Rs);
+        let family = self.family.or(by_digits).or(by_parts).or(by_matrix);
+        require(by_matrix.is_none() || by_matrix == family, || {
+            "only an `rs` code takes a matrix".into()
         })?;
         require(by_parts.is_none() || by_parts == family, || {
             "only a `paper` code takes parts (set, any, universal)".into()
@@ -214,6 +239,11 @@ impl CodeBuilder {
         rows.multiply(radix, nodes.div_ceil(2) as f64);
         rows.check("the `diagonal` family")?;
         Ok(Paired { nodes, radix })
+    }
+
+    fn coupled(&self, radix: usize) -> Wishes {
+        let Self { data_shards, parity_shards, digits, field, .. } = *self;
+        Wishes { data_shards, parity_shards, radix: self.max_helpers.map(|_| radix), digits, field }
     }
 
     fn diagonal(&self, nodes: usize, radix: usize) -> Result<Diagonal> {
@@ -275,6 +305,12 @@ impl CodeBuilder {
         // `rs` may use zero as a point. The others need s non-zero points per node.
         let points = match construction {
             Construction::Rs(_) => nodes - 1,
+            Construction::Coupled(coupled) => return Ok(coupled.field),
+            Construction::Generator(_) => {
+                let is_narrow = self.field.is_none_or(|field| field == Field::Gf8);
+                require(is_narrow, || "only the default matrix exists in GF(2^16)".into())?;
+                return Ok(Field::Gf8);
+            }
             _ => construction.radix() * nodes,
         };
         let roomy = if points <= Field::Gf8.period() { Field::Gf8 } else { Field::Gf16 };

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::NodeSet;
+use crate::error::Result;
 use crate::kernel::Routine;
 
 const MAX_ENTRIES: usize = 64;
@@ -30,17 +31,21 @@ pub(super) struct Cache {
 }
 
 impl Cache {
-    pub fn get(&self, key: &Key, prepare: impl FnOnce() -> Routine) -> Arc<Routine> {
+    pub fn get(
+        &self,
+        key: &Key,
+        prepare: impl FnOnce() -> Result<Routine>,
+    ) -> Result<Arc<Routine>> {
         {
             let mut recent = self.lock();
             if let Some(at) = recent.iter().rposition(|entry| *entry.key == *key) {
                 let routine = Arc::clone(&recent[at].routine);
                 recent[at..].rotate_left(1);
-                return routine;
+                return Ok(routine);
             }
         }
         // Prepared without the lock, so that a new pattern does not stall the known ones.
-        let routine = Arc::new(prepare());
+        let routine = Arc::new(prepare()?);
         let mut recent = self.lock();
         recent.push(Entry { key: Box::new(key.clone()), routine: Arc::clone(&routine) });
         while recent.len() > MAX_ENTRIES
@@ -48,7 +53,7 @@ impl Cache {
         {
             recent.remove(0);
         }
-        routine
+        Ok(routine)
     }
 
     fn lock(&self) -> MutexGuard<'_, Vec<Entry>> {
@@ -66,10 +71,12 @@ mod tests {
         let cache = Cache::default();
         let missed = |index| {
             let mut missed = false;
-            cache.get(&Key::Update { index }, || {
-                missed = true;
-                Routine::new(Kernel::available()[0], Field::Gf8, 1, |_| ())
-            });
+            cache
+                .get(&Key::Update { index }, || {
+                    missed = true;
+                    Ok(Routine::new(Kernel::available()[0], Field::Gf8, 1, |_| ()))
+                })
+                .unwrap();
             missed
         };
         assert!((0..MAX_ENTRIES).all(missed));

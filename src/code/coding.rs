@@ -80,16 +80,16 @@ impl Code {
         }
         let key = Key::Reconstruct { have: present.clone(), want: wanted.clone() };
         let routine = self.cache.get(&key, || {
-            let sources = self.cheapest_sources(present.to_vec());
-            self.routine(move |code, steps| {
+            let sources = self.definition.sources(present.to_vec(), |_| false)?;
+            Ok(self.routine(move |code, steps| {
                 let known = code.bind(steps, sources.iter().copied());
                 let rows = code.construction.rows();
                 let unknown = code.others(&sources, |node| {
                     wanted.contains(node).then(|| steps.buffer(node, rows))
                 });
-                code.construction.solve(steps, &Erasure { known, unknown });
-            })
-        });
+                code.solve(steps, &Erasure { known, unknown });
+            }))
+        })?;
         stripe.run(&routine).map(drop)
     }
 
@@ -98,9 +98,10 @@ impl Code {
     ///
     /// # Errors
     ///
-    /// If too few are available, or an index is out of range or repeated.
+    /// If too few are available, an index is out of range or repeated, or a caller's
+    /// [`Matrix`](crate::Matrix) cannot solve the loss.
     pub fn sources(&self, available: &[usize]) -> Result<Vec<usize>> {
-        Ok(self.cheapest_sources(self.enough(available.iter().copied())?.to_vec()))
+        self.definition.sources(self.enough(available.iter().copied())?.to_vec(), |_| false)
     }
 
     /// Adds data shard `index` to `parity`. Start from zeros, and add each data shard once, in any
@@ -119,11 +120,11 @@ impl Code {
         let mut stripe = self.data_stripe(index, data)?;
         stripe.write_parity(parity)?;
         let routine = self.cache.get(&Key::Accumulate { index }, || {
-            self.routine(move |code, steps| {
+            Ok(self.routine(move |code, steps| {
                 let data = code.bind(steps, [index]);
                 code.add_to_parity(steps, data);
-            })
-        });
+            }))
+        })?;
         stripe.run(&routine).map(drop)
     }
 
@@ -144,7 +145,7 @@ impl Code {
         stripe.read(self.total_shards(), index, new)?;
         stripe.write_parity(parity)?;
         let routine = self.cache.get(&Key::Update { index }, || {
-            self.routine(move |code, steps| {
+            Ok(self.routine(move |code, steps| {
                 let rows = code.construction.rows();
                 let versions = [index, code.total_shards].map(|buffer| steps.buffer(buffer, rows));
                 let change = steps.scratch(rows);
@@ -152,8 +153,8 @@ impl Code {
                     steps.sum(change.at(row), versions.map(|version| version.at(row)));
                 }
                 code.add_to_parity(steps, vec![Known { node: index, rows: change }]);
-            })
-        });
+            }))
+        })?;
         stripe.run(&routine).map(drop)
     }
 
@@ -172,19 +173,34 @@ impl Code {
         let set = NodeSet::checked(indices, self.total_shards(), &NodeSet::EMPTY)?;
         if available < needed { Err(Error::TooFewShards { needed, available }) } else { Ok(set) }
     }
-
-    pub(crate) fn cheapest_sources(&self, mut nodes: Vec<usize>) -> Vec<usize> {
-        let needed = self.data_shards();
-        if let Construction::Paired(paired) = self.construction() {
-            let data = nodes.partition_point(|&node| node < needed);
-            paired.thin_out(&mut nodes, data, needed);
-        }
-        nodes.truncate(needed);
-        nodes
-    }
 }
 
 impl Definition {
+    /// The k of the ascending `nodes` to decode from: those that are `preferred`, then data shards,
+    /// then the cheapest to solve with. In ascending order.
+    pub fn sources(
+        &self,
+        mut nodes: Vec<usize>,
+        preferred: impl Fn(usize) -> bool,
+    ) -> Result<Vec<usize>> {
+        let needed = self.data_shards;
+        if nodes.len() < needed {
+            return Err(Error::TooFewShards { needed, available: nodes.len() });
+        }
+        nodes.sort_by_key(|&node| !preferred(node));
+        match &self.construction {
+            Construction::Paired(paired) => {
+                let fixed = nodes.partition_point(|&node| preferred(node) || node < needed);
+                paired.thin_out(&mut nodes, fixed, needed);
+            }
+            Construction::Generator(generator) => nodes = generator.sources(&nodes)?,
+            _ => {}
+        }
+        nodes.truncate(needed);
+        nodes.sort_unstable();
+        Ok(nodes)
+    }
+
     fn bind(&self, steps: &mut Steps<'_>, nodes: impl IntoIterator<Item = usize>) -> Vec<Known> {
         let rows = self.construction.rows();
         nodes.into_iter().map(|node| Known { node, rows: steps.buffer(node, rows) }).collect()
@@ -203,7 +219,7 @@ impl Definition {
     fn encode(&self, steps: &mut Steps<'_>, known: Vec<Known>, parity: impl Iterator<Item = Rows>) {
         let parity = (self.data_shards..).zip(parity);
         let unknown = parity.map(|(node, rows)| Unknown { node, rows: Some(rows) }).collect();
-        self.construction.solve(steps, &Erasure { known, unknown });
+        self.solve(steps, &Erasure { known, unknown });
     }
 
     /// Encodes `data` aside, then calls `combine` with each stored and computed parity row.
@@ -265,12 +281,12 @@ impl<'a> Stripe<'a> {
     }
 
     fn read_all(&mut self, shards: &'a [impl AsRef<[u8]>], expected: usize) -> Result<()> {
-        check_count(expected, shards.len())?;
+        Error::check_count(expected, shards.len())?;
         (0..).zip(shards).try_for_each(|(index, shard)| self.read(index, index, shard.as_ref()))
     }
 
     fn write_parity(&mut self, parity: &'a mut [impl AsMut<[u8]>]) -> Result<()> {
-        check_count(self.code.parity_shards(), parity.len())?;
+        Error::check_count(self.code.parity_shards(), parity.len())?;
         let mut parity = (self.code.data_shards()..).zip(parity);
         parity.try_for_each(|(index, shard)| self.write(index, shard.as_mut()))
     }
@@ -278,8 +294,4 @@ impl<'a> Stripe<'a> {
     fn run(mut self, routine: &Routine) -> Result<bool> {
         routine.run(&mut self.buffers, self.row_len.unwrap_or(0))
     }
-}
-
-fn check_count(expected: usize, actual: usize) -> Result<()> {
-    if actual == expected { Ok(()) } else { Err(Error::ShardCount { expected, actual }) }
 }

@@ -1,7 +1,9 @@
-//! The four code families: their rows and coefficients.
+//! The five code families: their rows and coefficients.
 //!
 //! A family's one duty is to turn an erasure pattern into steps for the kernels.
 
+pub(crate) mod checks;
+pub(crate) mod coupled;
 pub(crate) mod diagonal;
 pub(crate) mod digit;
 pub(crate) mod erasure;
@@ -9,18 +11,23 @@ pub(crate) mod grs;
 pub(crate) mod paired;
 pub(crate) mod paper;
 pub(crate) mod rs;
+pub(crate) mod solver;
 
 mod builder;
 mod cache;
 mod choice;
 mod coding;
+mod matrix;
 mod node_set;
+mod object;
+mod stored;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub use builder::CodeBuilder;
 pub use coding::Shard;
+pub use matrix::Matrix;
 pub(crate) use node_set::NodeSet;
 pub use paper::Part;
 
@@ -28,7 +35,7 @@ use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::kernel::{Kernel, Routine, Steps};
 
-/// A way to lay out parity. All four survive the loss of any `parity_shards` shards, and differ in
+/// A way to lay out parity. All survive the loss of any `parity_shards` shards, and differ in
 /// what a repair costs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -41,6 +48,8 @@ pub enum Family {
     Rs,
     /// Ye and Barg's own codes, at the bound for the sets of shards that they were built for.
     Paper,
+    /// Repairs one loss from the fewest reads, with few rows and helpers that only read.
+    Coupled,
 }
 
 impl fmt::Display for Family {
@@ -50,6 +59,7 @@ impl fmt::Display for Family {
             Self::Diagonal => "diagonal",
             Self::Rs => "rs",
             Self::Paper => "paper",
+            Self::Coupled => "coupled",
         })
     }
 }
@@ -61,6 +71,9 @@ pub(crate) enum Construction {
     Diagonal(diagonal::Diagonal),
     Rs(rs::Rs),
     Paper(paper::Paper),
+    Coupled(coupled::Coupled),
+    /// `rs` with another matrix than its own.
+    Generator(matrix::Generator),
 }
 
 /// Everything that fixes a code's bytes.
@@ -77,27 +90,42 @@ impl Construction {
         match self {
             Self::Paired(paired) => paired.rows(),
             Self::Diagonal(diagonal) => diagonal.rows(),
-            Self::Rs(_) => 1,
+            Self::Rs(_) | Self::Generator(_) => 1,
             Self::Paper(paper) => paper.rows,
+            Self::Coupled(coupled) => coupled.rows(),
         }
     }
 
     /// s: one more than the helpers that a repair can use beyond k.
-    fn radix(&self) -> usize {
+    pub fn radix(&self) -> usize {
         match self {
             Self::Paired(paired) => paired.radix,
             Self::Diagonal(diagonal) => diagonal.radix,
-            Self::Rs(_) => 1,
+            Self::Rs(_) | Self::Generator(_) => 1,
             Self::Paper(paper) => paper.radix,
+            Self::Coupled(coupled) => coupled.radix,
         }
     }
 
-    pub fn solve(&self, steps: &mut Steps<'_>, erasure: &erasure::Erasure) {
+    fn digits(&self) -> usize {
         match self {
-            Self::Paired(paired) => paired.solve(steps, erasure),
-            Self::Diagonal(diagonal) => diagonal.solve(steps, erasure),
-            Self::Rs(rs) => rs.solve(steps, erasure),
-            Self::Paper(paper) => paper.solve(steps, erasure),
+            Self::Paired(paired) => paired.digits(),
+            Self::Diagonal(diagonal) => diagonal.digits,
+            Self::Coupled(coupled) => coupled.digits,
+            Self::Rs(_) | Self::Generator(_) | Self::Paper(_) => 0,
+        }
+    }
+}
+
+impl Definition {
+    pub fn solve(&self, steps: &mut Steps<'_>, erasure: &erasure::Erasure) {
+        match &self.construction {
+            Construction::Paired(paired) => paired.solve(steps, erasure),
+            Construction::Diagonal(diagonal) => diagonal.solve(steps, erasure),
+            Construction::Rs(rs) => rs.solve(steps, erasure),
+            Construction::Paper(paper) => paper.solve(steps, erasure),
+            Construction::Coupled(coupled) => coupled.solve(self, steps, erasure),
+            Construction::Generator(generator) => generator.solve(steps, erasure),
         }
     }
 }
@@ -183,7 +211,8 @@ impl Code {
         match self.construction() {
             Construction::Paired(_) => Family::Paired,
             Construction::Diagonal(_) => Family::Diagonal,
-            Construction::Rs(_) => Family::Rs,
+            Construction::Rs(_) | Construction::Generator(_) => Family::Rs,
+            Construction::Coupled(_) => Family::Coupled,
             Construction::Paper(_) => Family::Paper,
         }
     }
@@ -206,14 +235,10 @@ impl Code {
         self.data_shards() + self.construction().radix() - 1
     }
 
-    /// The digits of a row number in a `paired` or `diagonal` code, and otherwise 0.
+    /// The digits of a row number in a `paired`, `coupled` or `diagonal` code, and otherwise 0.
     #[must_use]
     pub fn digits(&self) -> usize {
-        match self.construction() {
-            Construction::Paired(paired) => paired.digits(),
-            Construction::Diagonal(diagonal) => diagonal.digits,
-            Construction::Rs(_) | Construction::Paper(_) => 0,
-        }
+        self.construction().digits()
     }
 
     /// The parts of a `paper` code in order, and otherwise none.
@@ -222,6 +247,16 @@ impl Code {
         match self.construction() {
             Construction::Paper(paper) => &paper.parts,
             _ => &[],
+        }
+    }
+
+    /// The matrix of an `rs` code.
+    #[must_use]
+    pub fn matrix(&self) -> Option<&Matrix> {
+        match self.construction() {
+            Construction::Rs(_) => Some(&Matrix::Backblaze),
+            Construction::Generator(generator) => Some(&generator.matrix),
+            _ => None,
         }
     }
 
@@ -237,6 +272,10 @@ impl Code {
     pub fn shard_len(&self, object_len: usize) -> usize {
         let unit = self.rows * self.field().symbol_len();
         object_len.div_ceil(self.data_shards()).div_ceil(unit).saturating_mul(unit)
+    }
+
+    pub(crate) fn definition(&self) -> &Definition {
+        &self.definition
     }
 
     pub(crate) fn construction(&self) -> &Construction {
@@ -278,7 +317,12 @@ impl fmt::Display for Code {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (data, parity) = (self.data_shards(), self.parity_shards());
         write!(f, "{} {data}+{parity}, d = {}, ", self.family(), self.max_helpers())?;
-        write!(f, "{} row{}, {}", self.rows, if self.rows == 1 { "" } else { "s" }, self.field())
+        write!(f, "{} row{}, {}", self.rows, if self.rows == 1 { "" } else { "s" }, self.field())?;
+        match self.matrix() {
+            None | Some(Matrix::Backblaze) => Ok(()),
+            Some(Matrix::Custom(_)) => f.write_str(", custom matrix"),
+            Some(matrix) => write!(f, ", {matrix} matrix"),
+        }
     }
 }
 

@@ -66,6 +66,21 @@ impl Matrix {
         product
     }
 
+    /// The columns that are independent of those before them.
+    pub fn independent_columns(mut self) -> Vec<usize> {
+        let mut found = Vec::new();
+        for column in 0..self.columns {
+            let Some(row) = (0..self.rows).find(|&row| self[row][column] != 0) else { continue };
+            let pivot = self[row].to_vec();
+            for row in 0..self.rows {
+                let factor = self.field.div(self[row][column], pivot[column]);
+                add_multiple(self.field, &mut self[row], factor, &pivot);
+            }
+            found.push(column);
+        }
+        found
+    }
+
     /// The inverse of a square matrix, unless it is singular.
     pub fn inverse(&self) -> Option<Self> {
         let (field, side) = (self.field, self.rows);

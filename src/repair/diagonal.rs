@@ -63,8 +63,8 @@ impl Scheme for DiagonalScheme {
         &self.helpers[self.slicing.lost.partition_point(|&lost| lost < node)]
     }
 
-    fn is_kin(&self, helper: usize, node: usize) -> bool {
-        self.code.are_twins(helper, node)
+    fn form(&self, helper: usize, node: usize) -> usize {
+        self.code.are_twins(helper, node).into()
     }
 
     fn link_rows(&self) -> usize {
@@ -72,14 +72,21 @@ impl Scheme for DiagonalScheme {
     }
 
     fn helper_rows(&self, helper: usize, node: usize) -> usize {
-        self.code.rows() * if self.is_kin(helper, node) { self.slicing.sigma } else { 1 }
+        self.code.rows() * if self.code.are_twins(helper, node) { self.slicing.sigma } else { 1 }
     }
 
-    fn send(&self, steps: &mut Steps<'_>, node: usize, kin: bool, shard: &[Rows], message: Rows) {
+    fn send(
+        &self,
+        steps: &mut Steps<'_>,
+        helper: usize,
+        node: usize,
+        shard: &[Rows],
+        message: Rows,
+    ) {
         let (used, digit) = (self.slicing.used(node, shard), self.code.digit(node));
         for row in 0..self.code.rows() {
             let terms = used.iter().enumerate().map(|(u, slice)| slice.at(digit.turn(row, u)));
-            if kin {
+            if self.code.are_twins(helper, node) {
                 (row * used.len()..)
                     .zip(terms)
                     .for_each(|(at, term)| steps.sum(message.at(at), [term]));

@@ -4,8 +4,8 @@ mod bound;
 mod diagonal;
 mod paired;
 mod paper;
-mod plain;
 mod planner;
+mod reading;
 mod roles;
 mod scheme;
 
@@ -16,8 +16,10 @@ use std::sync::Arc;
 pub use bound::{centralized_bound, cooperative_bound};
 use scheme::Scheme;
 
+use crate::buffer::padded;
 use crate::code::{Code, NodeSet};
 use crate::error::{Error, Result};
+use crate::hash::fnv;
 
 /// How to rebuild some lost shards: who sends what to whom.
 ///
@@ -67,6 +69,18 @@ pub struct Link {
     pub len: usize,
 }
 
+/// What a repair of several shards saves first. For one loss both give the same traffic in
+/// `paired`, and `coupled` always repairs by reading.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Prefer {
+    /// The bytes between nodes. Helpers compute their messages, mostly from their whole shards.
+    #[default]
+    Traffic,
+    /// The bytes that helpers read. Each sends the rows that it reads, a slice to each new node.
+    Reads,
+}
+
 impl Code {
     /// Plans the repair of the `lost` shards that moves the fewest bytes, with helpers from among
     /// the `available` ones. The order within the lists does not matter. A shard in neither list
@@ -74,21 +88,37 @@ impl Code {
     ///
     /// # Errors
     ///
-    /// If nothing is lost, fewer than `data_shards` are available, or an index is out of range or
-    /// repeated.
+    /// If nothing is lost, fewer than `data_shards` are available, an index is out of range or
+    /// repeated, or a caller's [`Matrix`](crate::Matrix) cannot solve the loss.
     pub fn plan(&self, lost: &[usize], available: &[usize]) -> Result<Plan> {
+        self.plan_preferring(lost, available, Prefer::Traffic)
+    }
+
+    /// As [`plan`](Self::plan), with a choice of what to save. To rebuild in one place from reads
+    /// alone, [`read_plan`](Self::read_plan) is simpler.
+    ///
+    /// # Errors
+    ///
+    /// As for [`plan`](Self::plan).
+    pub fn plan_preferring(
+        &self,
+        lost: &[usize],
+        available: &[usize],
+        prefer: Prefer,
+    ) -> Result<Plan> {
         let available = self.enough(available.iter().copied())?;
         let lost =
             NodeSet::checked(lost.iter().copied(), self.total_shards(), &available)?.to_vec();
         if lost.is_empty() {
             return Err(Error::parameter("a repair needs at least one lost shard"));
         }
-        let planner::Choice { scheme, degraded } = planner::choose(self, &lost, &available);
+        let planner::Choice { scheme, degraded } =
+            planner::choose(self, &lost, &available.to_vec(), prefer)?;
         let mut helpers: Vec<usize> =
             lost.iter().flat_map(|&node| scheme.helpers(node)).copied().collect();
         helpers.sort_unstable();
         helpers.dedup();
-        let routines = roles::Routines::new(lost.len());
+        let routines = roles::Routines::new(lost.len(), scheme.forms());
         Ok(Plan(Arc::new(Inner { code: self.clone(), lost, helpers, degraded, scheme, routines })))
     }
 }
@@ -98,6 +128,35 @@ impl Plan {
     #[must_use]
     pub fn code(&self) -> &Code {
         &self.0.code
+    }
+
+    /// A number for parties to compare before they start: a hash of the code, the shards and the
+    /// messages' layout. It is the same in later versions.
+    #[must_use]
+    pub fn id(&self) -> u64 {
+        let scheme = &self.0.scheme;
+        let mut numbers = vec![scheme.number().into(), scheme.slices(), scheme.link_rows()];
+        for &node in self.lost() {
+            numbers.extend([node, scheme.helpers(node).len()]);
+            numbers.extend(
+                scheme
+                    .helpers(node)
+                    .iter()
+                    .flat_map(|&from| [from, scheme.helper_rows(from, node)]),
+            );
+        }
+        for rows in self.helpers().iter().filter_map(|&helper| scheme.rows_read(helper)) {
+            numbers.extend(rows.ranges().flat_map(|run| [run.start, run.end]));
+        }
+        let numbers = numbers.into_iter().flat_map(|number| (number as u32).to_le_bytes());
+        fnv(self.code().to_bytes().into_iter().chain(numbers))
+    }
+
+    /// What a message's frame says of the scheme.
+    #[cfg(feature = "stream")]
+    #[allow(dead_code)]
+    pub(crate) fn scheme_number(&self) -> u16 {
+        self.0.scheme.number()
     }
 
     /// The shards that it rebuilds, in ascending order.
@@ -122,7 +181,7 @@ impl Plan {
     /// helpers need not run any code: ranged reads from a plain store will do.
     #[must_use]
     pub fn is_verbatim(&self) -> bool {
-        self.0.scheme.verbatim().is_some()
+        self.0.scheme.is_verbatim()
     }
 
     /// Every message of both rounds for shards of `shard_len` bytes, ordered by sender and then by
@@ -145,13 +204,9 @@ impl Plan {
     /// enough memory.
     pub fn outbox(&self, from: usize, shard_len: usize) -> Result<Vec<Message>> {
         self.lost_position(from).or_else(|_| self.helper_position(from))?;
-        let messages =
-            self.links_from(from, self.width(shard_len)?).map(|Link { from, to, len }| {
-                let mut bytes = Vec::new();
-                bytes.try_reserve_exact(len).map_err(|_| Error::OutOfMemory { bytes: len })?;
-                bytes.resize(len, 0);
-                Ok(Message { from, to, bytes })
-            });
+        let blank =
+            |Link { from, to, len }: Link| Ok(Message { from, to, bytes: padded(&[], len)? });
+        let messages = self.links_from(from, self.width(shard_len)?).map(blank);
         messages.collect()
     }
 
@@ -164,12 +219,9 @@ impl Plan {
     pub fn read_ranges(&self, helper: usize, shard_len: usize) -> Result<Vec<Range<usize>>> {
         self.helper_position(helper)?;
         let row_len = self.code().row_len(shard_len)?;
-        Ok(match self.0.scheme.verbatim() {
+        Ok(match self.0.scheme.rows_read(helper) {
             _ if shard_len == 0 => Vec::new(),
-            Some(section) if section.digit.radix > 1 => {
-                let runs = section.digit.runs(section.value, self.code().rows());
-                runs.map(|rows| rows.start * row_len..rows.end * row_len).collect()
-            }
+            Some(rows) => rows.ranges().map(|run| run.start * row_len..run.end * row_len).collect(),
             _ => std::iter::once(0..shard_len).collect(),
         })
     }

@@ -10,13 +10,21 @@
 //!   plus each shared one.
 //! - At σ < s, slice u is weighted by W^u, and the rows along the digit are solved together.
 
-use super::scheme::{RoundOne, Scheme, Section, Slicing};
+use super::scheme::{RoundOne, Scheme, Slicing};
 use crate::code::Definition;
 use crate::code::digit::Digit;
 use crate::code::erasure::Known;
 use crate::code::paired::{Operand, Paired, System, View};
 use crate::field::{Element, Field, Matrix};
 use crate::kernel::{Row, Rows, Steps};
+use crate::read::Runs;
+
+/// The rows that have `value` in `digit`.
+#[derive(Clone, Copy)]
+struct Section {
+    digit: Digit,
+    value: usize,
+}
 
 pub(super) struct PairedScheme {
     code: Paired,
@@ -41,6 +49,16 @@ impl PairedScheme {
 
     fn is_full(&self) -> bool {
         self.slicing.sigma == self.code.radix
+    }
+
+    /// If a message is rows of the shard as they are: which.
+    fn verbatim(&self) -> Option<Section> {
+        match self.slicing.lost[..] {
+            [node] if self.is_full() => {
+                Some(Section { digit: self.code.digit(node), value: self.own_value(node) })
+            }
+            _ => None,
+        }
     }
 
     /// The value whose checks involve only `node`'s own slice: for one loss, one that `node` owns;
@@ -174,30 +192,37 @@ impl Scheme for PairedScheme {
         &self.helpers
     }
 
-    fn is_kin(&self, helper: usize, node: usize) -> bool {
-        self.code.are_partners(helper, node)
+    fn form(&self, helper: usize, node: usize) -> usize {
+        self.code.are_partners(helper, node).into()
     }
 
     fn link_rows(&self) -> usize {
         self.code.rows() / self.verbatim().map_or(1, |section| section.digit.radix)
     }
 
-    fn verbatim(&self) -> Option<Section> {
-        match self.slicing.lost[..] {
-            [node] if self.is_full() => {
-                Some(Section { digit: self.code.digit(node), value: self.own_value(node) })
-            }
-            _ => None,
-        }
+    fn rows_read(&self, _: usize) -> Option<Runs> {
+        self.verbatim()
+            .map(|Section { digit, value }| digit.runs(value, self.code.rows()).collect())
     }
 
-    fn send(&self, steps: &mut Steps<'_>, node: usize, kin: bool, shard: &[Rows], message: Rows) {
+    fn is_verbatim(&self) -> bool {
+        self.verbatim().is_some()
+    }
+
+    fn send(
+        &self,
+        steps: &mut Steps<'_>,
+        helper: usize,
+        node: usize,
+        shard: &[Rows],
+        message: Rows,
+    ) {
         if let Some(Section { digit, value }) = self.verbatim() {
             for row in 0..self.link_rows() {
                 steps.sum(message.at(row), [shard[0].at(digit.insert(row, value))]);
             }
         } else {
-            let matrix = Matrix::beside(&self.maps(node, kin));
+            let matrix = Matrix::beside(&self.maps(node, self.code.are_partners(helper, node)));
             self.along(steps, node, message, &matrix, &self.slicing.used(node, shard));
         }
     }
@@ -218,7 +243,7 @@ impl Scheme for PairedScheme {
 
     /// The message is Σ G_u · slice u, in which only the peer's own slice is still unknown.
     fn finish(&self, steps: &mut Steps<'_>, node: usize, peer: &Known, shard: &[Rows]) {
-        let mut maps = self.maps(peer.node, self.is_kin(node, peer.node));
+        let mut maps = self.maps(peer.node, self.code.are_partners(node, peer.node));
         let mut sources = self.slicing.used(peer.node, shard);
         let first = std::mem::replace(&mut maps[0], Matrix::identity(self.field, self.code.radix));
         let target = std::mem::replace(&mut sources[0], peer.rows);

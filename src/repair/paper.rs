@@ -57,7 +57,7 @@ impl Scheme for PaperScheme {
         self.code.rows / self.part.digit().radix * self.lines_per_subcode()
     }
 
-    fn send(&self, steps: &mut Steps<'_>, node: usize, _: bool, shard: &[Rows], message: Rows) {
+    fn send(&self, steps: &mut Steps<'_>, _: usize, node: usize, shard: &[Rows], message: Rows) {
         self.for_each_line(node, |number, line| {
             steps.sum(message.at(number), line.iter().map(|&row| shard[0].at(row)));
         });

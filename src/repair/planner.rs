@@ -5,30 +5,50 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use super::Prefer;
 use super::diagonal::DiagonalScheme;
 use super::paired::PairedScheme;
 use super::paper::PaperScheme;
-use super::plain::Plain;
+use super::reading::Reading;
 use super::scheme::{Scheme, Slicing};
-use crate::code::{Code, Construction, NodeSet};
+use crate::code::{Code, Construction, Family};
+use crate::error::Result;
+use crate::read::{self, Runs, Solution};
 
 pub(super) struct Choice {
     pub scheme: Arc<dyn Scheme>,
     pub degraded: bool,
 }
 
-pub(super) fn choose(code: &Code, lost: &[usize], available: &NodeSet) -> Choice {
-    let scheme = cheapest(code, lost, &available.to_vec());
+pub(super) fn choose(
+    code: &Code,
+    lost: &[usize],
+    available: &[usize],
+    prefer: Prefer,
+) -> Result<Choice> {
+    let scheme = cheapest(code, lost, available, prefer)?;
     let others: Vec<usize> = (0..code.total_shards()).filter(|node| !lost.contains(node)).collect();
-    let degraded = compare(lost, &*scheme, &*cheapest(code, lost, &others)).is_gt();
-    Choice { scheme, degraded }
+    let degraded = others != available
+        && compare(lost, &*scheme, &*cheapest(code, lost, &others, prefer)?).is_gt();
+    Ok(Choice { scheme, degraded })
 }
 
 /// Among equals it takes the most helpers, whose links are the lightest.
-fn cheapest(code: &Code, lost: &[usize], available: &[usize]) -> Arc<dyn Scheme> {
-    let data = code.data_shards();
-    let mut best: Arc<dyn Scheme> =
-        Arc::new(Plain::new(lost, code.cheapest_sources(available.to_vec()), code.rows()));
+fn cheapest(
+    code: &Code,
+    lost: &[usize],
+    available: &[usize],
+    prefer: Prefer,
+) -> Result<Arc<dyn Scheme>> {
+    let (data, definition) = (code.data_shards(), code.definition());
+    let sources = definition.sources(available.to_vec(), |_| false)?;
+    let reading = |solution: Solution| Arc::new(Reading::new(definition, lost, solution));
+    if prefer == Prefer::Reads || code.family() == Family::Coupled {
+        let solution = read::whole_shards(definition, lost, available);
+        return Ok(reading(solution.expect("the sources give every shard")));
+    }
+    let wanted = Runs::all_rows(definition, lost.iter().copied());
+    let mut best: Arc<dyn Scheme> = reading(Solution::decode(definition, &sources, &wanted));
     for helpers in data + 1..=code.max_helpers().min(available.len()) {
         let slicing = Slicing { lost: lost.to_vec(), sigma: helpers + 1 - data };
         let scheme: Option<Arc<dyn Scheme>> = match code.construction() {
@@ -51,13 +71,13 @@ fn cheapest(code: &Code, lost: &[usize], available: &[usize]) -> Arc<dyn Scheme>
                     Arc::new(PaperScheme { code: paper.clone(), part, helpers }) as _
                 })
             }
-            Construction::Rs(_) => None,
+            Construction::Rs(_) | Construction::Generator(_) | Construction::Coupled(_) => None,
         };
         if let Some(scheme) = scheme.filter(|scheme| compare(lost, &**scheme, &*best).is_le()) {
             best = scheme;
         }
     }
-    best
+    Ok(best)
 }
 
 /// Orders schemes by traffic: the rows of all their messages, over their slices.

@@ -16,20 +16,21 @@ pub(super) struct Routines {
 }
 
 /// The routines that serve one lost node.
-#[derive(Default)]
 struct NodeRoutines {
-    /// For other helpers, and for kin.
-    send: [OnceLock<Routine>; 2],
+    /// For each form of a helper's message.
+    send: Vec<OnceLock<Routine>>,
     solve: OnceLock<Routine>,
     finish: OnceLock<Routine>,
 }
 
 impl Routines {
-    pub fn new(lost: usize) -> Self {
-        Self {
-            nodes: (0..lost).map(|_| NodeRoutines::default()).collect(),
-            repair: OnceLock::new(),
-        }
+    pub fn new(lost: usize, forms: usize) -> Self {
+        let node = |_| NodeRoutines {
+            send: (0..forms).map(|_| OnceLock::new()).collect(),
+            solve: OnceLock::new(),
+            finish: OnceLock::new(),
+        };
+        Self { nodes: (0..lost).map(node).collect(), repair: OnceLock::new() }
     }
 }
 
@@ -50,15 +51,15 @@ impl Plan {
             self.check_message(*from, *to, bytes.as_mut().len(), width, *from == helper)?;
         }
         for Message { to, bytes, .. } in outbox {
-            let (node, kin) = (*to, self.0.scheme.is_kin(helper, *to));
+            let (node, form) = (*to, self.0.scheme.form(helper, *to));
             let mut buffers = Buffers::new(2);
             buffers.read(0, shard, row_len);
             buffers.write(1, bytes.as_mut(), width);
-            let routine = &self.routines(node)?.send[usize::from(kin)];
+            let routine = &self.routines(node)?.send[form];
             let routine = self.prepared(routine, move |context, steps| {
                 let shard = context.shard(steps, 0);
                 let message = steps.buffer(1, context.scheme.helper_rows(helper, node));
-                context.scheme.send(steps, node, kin, &shard, message);
+                context.scheme.send(steps, helper, node, &shard, message);
             });
             routine.run(&mut buffers, width)?;
         }
@@ -141,9 +142,7 @@ impl Plan {
         want: &mut [Shard<impl AsMut<[u8]>>],
     ) -> Result<()> {
         let (nodes, lost) = (self.code().total_shards(), self.lost());
-        if want.len() != lost.len() {
-            return Err(Error::ShardCount { expected: lost.len(), actual: want.len() });
-        }
+        Error::check_count(lost.len(), want.len())?;
         NodeSet::checked(want.iter().map(|shard| shard.index), nodes, &NodeSet::EMPTY)?;
         // Each lost node has a block of buffers, numbered within it as in `solve`.
         let expected = want[0].bytes.as_mut().len();

@@ -1,9 +1,9 @@
 //! What a repair scheme must say.
 
 use crate::code::Definition;
-use crate::code::digit::Digit;
 use crate::code::erasure::Known;
 use crate::kernel::{Rows, Steps};
+use crate::read::Runs;
 
 /// The two rounds for one set of lost nodes, as steps on rows.
 ///
@@ -15,10 +15,19 @@ pub(super) trait Scheme: Send + Sync {
     /// The helpers that send to a lost node.
     fn helpers(&self, node: usize) -> &[usize];
 
-    /// Whether a helper shares a lost node's digit. Its message then takes another form; all other
-    /// helpers compute theirs alike.
-    fn is_kin(&self, _helper: usize, _node: usize) -> bool {
-        false
+    /// Tells apart schemes whose messages could have the same ends and lengths.
+    fn number(&self) -> u16 {
+        1
+    }
+
+    /// In how many ways helpers compute their messages to one lost node.
+    fn forms(&self) -> usize {
+        2
+    }
+
+    /// Which of them a helper takes.
+    fn form(&self, _helper: usize, _node: usize) -> usize {
+        0
     }
 
     /// Rows in a message between lost nodes.
@@ -29,26 +38,31 @@ pub(super) trait Scheme: Send + Sync {
         self.link_rows()
     }
 
-    /// If a message is rows of the shard as they are: which.
-    fn verbatim(&self) -> Option<Section> {
+    /// The rows that a helper reads, unless that is all.
+    fn rows_read(&self, _helper: usize) -> Option<Runs> {
         None
     }
 
+    /// Whether a message is the rows read, as they are.
+    fn is_verbatim(&self) -> bool {
+        false
+    }
+
     /// A helper's message to `node`, from its `shard`'s slices.
-    fn send(&self, steps: &mut Steps<'_>, node: usize, kin: bool, shard: &[Rows], message: Rows);
+    fn send(
+        &self,
+        steps: &mut Steps<'_>,
+        helper: usize,
+        node: usize,
+        shard: &[Rows],
+        message: Rows,
+    );
 
     /// Round one at a lost node.
     fn solve(&self, code: &Definition, steps: &mut Steps<'_>, round: &RoundOne);
 
     /// Round two at `node`, for the message of one lost `peer`.
     fn finish(&self, steps: &mut Steps<'_>, node: usize, peer: &Known, shard: &[Rows]);
-}
-
-/// The rows that have `value` in `digit`.
-#[derive(Clone, Copy)]
-pub(super) struct Section {
-    pub digit: Digit,
-    pub value: usize,
 }
 
 /// What a lost node holds and makes in round one.

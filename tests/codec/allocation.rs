@@ -1,12 +1,14 @@
 //! Prepared calls do not allocate.
 
-use mscr::{Message, Shard};
+use mscr::{Extent, Message, Shard};
 
-use crate::stripe::{Stripe, diagonal, others, paired, rs};
+use crate::stripe::{Stripe, coupled, diagonal, others, paired, rs};
 
 #[test]
 fn the_second_call_of_each_kind_allocates_nothing() {
-    for code in [paired(10, 4, 2), paired(4, 4, 4), diagonal(10, 4, 2, 7), rs(10, 4)] {
+    for code in
+        [paired(10, 4, 2), paired(4, 4, 4), diagonal(10, 4, 2, 7), rs(10, 4), coupled(10, 4, 4, 2)]
+    {
         let Stripe { shards, len, .. } = Stripe::new(&code, 100);
         let (data, lost) = (&shards[..code.data_shards()], [0, 7]);
         let available = others(&code, &lost);
@@ -18,8 +20,16 @@ fn the_second_call_of_each_kind_allocates_nothing() {
         let outbox = |&from: &usize| plan.outbox(from, len).unwrap();
         let mut first: Vec<Vec<Message>> = plan.helpers().iter().map(outbox).collect();
         let mut second: Vec<Vec<Message>> = lost.iter().map(outbox).collect();
+        let part = Extent { index: 0, range: 30..90 };
+        let reads = code.read_plan(len, std::slice::from_ref(&part), &available, &[]).unwrap();
+        let fetched: Vec<_> =
+            reads.reads().iter().map(|e| &shards[e.index][e.range.clone()]).collect();
+        let update = code.update_plan(len, part).unwrap();
+        let mut changed: Vec<_> = update.parity().iter().map(|e| vec![0; e.range.len()]).collect();
 
         let mut everything = || {
+            reads.rebuild(&fetched, &mut [[0; 60]]).unwrap();
+            update.apply(&[0; 60], &[1; 60], &mut changed).unwrap();
             code.encode(data, &mut parity).unwrap();
             code.verify(&shards).unwrap();
             code.accumulate(1, &data[1], &mut parity).unwrap();

@@ -3,22 +3,11 @@
 use fastrand::Rng;
 use mscr::{Code, Field, Kernel, Plan};
 
-use crate::stripe::{Stripe, diagonal, others, paired, rs, sample, subsets};
-
-fn one_of_each() -> Vec<Code> {
-    vec![
-        paired(10, 4, 2),
-        paired(4, 3, 3),
-        paired(1, 5, 4),
-        diagonal(6, 3, 3, 2),
-        rs(5, 6),
-        Code::builder(4, 3).set(&[0, 5], 5).build().unwrap(),
-        Code::builder(4, 3).field(Field::Gf16).build().unwrap(),
-    ]
-}
+use crate::stripe::{Stripe, diagonal, one_of_each, others, paired, rs, sample, subsets};
 
 #[test]
-fn paired_survives_every_erasure_pattern_up_to_eight_shards() {
+#[ignore = "exhaustive"]
+fn exhaustive_paired_survives_every_erasure_pattern_up_to_eight_shards() {
     for (n, s) in (3..=8).flat_map(|n| (2..=4).map(move |s| (n, s))) {
         for m in s..n {
             let stripe = Stripe::new(&paired(n - m, m, s), 3);

@@ -1,6 +1,6 @@
 //! Bad arguments get an error that names the cause, and change nothing.
 
-use mscr::{Code, CodeBuilder, Family, Field, Message, Result, Shard};
+use mscr::{Code, CodeBuilder, Extent, Family, Field, Matrix, Message, Result, Shard};
 
 use crate::stripe::{Stripe, others, paired};
 
@@ -13,7 +13,7 @@ fn assert_refused<T: std::fmt::Debug>(result: Result<T>, cause: &str) {
 #[test]
 fn parameters() {
     let code = || Code::builder(10, 4);
-    let cases: [(CodeBuilder, &str); 21] = [
+    let cases: [(CodeBuilder, &str); 26] = [
         (Code::builder(0, 4), "at least one data"),
         (Code::builder(4, 0), "one parity"),
         (Code::builder(4093, 4), "at most 4096"),
@@ -27,8 +27,13 @@ fn parameters() {
         (Code::builder(60, 4).family(Family::Paired), "2^32 = 4294967296 rows"),
         (code().digits(0), "from 1 to 14"),
         (Code::builder(30, 4).digits(25), "fewer digits"),
-        (code().family(Family::Rs).digits(3), "only a `diagonal`"),
+        (code().family(Family::Rs).digits(3), "only a `diagonal` or `coupled`"),
         (code().digits(3).any(1, 11), "only a `paper`"),
+        (code().family(Family::Paired).matrix(Matrix::Zfec), "only an `rs`"),
+        (code().matrix(Matrix::Zfec).field(Field::Gf16), "only the default matrix"),
+        (code().matrix(Matrix::Custom(vec![1; 39])), "40 entries, not 39"),
+        (Code::builder(250, 7).matrix(Matrix::Jerasure), "allows 256 shards"),
+        (Code::builder(6, 5).matrix(Matrix::IsalVandermonde), "cannot survive every loss"),
         (code().set(&[1, 1], 11), "more than once"),
         (code().set(&[14], 11), "below 14"),
         (code().any(2, 13), "from 10 to 12"),
@@ -67,6 +72,31 @@ fn shards() {
     assert_refused(reconstruct(&[1, usize::MAX], 0), "out of range");
     assert_refused(code.plan(&[], &[0, 1]), "at least one lost");
     assert_refused(code.plan(&[0], &[0, 1]), "more than once");
+}
+
+#[test]
+fn ranges() {
+    let code = paired(2, 2, 2);
+    let extent = |index, start, end| Extent { index, range: start..end };
+    let plan = |want| code.read_plan(16, &[want], &[1, 2, 3], &[]);
+    assert_refused(plan(extent(4, 0, 1)), "below 4");
+    assert_refused(plan(extent(0, 9, 8)), "bytes 9..8 of shard 0 are not a range");
+    assert_refused(plan(extent(0, 0, usize::MAX)), "within its 16 bytes");
+    assert_refused(code.read_plan(18, &[], &[], &[]), "multiple of 4");
+    assert_refused(code.read_plan(16, &[], &[1, 1], &[]), "more than once");
+    assert_refused(code.read_plan(16, &[], &[1], &[extent(1, 0, 17)]), "within its 16 bytes");
+    assert_refused(code.update_plan(16, extent(2, 0, 1)), "below 2");
+    assert!(code.read_plan(0, &[extent(0, 0, 0)], &[], &[]).unwrap().reads().is_empty());
+    assert!(code.update_plan(0, extent(0, 0, 0)).unwrap().parity().is_empty());
+
+    let (plan, mut found) = (plan(extent(1, 2, 6)).unwrap(), [[7; 4]]);
+    assert_refused(plan.rebuild(&[[0; 4]; 2], &mut found), "each of 1 ranges, got 2");
+    assert_refused(plan.rebuild(&[[0; 5]], &mut found), "2..6 of shard 1 has 5 bytes, not 4");
+    assert_refused(plan.rebuild(&[[0; 4]], &mut [[0; 3]]), "has 3 bytes, not 4");
+    let update = code.update_plan(16, extent(0, 0, 4)).unwrap();
+    assert_refused(update.apply(&[0; 4], &[0; 3], &mut found), "has 3 bytes, not 4");
+    assert_refused(update.apply(&[0; 4], &[1; 4], &mut found), "ranges, got 1");
+    assert_eq!(found, [[7; 4]]);
 }
 
 #[test]

@@ -3,12 +3,16 @@
 mod allocation;
 mod choice;
 mod coding;
+mod coupled;
 mod errors;
+mod objects;
 mod oracles;
 mod paper;
+mod reading;
 #[path = "../../src/reference.rs"]
 mod reference;
 mod repair;
+mod stored;
 mod stripe;
 
 use mscr::{Code, Family, Field};

@@ -10,13 +10,18 @@ use crate::stripe::Stripe;
 #[test]
 fn reproduces_the_reference_vectors() {
     let vectors: Vec<Value> = serde_json::from_str(include_str!("vectors.json")).unwrap();
-    assert_eq!(vectors.len(), 15);
+    assert_eq!(vectors.len(), 28);
     let number = |value: &Value| value.as_u64().unwrap() as usize;
     for vector in &vectors {
         let (n, k) = (number(&vector["n"]), number(&vector["k"]));
         let builder = Code::builder(k, n - k);
         let builder = match vector["code"].as_str().unwrap() {
             "paired" => builder.family(Family::Paired).max_helpers(k + number(&vector["s"]) - 1),
+            "coupled" => builder
+                .family(Family::Coupled)
+                .field(if vector["field"] == 16 { Field::Gf16 } else { Field::Gf8 })
+                .digits(number(&vector["digits"]))
+                .max_helpers(k + number(&vector["s"]) - 1),
             "diagonal" => {
                 builder.digits(number(&vector["digits"])).max_helpers(k + number(&vector["s"]) - 1)
             }
@@ -53,6 +58,9 @@ fn every_family_and_field_agrees_with_the_reference_codec() {
         paired(1, 5, 3),
         paired(2, 4, 4),
         Code::builder(6, 3).digits(2).max_helpers(8),
+        Code::builder(7, 4).family(Family::Coupled),
+        Code::builder(2, 7).family(Family::Coupled).max_helpers(8),
+        Code::builder(9, 3).family(Family::Coupled).max_helpers(10).digits(4),
         Code::builder(9, 5).family(Family::Rs),
         Code::builder(3, 5).set(&[1, 4, 6], 5).set(&[2], 4),
     ];
@@ -91,7 +99,7 @@ fn repairs_shards_that_reed_solomon_erasure_wrote() {
     let mut shards: Vec<Vec<u8>> =
         (0..14).map(|i| (0..1001).map(|at| (at * i + 7) as u8).collect()).collect();
     galois_8::ReedSolomon::new(10, 4).unwrap().encode(&mut shards).unwrap();
-    let stripe = Stripe { code: crate::stripe::rs(10, 4), shards, len: 1001 };
+    let stripe = Stripe::of(&crate::stripe::rs(10, 4), shards);
     let traffic = stripe.repair_both_ways(&[3, 12], &crate::stripe::others(&stripe.code, &[3, 12]));
     assert_eq!(traffic.total, 22 * 501);
 }

@@ -32,17 +32,20 @@ fn every_case(n: usize, m: usize, s: usize) {
 }
 
 #[test]
-fn paired_2_meets_the_bound_in_every_case_up_to_eight_shards() {
+#[ignore = "exhaustive"]
+fn exhaustive_paired_2_meets_the_bound_in_every_case_up_to_eight_shards() {
     paired_exhaustively(2);
 }
 
 #[test]
-fn paired_3_meets_the_bound_in_every_case_up_to_eight_shards() {
+#[ignore = "exhaustive"]
+fn exhaustive_paired_3_meets_the_bound_in_every_case_up_to_eight_shards() {
     paired_exhaustively(3);
 }
 
 #[test]
-fn paired_4_meets_the_bound_in_every_case_up_to_eight_shards() {
+#[ignore = "exhaustive"]
+fn exhaustive_paired_4_meets_the_bound_in_every_case_up_to_eight_shards() {
     paired_exhaustively(4);
 }
 

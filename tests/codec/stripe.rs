@@ -1,7 +1,7 @@
 //! An encoded stripe, and checks to run on it.
 
 use fastrand::Rng;
-use mscr::{Code, Family, Message, Plan, Shard};
+use mscr::{Code, Extent, Family, Field, Matrix, Message, Plan, Prefer, Shard};
 
 const DIRT: u8 = 0xD1;
 
@@ -15,6 +15,31 @@ pub fn diagonal(k: usize, m: usize, s: usize, digits: usize) -> Code {
 
 pub fn rs(k: usize, m: usize) -> Code {
     Code::builder(k, m).family(Family::Rs).build().unwrap()
+}
+
+pub fn coupled(k: usize, m: usize, s: usize, digits: usize) -> Code {
+    Code::builder(k, m)
+        .family(Family::Coupled)
+        .digits(digits)
+        .max_helpers(k + s - 1)
+        .build()
+        .unwrap()
+}
+
+pub fn one_of_each() -> Vec<Code> {
+    vec![
+        paired(10, 4, 2),
+        paired(4, 3, 3),
+        paired(1, 5, 4),
+        diagonal(6, 3, 3, 2),
+        rs(5, 6),
+        coupled(5, 6, 3, 2),
+        coupled(4, 3, 3, 3),
+        Code::builder(4, 3).set(&[0, 5], 5).build().unwrap(),
+        Code::builder(4, 3).field(Field::Gf16).build().unwrap(),
+        Code::builder(7, 3).family(Family::Coupled).field(Field::Gf16).build().unwrap(),
+        Code::builder(6, 3).matrix(Matrix::IsalCauchy).build().unwrap(),
+    ]
 }
 
 pub fn subsets(of: &[usize], size: usize) -> Vec<Vec<usize>> {
@@ -44,6 +69,7 @@ pub struct Stripe {
     pub code: Code,
     pub shards: Vec<Vec<u8>>,
     pub len: usize,
+    prefer: Prefer,
 }
 
 /// The bytes that a repair really moved.
@@ -60,7 +86,15 @@ impl Stripe {
         let (data, parity) = shards.split_at_mut(code.data_shards());
         data.iter_mut().for_each(|shard| rng.fill(shard));
         code.encode(data, parity).unwrap();
-        Self { code: code.clone(), shards, len }
+        Self::of(code, shards)
+    }
+
+    pub fn of(code: &Code, shards: Vec<Vec<u8>>) -> Self {
+        Self { code: code.clone(), len: shards[0].len(), shards, prefer: Prefer::Traffic }
+    }
+
+    pub fn preferring(self, prefer: Prefer) -> Self {
+        Self { prefer, ..self }
     }
 
     pub fn data(&self) -> &[Vec<u8>] {
@@ -89,6 +123,40 @@ impl Stripe {
         self.assert_right(&found, have);
     }
 
+    /// Makes `want` from copies of the planned bytes alone, and counts those.
+    pub fn read(
+        &self,
+        want: &[Extent],
+        available: &[usize],
+        bad: &[Extent],
+    ) -> mscr::Result<usize> {
+        let plan = self.code.read_plan(self.len, want, available, bad)?;
+        let bytes = |extent: &Extent| self.shards[extent.index][extent.range.clone()].to_vec();
+        for read in plan.reads() {
+            let overlaps = |b: &Extent| {
+                b.index == read.index && b.range.clone().any(|at| read.range.contains(&at))
+            };
+            assert!(available.contains(&read.index) && !bad.iter().any(overlaps), "{plan:?}");
+        }
+        assert!(
+            plan.reads().is_sorted_by(|a, b| (a.index, a.range.end) < (b.index, b.range.start))
+        );
+        let fetched: Vec<Vec<u8>> = plan.reads().iter().map(bytes).collect();
+        let mut found: Vec<Vec<u8>> = want.iter().map(|e| vec![DIRT; e.range.len()]).collect();
+        plan.rebuild(&fetched, &mut found).unwrap();
+        assert!(found.into_iter().eq(want.iter().map(bytes)), "{plan:?}");
+        let read = fetched.iter().map(Vec::len).sum();
+        assert!(read <= self.code.data_shards() * self.len, "{read} bytes in {plan:?}");
+        Ok(read)
+    }
+
+    /// The reads that rebuild the `lost` shards without the `down` ones, in shard sizes.
+    pub fn shards_read(&self, lost: &[usize], down: &[usize]) -> f64 {
+        let want: Vec<_> = lost.iter().map(|&index| Extent { index, range: 0..self.len }).collect();
+        let read = self.read(&want, &others(&self.code, &[lost, down].concat()), &[]).unwrap();
+        read as f64 / self.len as f64
+    }
+
     /// Runs both rounds, with shuffled mail, and helpers that see only what the plan reads.
     pub fn repair(&self, lost: &[usize], available: &[usize]) -> Traffic {
         self.repair_and(lost, available, |_, _| ())
@@ -110,7 +178,7 @@ impl Stripe {
         available: &[usize],
         also: impl Fn(&Plan, &[Message]),
     ) -> Traffic {
-        let plan = self.code.plan(lost, available).unwrap();
+        let plan = self.code.plan_preferring(lost, available, self.prefer).unwrap();
         let mut rng = Rng::with_seed(lost[0] as u64);
         let outbox = |from| {
             let mut outbox = plan.outbox(from, self.len).unwrap();

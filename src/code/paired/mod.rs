@@ -8,8 +8,10 @@ mod system;
 
 pub(crate) use system::{Operand, System, View};
 
+use super::checks::Ownership;
 use super::digit::Digit;
 use super::erasure::Erasure;
+use super::grs::Locator;
 use crate::field::{Element, Field, Matrix};
 use crate::kernel::Steps;
 
@@ -56,15 +58,31 @@ impl Paired {
         usize::from(value == self.radix - 1) == side
     }
 
+    pub fn ownership(&self, node: usize) -> Ownership {
+        let last = self.radix - 1;
+        let values = if self.side(node) == 1 { last..self.radix } else { 0..last };
+        Ownership { digit: self.digit(node), values }
+    }
+
+    /// The locator of a node's symbol at digit value `from` in the row at value `to`.
+    pub fn locator(&self, field: Field, node: usize, to: usize, from: usize) -> Locator {
+        Locator {
+            point: self.point(field, node, from),
+            weight: self.weight(self.side(node), to, from),
+        }
+    }
+
+    fn weight(&self, side: usize, to: usize, from: usize) -> Element {
+        Element::from(to == from) ^ if self.owns(side, to) { BETA } else { 0 }
+    }
+
     /// λ(i, v) = α^(s(2a + b) + v).
     pub fn point(&self, field: Field, node: usize, value: usize) -> Element {
         field.alpha(self.radix * (2 * self.position(node) + self.side(node)) + value)
     }
 
     pub fn mixer(&self, field: Field, side: usize) -> Matrix {
-        Matrix::from_fn(field, self.radix, self.radix, |row, column| {
-            Element::from(row == column) ^ if self.owns(side, row) { BETA } else { 0 }
-        })
+        Matrix::from_fn(field, self.radix, self.radix, |to, from| self.weight(side, to, from))
     }
 
     /// A node as it stands in the parity checks.

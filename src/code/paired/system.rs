@@ -72,6 +72,9 @@ struct Ladder {
 }
 
 impl System {
+    /// A digit's values are the bits of a word in `dependency_groups`.
+    pub const MAX_RADIX: usize = u32::BITS as usize;
+
     pub fn new(rows: usize) -> Self {
         Self { rows, known: Vec::new(), unknown: Vec::new() }
     }

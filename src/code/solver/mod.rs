@@ -1,0 +1,302 @@
+//! Sparse Gaussian elimination, fed the checks of one row at a time.
+//!
+//! A row's checks go first to its missing symbols. Each check that is left over solves for a
+//! symbol that could be read, which then need not be. Most rows thus become one dot product. Where
+//! a row has more unknowns than checks, its results stay *tied* to the surplus ones until a later
+//! row finds those.
+
+mod equations;
+mod recipe;
+mod tie;
+
+use std::cmp::Reverse;
+
+use rustc_hash::FxHashMap;
+
+use equations::{Column, Equations};
+pub(crate) use recipe::Recipe;
+use recipe::{Home, Value};
+use tie::Tie;
+
+use super::Definition;
+use super::checks::{Symbol, Term};
+use crate::field::Element;
+
+/// What there is of a symbol.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Supply {
+    Missing,
+    /// It can be read, and is solved for instead if a check is to spare.
+    Available,
+    /// As `Available`, and solved for ahead of those.
+    Remote,
+    /// It is read in any case.
+    Given,
+    Zero,
+}
+
+/// The number of a symbol that some row has named.
+type Variable = u32;
+
+enum State {
+    Unread {
+        is_remote: bool,
+    },
+    Zero,
+    Known(Value),
+    /// Missing, with the variables that are tied to it.
+    Free(Vec<Variable>),
+    Tied(Box<Tie>),
+}
+
+struct Entry {
+    symbol: Symbol,
+    state: State,
+}
+
+pub(crate) struct Solver<'a> {
+    code: &'a Definition,
+    supply: &'a dyn Fn(Symbol) -> Supply,
+    variables: FxHashMap<Symbol, Variable>,
+    entries: Vec<Entry>,
+    recipe: Recipe,
+    /// Of the row at hand.
+    terms: Vec<Term>,
+    tie_work: usize,
+    has_waste: bool,
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(code: &'a Definition, supply: &'a dyn Fn(Symbol) -> Supply) -> Self {
+        Self {
+            code,
+            supply,
+            variables: FxHashMap::with_capacity_and_hasher(64, Default::default()),
+            entries: Vec::with_capacity(64),
+            recipe: Recipe::default(),
+            terms: Vec::with_capacity(64),
+            tie_work: 0,
+            has_waste: false,
+        }
+    }
+
+    /// Uses the checks of a row that has not been added before.
+    pub fn add_row(&mut self, row: usize) {
+        let mut terms = std::mem::take(&mut self.terms);
+        self.code.terms(row, &mut terms);
+        let named: Vec<Variable> = terms.iter().map(|term| self.variable(term.symbol)).collect();
+
+        // A row's own symbols first, since the others have rows of their own. Then parity first.
+        let mut order: Vec<usize> = (0..terms.len()).collect();
+        order.sort_by_key(|&at| {
+            let Symbol { node, row: from } = terms[at].symbol;
+            let need: u8 = match self.state(named[at]) {
+                State::Free(_) => 0,
+                State::Unread { is_remote: true } => 1,
+                State::Unread { is_remote: false } => 2,
+                _ => 3,
+            };
+            (need, from != row, Reverse(node))
+        });
+        let points = order.iter().map(|&at| terms[at].locator.point);
+        let mut equations = Equations::new(self.code.field, self.code.checks(), points);
+        let mut tied: Vec<(&Tie, Term)> = Vec::new();
+        for at in order {
+            let (variable, term) = (named[at], terms[at]);
+            match self.state(variable) {
+                State::Zero => {}
+                State::Unread { .. } => equations.push(Column::Unread(variable), term.locator),
+                State::Known(value) => equations.push(Column::Known(*value), term.locator),
+                State::Free(_) => equations.push(Column::Free(variable), term.locator),
+                State::Tied(tie) => tied.push((tie, term)),
+            }
+        }
+        let mut work = 0;
+        for (tie, term) in tied {
+            work += tie.len() * self.code.checks();
+            equations.add(tie.columns(), term.locator);
+        }
+        self.tie_work += work;
+        self.terms = terms;
+
+        equations.solve_for(|column| matches!(column, Column::Free(_)));
+        equations.solve_for(|column| matches!(column, Column::Unread(_)));
+        self.has_waste |= !equations.all_are_solved();
+        self.record(&equations);
+    }
+
+    fn variable(&mut self, symbol: Symbol) -> Variable {
+        *self.variables.entry(symbol).or_insert_with(|| {
+            let state = match (self.supply)(symbol) {
+                Supply::Missing => State::Free(Vec::new()),
+                Supply::Available => State::Unread { is_remote: false },
+                Supply::Remote => State::Unread { is_remote: true },
+                Supply::Given => State::Known(self.recipe.value(Home::Read(symbol))),
+                Supply::Zero => State::Zero,
+            };
+            self.entries.push(Entry { symbol, state });
+            self.entries.len() as Variable - 1
+        })
+    }
+
+    fn state(&self, variable: Variable) -> &State {
+        &self.entries[variable as usize].state
+    }
+
+    fn set(&mut self, variable: Variable, state: State) -> State {
+        std::mem::replace(&mut self.entries[variable as usize].state, state)
+    }
+
+    /// Makes one step of the known part of the solved equations, and settles what they solve for.
+    fn record(&mut self, equations: &Equations) {
+        let mut sources: Vec<Value> = Vec::with_capacity(equations.width());
+        let (mut known, mut free) = (Vec::with_capacity(equations.width()), Vec::new());
+        for (at, column) in equations.right_side() {
+            sources.push(match column {
+                Column::Free(variable) => {
+                    free.push((at, variable));
+                    continue;
+                }
+                Column::Known(value) => value,
+                Column::Unread(variable) => {
+                    let symbol = self.entries[variable as usize].symbol;
+                    let value = self.recipe.value(Home::Read(symbol));
+                    self.set(variable, State::Known(value));
+                    value
+                }
+            });
+            known.push(at);
+        }
+        let mut targets: Vec<Value> = Vec::new();
+        let mut factors: Vec<Element> = Vec::with_capacity(known.len() * self.code.checks());
+        let mut results: Vec<(Variable, Tie)> = Vec::new();
+        for (equation, variable) in equations.solved() {
+            let factor = |at: usize| equations.entry(equation, at);
+            let value = known.iter().any(|&at| factor(at) != 0).then(|| {
+                factors.extend(known.iter().map(|&at| factor(at)));
+                self.recipe.value(Home::Temporary)
+            });
+            targets.extend(value);
+            results.push((variable, Tie::new(value, free.iter().map(|&(at, v)| (v, factor(at))))));
+        }
+        self.recipe.step(targets, sources, factors);
+        self.settle(results);
+    }
+
+    /// Reads a symbol that was supplied as missing, unless the checks have given it already.
+    pub fn reveal(&mut self, symbol: Symbol) {
+        let variable = self.variable(symbol);
+        if !self.has_found(symbol) {
+            let value = self.recipe.value(Home::Read(symbol));
+            let result = match self.state(variable) {
+                State::Tied(tie) => tie.solved(self.code.field, value),
+                _ => (variable, Tie::new(Some(value), std::iter::empty())),
+            };
+            if result.0 != variable {
+                self.set(variable, State::Known(value));
+            }
+            self.settle(vec![result]);
+        }
+    }
+
+    /// Gives variables their results, and passes those on to the ties that wait for them.
+    fn settle(&mut self, results: Vec<(Variable, Tie)>) {
+        let mut changed: Vec<Variable> = Vec::new();
+        for (variable, tie) in results {
+            if let State::Free(dependants) = self.set(variable, State::Zero) {
+                dependants.iter().for_each(|&dependant| self.substitute(dependant, variable, &tie));
+                changed.extend(dependants);
+            }
+            tie.free().for_each(|free| self.watch(free, variable));
+            changed.extend(tie.plain().is_none().then_some(variable));
+            self.set(
+                variable,
+                tie.plain().map_or_else(|| State::Tied(Box::new(tie)), State::Known),
+            );
+        }
+        changed.into_iter().for_each(|variable| self.untie(variable));
+    }
+
+    fn watch(&mut self, free: Variable, dependant: Variable) {
+        if let State::Free(dependants) = &mut self.entries[free as usize].state {
+            dependants.push(dependant);
+        }
+    }
+
+    /// Replaces `variable` with `result` in the tie of `dependant`.
+    fn substitute(&mut self, dependant: Variable, variable: Variable, result: &Tie) {
+        if let State::Tied(tie) = &mut self.entries[dependant as usize].state {
+            let new = tie.substitute(self.code.field, variable, result);
+            self.tie_work += tie.len();
+            new.into_iter().for_each(|free| self.watch(free, dependant));
+        }
+    }
+
+    /// Finishes a tied variable if it has no free ones left.
+    fn untie(&mut self, variable: Variable) {
+        let State::Tied(tie) = self.state(variable) else { return };
+        if tie.free().next().is_none() {
+            let (sources, factors): (Vec<Value>, Vec<Element>) = tie.known().unzip();
+            let state = if sources.is_empty() {
+                State::Zero
+            } else {
+                let value = self.recipe.value(Home::Temporary);
+                self.recipe.step(vec![value], sources, factors);
+                State::Known(value)
+            };
+            self.set(variable, state);
+        }
+    }
+
+    fn state_of(&self, symbol: Symbol) -> Option<&State> {
+        self.variables.get(&symbol).map(|&variable| self.state(variable))
+    }
+
+    /// Whether a missing symbol has been found.
+    pub fn has_found(&self, symbol: Symbol) -> bool {
+        matches!(self.state_of(symbol), Some(State::Known(_) | State::Zero))
+    }
+
+    pub fn is_zero(&self, symbol: Symbol) -> bool {
+        matches!(self.state_of(symbol), Some(State::Zero))
+    }
+
+    /// The free symbols that a missing one waits for, which may be itself.
+    pub fn awaited(&self, symbol: Symbol) -> Vec<Symbol> {
+        match self.state_of(symbol) {
+            Some(State::Tied(tie)) => tie.free().map(|v| self.entries[v as usize].symbol).collect(),
+            _ => vec![symbol],
+        }
+    }
+
+    /// The missing symbols that have been named and not found.
+    pub fn open(&self) -> impl Iterator<Item = Symbol> {
+        let is_open = |entry: &&Entry| matches!(entry.state, State::Free(_) | State::Tied(_));
+        self.entries.iter().filter(is_open).map(|entry| entry.symbol)
+    }
+
+    /// Whether some spare check found all its symbols read already, for earlier rows.
+    pub fn has_waste(&self) -> bool {
+        self.has_waste
+    }
+
+    /// The multiplications spent on ties, which alone can grow faster than the rows.
+    pub fn tie_work(&self) -> usize {
+        self.tie_work
+    }
+
+    /// About the memory that it holds.
+    pub fn bytes(&self) -> usize {
+        2 * size_of_val(&self.entries[..]) + self.recipe.bytes()
+    }
+
+    /// The steps that make those of `wanted` that were solved for and are not zero.
+    pub fn finish(mut self, wanted: impl IntoIterator<Item = Symbol>) -> Recipe {
+        for symbol in wanted {
+            if let Some(&State::Known(value)) = self.state_of(symbol) {
+                self.recipe.deliver(value, symbol);
+            }
+        }
+        self.recipe.pruned()
+    }
+}

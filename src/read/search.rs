@@ -1,0 +1,92 @@
+//! Runs the solver on some rows, and on as many more as it takes.
+
+use rustc_hash::FxHashSet;
+
+use crate::code::Definition;
+use crate::code::checks::{RowOrder, Symbol};
+use crate::code::solver::{Solver, Supply};
+
+/// The most memory that a solver may take.
+const MAX_BYTES: usize = 512 << 20;
+
+/// How much work on ties a search may take before it gives up.
+#[derive(Clone, Copy)]
+pub(super) enum Effort {
+    /// There is another way, so this one must also be quick to run.
+    Modest,
+    /// The bytes are lost otherwise. This takes some seconds.
+    Utmost,
+}
+
+pub(super) struct Search<'a> {
+    code: &'a Definition,
+    order: RowOrder,
+    effort: Effort,
+    added: FxHashSet<usize>,
+    pub solver: Solver<'a>,
+}
+
+impl<'a> Search<'a> {
+    /// `absent` are the shards that are missing altogether.
+    pub fn new(
+        code: &'a Definition,
+        supply: &'a dyn Fn(Symbol) -> Supply,
+        absent: &[usize],
+        effort: Effort,
+    ) -> Self {
+        let order = RowOrder::new(code, absent.iter().copied());
+        Self { code, order, effort, added: FxHashSet::default(), solver: Solver::new(code, supply) }
+    }
+
+    /// Adds the checks of `rows`. Returns false if it had to give up.
+    pub fn add(&mut self, mut rows: Vec<usize>) -> bool {
+        self.order.sort(&mut rows);
+        rows.into_iter().all(|row| {
+            if self.added.insert(row) {
+                self.solver.add_row(row);
+            }
+            self.may_go_on()
+        })
+    }
+
+    /// Reads those of `symbols`, which were supplied as missing, that tell something new.
+    pub fn reveal(&mut self, mut symbols: impl Iterator<Item = Symbol>) -> bool {
+        symbols.all(|symbol| {
+            self.solver.reveal(symbol);
+            self.may_go_on()
+        })
+    }
+
+    fn may_go_on(&self) -> bool {
+        let limit = match self.effort {
+            Effort::Modest => (16 + self.added.len()) << 14,
+            Effort::Utmost => 1 << 31,
+        };
+        self.solver.tie_work() <= limit && self.solver.bytes() <= MAX_BYTES
+    }
+
+    /// Adds rows until all the `wanted` missing symbols are found, or no row could help. Returns
+    /// those that are not.
+    pub fn complete(&mut self, mut wanted: Vec<Symbol>) -> Vec<Symbol> {
+        let mut going = true;
+        loop {
+            wanted.retain(|&symbol| !self.solver.has_found(symbol));
+            if wanted.is_empty() || !going {
+                return wanted;
+            }
+            // The likeliest rows first. The last list has all that bear on any open symbol.
+            let awaited = || wanted.iter().flat_map(|&symbol| self.solver.awaited(symbol));
+            let naming = |symbol: Symbol| self.code.rows_naming(symbol);
+            let rows = self
+                .fresh(awaited().map(|symbol| symbol.row))
+                .or_else(|| self.fresh(awaited().flat_map(naming)))
+                .or_else(|| self.fresh(self.solver.open().flat_map(naming)));
+            going = rows.is_some_and(|rows| self.add(rows));
+        }
+    }
+
+    fn fresh(&self, rows: impl Iterator<Item = usize>) -> Option<Vec<usize>> {
+        let rows: FxHashSet<usize> = rows.filter(|row| !self.added.contains(row)).collect();
+        (!rows.is_empty()).then(|| rows.into_iter().collect())
+    }
+}
