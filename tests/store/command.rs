@@ -31,6 +31,10 @@ pub fn json(output: Output) -> Value {
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
+pub fn messages(output: Output) -> String {
+    String::from_utf8(output.stderr).unwrap()
+}
+
 pub fn outputs(urls: &[String]) -> impl Iterator<Item = String> {
     urls.iter().map(|url| format!("-o={url}"))
 }
@@ -100,10 +104,66 @@ fn bad_urls_are_usage_errors_that_say_what_to_write() {
         (&["verify", "s3://b{1}/a"], "name with letters"),
         (&["verify", "s3://b/a//c"], "empty"),
         (&["repair", "--raw", "s3://b/a"], "folders only"),
-        (&["encode", "-", "-o", "a", "-o", "b"], "one folder"),
+        (&["list", "folder"], "file:///FOLDER"),
+        (&["verify", "s3://b/a", "--timeout=-1"], "number of seconds"),
     ] {
-        let message = String::from_utf8(expect(2, mscr().args(args)).stderr).unwrap();
+        let message = messages(expect(2, mscr().args(args)));
         assert!(message.contains(advice), "{args:?}: {message}");
     }
     expect(2, mscr().args(["verify", "s3://b/a"]).env("AWS_ACCESS_KEY_ID", "dummy\r"));
+}
+
+#[test]
+fn list_shows_every_object_and_delete_takes_only_an_exact_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let (_port, mscr) = offline(folder.path());
+    let urls: Vec<String> =
+        (0..3).map(|i| format!("file://{}/d{i}", folder.path().display())).collect();
+    let run = |code: i32, args: &[&str]| expect(code, mscr().args(args).args(&urls));
+    let names = || {
+        let objects = json(run(0, &["list", "--json"]))["objects"].take();
+        objects.as_array().unwrap().iter().map(|o| o["name"].clone()).collect::<Vec<Value>>()
+    };
+    assert!(names().is_empty());
+    for name in ["photos", "photos/2031.tar"] {
+        expect(0, mscr().args(["encode", "-", "-k2", "-m1", "--name", name]).args(outputs(&urls)));
+    }
+    assert_eq!(names(), ["photos", "photos/2031.tar"]);
+    assert!(run(0, &["list"]).stdout.starts_with(b"\"photos\": 3 shards of 2+1"));
+
+    let photos = || urls.iter().map(|url| format!("{url}/photos"));
+    expect(0, mscr().arg("delete").args(photos()));
+    assert!(messages(expect(3, mscr().arg("delete").args(photos()))).contains("exactly"));
+    assert_eq!(names(), ["photos/2031.tar"]);
+    run(0, &["delete", "--name", "photos/2031.tar"]);
+    assert!(names().is_empty());
+
+    // The empty folder that is left is no second name.
+    expect(0, mscr().args(["encode", "-", "-k2", "-m1"]).args(outputs(&urls)));
+    run(0, &["verify"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_private_file_has_private_shards_and_copies() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let (root, (_port, mscr)) = (folder.path(), offline(folder.path()));
+    let urls: Vec<String> = (0..3).map(|i| format!("file://{}/d{i}", root.display())).collect();
+    // The larger goes in parts.
+    for (name, len) in [("small", 100), ("large", 11 << 20)] {
+        fs::write(root.join(name), random(len, 1)).unwrap();
+        fs::set_permissions(root.join(name), fs::Permissions::from_mode(0o600)).unwrap();
+        expect(0, mscr().args(["encode", name, "-k2", "-m1"]).args(outputs(&urls)));
+        fs::remove_dir_all(root.join("d1").join(name)).unwrap();
+        let named = || urls.iter().map(|url| format!("{url}/{name}"));
+        expect(0, mscr().arg("repair").args(named()));
+        expect(0, mscr().args(["decode", "-f", "-o", &format!("{name}.copy")]).args(named()));
+        let stored = (0..3).flat_map(|i| root.join(format!("d{i}/{name}")).read_dir().unwrap());
+        let files =
+            stored.map(|file| file.unwrap().path()).chain([root.join(format!("{name}.copy"))]);
+        let modes: Vec<u32> =
+            files.map(|f| f.metadata().unwrap().permissions().mode() & 0o777).collect();
+        assert_eq!(modes, [0o600; 7]);
+    }
 }

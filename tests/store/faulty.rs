@@ -3,10 +3,11 @@
 use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::stream::BoxStream;
-use futures_util::{FutureExt, StreamExt, TryStreamExt};
+use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use object_store::memory::InMemory;
 use object_store::path::Path;
 use object_store::*;
@@ -14,6 +15,7 @@ use object_store::*;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
     List,
+    ListAll,
     Get,
     Put,
     Mark,
@@ -32,6 +34,8 @@ pub enum Fault {
     LoseAnswer,
     /// A GET delivers half of its bytes.
     Short,
+    /// The request is silent for this long, several times over, with a sign of life after each.
+    Dawdle(Duration, usize),
     /// The request waits until the gate is closed.
     Wait(Arc<tokio::sync::Semaphore>),
 }
@@ -78,16 +82,21 @@ impl Faulty {
         call: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         let refusal = Err(Error::Generic { store: "faulty", source: "refused".into() });
-        match fault {
+        match &fault {
             Some(Fault::Refuse) => return refusal,
             Some(Fault::Hang) => return std::future::pending().await,
             Some(Fault::LoseAnswer) => return call.await.and(refusal),
             Some(Fault::Wait(gate)) => drop(gate.acquire().await),
-            Some(Fault::Short) | None => {}
+            Some(Fault::Short | Fault::Dawdle(..)) | None => {}
         }
         let Control { at_once, most_at_once, .. } = &*self.control;
         most_at_once.fetch_max(at_once.fetch_add(1, SeqCst) + 1, SeqCst);
         tokio::task::yield_now().await;
+        if let Some(Fault::Dawdle(time, count)) = fault {
+            for _ in 0..count {
+                tokio::time::sleep(time).await;
+            }
+        }
         at_once.fetch_sub(1, SeqCst);
         call.await
     }
@@ -108,7 +117,7 @@ impl fmt::Display for Faulty {
 #[async_trait]
 impl ObjectStore for Faulty {
     async fn put_opts(&self, key: &Path, body: PutPayload, opts: PutOptions) -> Result<PutResult> {
-        let op = if key.extension() == Some("commit") { Op::Mark } else { Op::Put };
+        let op = if key.extension() == Some("mscr") { Op::Put } else { Op::Mark };
         self.pass(self.fault(op), self.inner.put_opts(key, body, opts)).await
     }
 
@@ -149,8 +158,10 @@ impl ObjectStore for Faulty {
         keys.and_then(delete).boxed()
     }
 
-    fn list(&self, _: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        panic!("a recursive listing has no bound")
+    fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
+        let (store, keys) = (self.clone(), self.inner.list(prefix));
+        let keys = async move { store.pass(store.fault(Op::ListAll), async { Ok(keys) }).await };
+        keys.try_flatten_stream().boxed()
     }
 
     async fn list_with_delimiter(&self, prefix: Option<&Path>) -> Result<ListResult> {

@@ -1,10 +1,15 @@
-//! Shards in object stores. The tests of `s3` need the server that `.ci/s3` starts.
+//! Shards in object stores. The tests of `s3` and `s3_faults` need the server that `.ci/s3` starts.
 
+mod cloud;
 mod command;
+mod deleting;
 mod faults;
 mod faulty;
+mod names;
 mod objects;
+mod outages;
 mod proxy;
 mod rig;
 mod s3;
+mod s3_faults;
 mod versions;

@@ -1,9 +1,11 @@
-//! A TCP proxy on loopback that counts what passes between the command and the server.
+//! A TCP proxy on loopback that counts what passes between the command and the server, and
+//! misbehaves on demand. It serves one request on each connection, as moto does.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::thread;
+use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Count {
@@ -14,70 +16,117 @@ pub struct Count {
     pub bytes_down: u64,
 }
 
+pub enum Mischief {
+    /// Answers with this status after this long, without asking the server.
+    Refuse(&'static str, Duration),
+    /// Takes the request, and never answers.
+    Silence,
+    /// Takes the body over a link of so many bytes a second, which all requests share.
+    Throttle(u32),
+    /// Sends white space for this long before the answer, as S3 does while it joins parts.
+    KeepAlive(Duration),
+}
+
+/// It gets the request's first line, such as `GET /bucket?list-type=2 HTTP/1.1`.
+type Rule = Arc<dyn Fn(&str) -> Option<Mischief> + Send + Sync>;
+
+struct Shared {
+    server: SocketAddr,
+    count: Mutex<Count>,
+    rule: Mutex<Rule>,
+    link_is_free: Mutex<Instant>,
+}
+
 pub struct Proxy {
     pub endpoint: String,
-    count: Arc<Mutex<Count>>,
+    shared: Arc<Shared>,
 }
 
 impl Proxy {
     pub fn start(server: SocketAddr) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let endpoint = format!("http://{}", listener.local_addr().unwrap());
-        let count = Arc::new(Mutex::new(Count::default()));
-        let shared = count.clone();
+        let shared = Arc::new(Shared {
+            server,
+            count: Mutex::default(),
+            rule: Mutex::new(Arc::new(|_| None)),
+            link_is_free: Mutex::new(Instant::now()),
+        });
+        let proxy = Self { endpoint, shared: shared.clone() };
         thread::spawn(move || {
             for client in listener.incoming() {
-                let (client, count) = (client.unwrap(), shared.clone());
-                thread::spawn(move || relay(&client, &TcpStream::connect(server).unwrap(), &count));
+                let shared = shared.clone();
+                thread::spawn(move || shared.serve(&client?));
             }
         });
-        Self { endpoint, count }
+        proxy
     }
 
     /// What has passed since the last call.
     pub fn take(&self) -> Count {
-        std::mem::take(&mut self.count.lock().unwrap())
+        std::mem::take(&mut self.shared.count.lock().unwrap())
+    }
+
+    pub fn set(&self, rule: impl Fn(&str) -> Option<Mischief> + Send + Sync + 'static) {
+        *self.shared.rule.lock().unwrap() = Arc::new(rule);
     }
 }
 
-fn relay(client: &TcpStream, server: &TcpStream, count: &Mutex<Count>) {
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            let _ = requests(client, server, count);
-            let _ = server.shutdown(Shutdown::Write);
-        });
-        let _ = answers(server, client, count);
-        let _ = client.shutdown(Shutdown::Both);
-    });
-}
-
-fn requests(client: &TcpStream, mut server: &TcpStream, count: &Mutex<Count>) -> io::Result<()> {
-    let mut client = BufReader::new(client);
-    loop {
-        let mut head = String::new();
+impl Shared {
+    fn serve(&self, mut client: &TcpStream) -> io::Result<()> {
+        let (mut reader, mut head) = (BufReader::new(client), String::new());
         while !head.ends_with("\r\n\r\n") {
-            if client.read_line(&mut head)? == 0 {
+            if reader.read_line(&mut head)? == 0 {
                 return Ok(());
             }
         }
         match head.starts_with("GET ") {
-            true => count.lock().unwrap().gets += 1,
-            false => count.lock().unwrap().other_requests += 1,
+            true => self.count.lock().unwrap().gets += 1,
+            false => self.count.lock().unwrap().other_requests += 1,
         }
-        server.write_all(head.as_bytes())?;
+        let rule = self.rule.lock().unwrap().clone();
+        let mischief = rule(head.lines().next().unwrap());
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
-        io::copy(&mut client.by_ref().take(length.map_or(0, |n| n.parse().unwrap())), &mut server)?;
-    }
-}
-
-fn answers(mut server: &TcpStream, mut client: &TcpStream, count: &Mutex<Count>) -> io::Result<()> {
-    let mut chunk = vec![0; 1 << 16];
-    loop {
-        let len = server.read(&mut chunk)?;
-        if len == 0 {
-            return Ok(());
+        let mut body = vec![0; length.map_or(0, |length| length.parse().unwrap())];
+        for chunk in body.chunks_mut(16 << 10) {
+            reader.read_exact(chunk)?;
+            if let Some(Mischief::Throttle(rate)) = mischief {
+                self.cross_link(Duration::from_secs(chunk.len() as u64) / rate);
+            }
         }
-        count.lock().unwrap().bytes_down += len as u64;
-        client.write_all(&chunk[..len])?;
+
+        let ask_server = || -> io::Result<Vec<u8>> {
+            let (mut server, mut answer) = (TcpStream::connect(self.server)?, Vec::new());
+            server.write_all(&[head.as_bytes(), &body].concat())?;
+            server.read_to_end(&mut answer)?;
+            self.count.lock().unwrap().bytes_down += answer.len() as u64;
+            Ok(answer)
+        };
+        match mischief {
+            None | Some(Mischief::Throttle(_)) => client.write_all(&ask_server()?),
+            Some(Mischief::Silence) => io::copy(&mut reader, &mut io::sink()).map(drop),
+            Some(Mischief::Refuse(status, delay)) => {
+                thread::sleep(delay);
+                let body = format!("<Error><Code>{}</Code></Error>", &status[4..]);
+                write!(client, "HTTP/1.1 {status}\r\nConnection: close\r\n\r\n{body}")
+            }
+            Some(Mischief::KeepAlive(time)) => {
+                let answer = String::from_utf8(ask_server()?).unwrap();
+                write!(client, "HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n")?;
+                for _ in 0..14 {
+                    thread::sleep(time / 14);
+                    client.write_all(b" ")?;
+                }
+                client.write_all(answer.split_once("\r\n\r\n").unwrap().1.as_bytes())
+            }
+        }
+    }
+
+    fn cross_link(&self, time: Duration) {
+        let mut is_free = self.link_is_free.lock().unwrap();
+        let end = Instant::now().max(*is_free) + time;
+        *is_free = end;
+        drop(is_free);
+        thread::sleep(end.saturating_duration_since(Instant::now()));
     }
 }

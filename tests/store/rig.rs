@@ -10,7 +10,7 @@ use mscr::{Code, Family};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 
-use crate::faulty::{Control, Faulty};
+use crate::faulty::{Control, Fault, Faulty, Op};
 
 pub const NAME: &str = "photos/a b.tar";
 
@@ -32,6 +32,17 @@ pub async fn contents(backend: &dyn ObjectStore) -> BTreeMap<Path, Vec<u8>> {
         all.insert(meta.location, bytes.to_vec());
     }
     all
+}
+
+pub async fn get(store: &Store, name: &str) -> Result<Vec<u8>> {
+    let mut data = Vec::new();
+    store.decode(name, Output::Writer(&mut data), &Options::new()).await.map(|_| data)
+}
+
+/// Stores at 2+1.
+pub async fn put(store: &Store, name: &str, mut data: &[u8]) -> ObjectInfo {
+    let format = Format::new(Code::builder(2, 1));
+    store.encode(Input::Reader(&mut data), name, &format, &force()).await.unwrap()
 }
 
 pub struct Rig {
@@ -64,8 +75,12 @@ impl Rig {
     }
 
     pub async fn get(&self) -> Result<Vec<u8>> {
-        let mut data = Vec::new();
-        self.store.decode(NAME, Output::Writer(&mut data), &Options::new()).await.map(|_| data)
+        get(&self.store, NAME).await
+    }
+
+    /// Makes the first `count` locations fail in one kind of request.
+    pub fn fail(&self, count: usize, op: Op, fault: Fault) {
+        self.control.set(move |disk, kind| (disk < count && kind == op).then(|| fault.clone()));
     }
 
     pub async fn is_healthy(&self) -> bool {

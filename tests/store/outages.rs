@@ -1,0 +1,115 @@
+//! Back ends that are slow or out of reach, and hold good data all the same.
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use mscr::Code;
+use mscr::store::Output;
+use mscr::stream::{Error, Findings, Format, Options};
+
+use crate::faulty::{Fault, Op};
+use crate::rig::{NAME, Rig, force, random};
+
+const TICK: Duration = Duration::from_millis(20);
+
+fn unreachable(findings: &Findings) -> Vec<usize> {
+    assert!(findings.missing.is_empty() && findings.damaged().next().is_none(), "{findings:?}");
+    findings.unreachable.iter().map(|shard| shard.index).collect()
+}
+
+#[tokio::test]
+async fn a_shard_that_cannot_be_fetched_is_unreachable_and_is_not_rewritten() {
+    let rig = Rig::new(4, 2);
+    rig.put(&random(100_000, 1)).await.unwrap();
+    let reversed = Rig::store_on(rig.disks.iter().rev());
+    for (store, op) in [(&rig.store, Op::List), (&reversed, Op::List), (&rig.store, Op::Get)] {
+        rig.control.set(move |disk, kind| {
+            assert_ne!(kind, Op::Put);
+            (disk == 1 && kind == op).then_some(Fault::Refuse)
+        });
+        let findings = store.verify(NAME, &Options::new()).await.unwrap().findings;
+        assert!(unreachable(&findings) == [1] && !findings.is_healthy());
+        assert!(findings.unreachable[0].to_string().contains("refused"));
+        let error = store.repair(NAME, &Options::new()).await.unwrap_err().to_string();
+        assert!(error.contains("disk1") && error.contains("refused"), "{error}");
+    }
+    rig.control.set(|disk, op| (disk == 1 && op == Op::Get).then_some(Fault::Refuse));
+    assert_eq!(rig.store.repair(NAME, &force().scan(false)).await.unwrap().rebuilt, [1]);
+}
+
+#[tokio::test]
+async fn an_outage_is_not_a_missing_object() {
+    let rig = Rig::new(4, 2);
+    rig.fail(2, Op::List, Fault::Refuse);
+    assert!(matches!(rig.get().await, Err(Error::NoShards(_))));
+    rig.control.heal();
+    rig.put(b"there").await.unwrap();
+    for op in [Op::List, Op::Get] {
+        rig.fail(6, op, Fault::Refuse);
+        let error = rig.get().await.unwrap_err();
+        assert!(matches!(error, Error::Io { .. }) && error.to_string().contains("refused"));
+        rig.fail(3, op, Fault::Refuse);
+        let Err(Error::Unrecoverable { findings, .. }) = rig.get().await else { panic!() };
+        assert_eq!(unreachable(&findings), [0, 1, 2]);
+    }
+}
+
+#[tokio::test]
+async fn a_read_does_not_wait_for_silent_locations() {
+    let (mut rig, data) = (Rig::new(4, 2), random(100_000, 2));
+    rig.put(&data).await.unwrap();
+    rig.store = rig.store.timeout(Duration::MAX);
+    for op in [Op::List, Op::Get] {
+        rig.fail(2, op, Fault::Hang);
+        let (mut copy, options) = (Vec::new(), Options::new());
+        let decode = rig.store.decode(NAME, Output::Writer(&mut copy), &options);
+        let report = tokio::time::timeout(Duration::from_secs(60), decode).await.unwrap().unwrap();
+        assert!(copy == data && unreachable(&report.findings) == [0, 1]);
+    }
+}
+
+#[tokio::test]
+async fn a_read_goes_back_for_slow_locations_when_it_meets_damage() {
+    let (rig, data) = (Rig::new(4, 2), random(400_000, 3));
+    rig.put(&data).await.unwrap();
+    // Late enough for a part of the object to have gone to the stream.
+    rig.edit(2, |bytes| bytes[80_000] ^= 1).await;
+    rig.fail(2, Op::List, Fault::Dawdle(30 * TICK, 1));
+    assert!(rig.get().await.unwrap() == data);
+}
+
+#[tokio::test]
+async fn quick_locations_with_an_old_version_do_not_win() {
+    let rig = Rig::new(2, 4);
+    rig.put(b"old").await.unwrap();
+    // Every location keeps the old version, and the first has no other.
+    rig.control.set(|disk, op| (disk == 0 || op == Op::Delete).then_some(Fault::Refuse));
+    rig.put(b"new").await.unwrap();
+    rig.control.set(|disk, op| (disk > 0 && op == Op::List).then_some(Fault::Dawdle(30 * TICK, 1)));
+    assert_eq!(rig.get().await.unwrap(), b"new");
+}
+
+#[tokio::test]
+async fn an_upload_may_take_any_time_but_not_in_silence() {
+    let mut rig = Rig::with(2, Format::new(Code::builder(1, 1)));
+    rig.store = rig.store.timeout(2 * TICK);
+    rig.fail(2, Op::Put, Fault::Dawdle(TICK, 40));
+    rig.put(b"slow").await.unwrap();
+    rig.fail(2, Op::Put, Fault::Hang);
+    assert!(rig.put(b"silent").await.unwrap_err().to_string().contains("no answer in 240ms"));
+    // A client that retries for ever is not silent, and is cut off all the same.
+    rig.fail(2, Op::List, Fault::Dawdle(TICK / 4, usize::MAX));
+    assert!(rig.get().await.unwrap_err().to_string().contains("no answer"));
+}
+
+#[tokio::test]
+async fn slow_uploads_do_not_share_their_link_with_many_others() {
+    let (mut rig, data) = (Rig::with(1, Format::new(Code::builder(1, 7))), random(4 << 20, 4));
+    rig.fail(1, Op::Put, Fault::Dawdle(TICK, 3));
+    for (timeout, most) in [(2 * TICK, 2..=2), (Duration::MAX, 4..=8)] {
+        rig.store = rig.store.timeout(timeout);
+        rig.wipe(0).await;
+        rig.put(&data).await.unwrap();
+        assert!(most.contains(&rig.control.most_at_once.swap(0, SeqCst)));
+    }
+}
