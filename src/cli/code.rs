@@ -87,6 +87,11 @@ pub struct CodeArgs {
 }
 
 impl CodeArgs {
+    /// Whether the family is left open, and `coupled` fits the other flags.
+    pub fn leave_room_for_coupled(&self) -> bool {
+        self.family.is_none() && self.builder().family(Family::Coupled).build().is_ok()
+    }
+
     pub fn builder(&self) -> CodeBuilder {
         let mut builder =
             Code::builder(self.data_shards.unwrap_or(10), self.parity_shards.unwrap_or(4));

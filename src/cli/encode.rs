@@ -66,7 +66,11 @@ pub fn run(args: Args) -> Outcome {
         format = format.row_bytes(bytes.try_into().unwrap_or(usize::MAX));
     }
     if let Some(remote) = remote {
-        return remote.encode(input, name, &format, args.write.options());
+        let status = remote.encode(input, name, &format, args.write.options())?;
+        if args.code.leave_room_for_coupled() {
+            print::note("hint: in object stores, `--code coupled` repairs more cheaply");
+        }
+        return Ok(status);
     }
     let object = stream::encode(input, folder, name, &format, &args.write.options())?;
     let (count, each) = (object.shards.len(), size::show(object.file_bytes));

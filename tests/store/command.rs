@@ -143,6 +143,17 @@ fn list_shows_every_object_and_delete_takes_only_an_exact_name() {
     run(0, &["verify"]);
 }
 
+#[test]
+fn encode_suggests_coupled_only_where_it_could_be_taken() {
+    let folder = tempfile::tempdir().unwrap();
+    let (_port, mscr) = offline(folder.path());
+    let url = format!("-o=file://{}/d", folder.path().display());
+    for (flag, lines) in [("-m4", 1), ("--code=paired", 0), ("-m1", 0)] {
+        let text = messages(expect(0, mscr().args(["encode", "-", "-f", &url, flag])));
+        assert_eq!(text.lines().filter(|line| line.contains("coupled")).count(), lines, "{text}");
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn a_private_file_has_private_shards_and_copies() {
