@@ -1,38 +1,26 @@
 //! Erasure coding whose lost shards are rebuilt with the least possible network traffic, even when
 //! several are lost at once.
 //!
-//! A [`Code`] encodes k data shards into m parity shards, and any k of them reconstruct the rest. A
-//! [`Plan`] rebuilds lost shards from small messages in place of whole shards. Both work on the
-//! caller's buffers, with no I/O.
+//! A [`Code`] encodes k data shards into m parity shards, and any k of them give back the rest. It
+//! works on the caller's buffers, with no I/O.
 //!
 //! ```
-//! use mscr::{Code, Shard};
+//! let code = mscr::Code::new(10, 4)?;
+//! let shards = code.encode_object(b"any bytes")?;
 //!
-//! let code = Code::new(10, 4)?;
-//! let len = code.shard_len(3_000_000);
-//! let mut shards: Vec<Vec<u8>> = (0..14).map(|i| vec![i; len]).collect();
-//! let (data, parity) = shards.split_at_mut(10);
-//! code.encode(data, parity)?;
-//!
-//! // Shards 0 and 1 are lost.
-//! let plan = code.plan(&[0, 1], &[2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13])?;
-//! let mut inbox = Vec::new();
-//! for &helper in plan.helpers() {
-//!     let mut outbox = plan.outbox(helper, len)?;
-//!     plan.send(&shards[helper], &mut outbox)?;
-//!     inbox.extend(outbox);
-//! }
-//! let mut lost = [0, 1].map(|index| Shard { index, bytes: vec![0; len] });
-//! plan.repair(&inbox, &mut lost)?;
-//!
-//! assert!(lost.iter().all(|shard| shard.bytes == shards[shard.index]));
-//! let moved: usize = inbox.iter().map(|message| message.bytes.len()).sum();
-//! assert!(moved < 8 * len, "Reed–Solomon moves 10 shards");
+//! let mut found: Vec<Option<Vec<u8>>> = shards.into_iter().map(Some).collect();
+//! found[..4].fill(None);
+//! assert_eq!(code.decode_object(&found)?, b"any bytes");
 //! # Ok::<(), mscr::Error>(())
 //! ```
 //!
-//! [`Plan`] also has the roles for a repair on separate nodes, and [`CodeBuilder`] the choice of
-//! [`Family`].
+//! | to | see |
+//! |---|---|
+//! | encode and reconstruct your own buffers | [`Code`], [`ShardBuffer`] |
+//! | choose a [`Family`], or another library's [`Matrix`] | [`CodeBuilder`] |
+//! | serve a degraded read, or repair from plain reads | [`ReadPlan`] |
+//! | repair several shards with the least traffic | [`Plan`] |
+//! | overwrite part of a shard | [`UpdatePlan`] |
 //!
 //! # Features
 //!

@@ -41,6 +41,7 @@ impl<'a> Search<'a> {
     /// Adds the checks of `rows`. Returns false if it had to give up.
     pub fn add(&mut self, mut rows: Vec<usize>) -> bool {
         self.order.sort(&mut rows);
+        self.solver.reserve(rows.len());
         rows.into_iter().all(|row| {
             if self.added.insert(row) {
                 self.solver.add_row(row);

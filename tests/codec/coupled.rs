@@ -88,7 +88,9 @@ fn samples_at_other_shapes_are_reconstructed_and_repaired() {
 /// slabs by rank alone, reads for each lost set. Plans also drop what no wanted symbol depends on.
 #[test]
 fn no_lost_set_reads_more_than_in_the_model() {
-    for line in include_str!("model_reads.txt").lines() {
+    let lines: Vec<&str> = include_str!("model_reads.txt").lines().collect();
+    assert_eq!(lines.len(), 18);
+    for line in lines {
         let words: Vec<&str> = line.split(' ').collect();
         let (code, h): (Code, usize) = (words[0].parse().unwrap(), words[1].parse().unwrap());
         let (stripe, sets) = (Stripe::new(&code, 12), subsets(&others(&code, &[]), h));

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use fastrand::Rng;
 use mscr::{Code, Family, Matrix, Prefer};
 
-use crate::stripe::{one_of_each, others, subsets};
+use crate::stripe::{Stripe, one_of_each, others, subsets};
 
 #[test]
 fn both_forms_are_frozen() {
@@ -106,4 +106,66 @@ fn different_plans_have_different_ids() {
     };
     assert_eq!(id(&[0, 1], Prefer::Traffic), id(&[1, 0], Prefer::Traffic));
     assert_ne!(id(&[0, 1], Prefer::Traffic), id(&[0, 1], Prefer::Reads));
+}
+
+/// An id covers the rows that each helper reads. If this fails, versions would repair with each
+/// other's wrong rows: fix the planner, and never these numbers.
+#[test]
+fn plans_by_reading_and_their_ids_are_frozen() {
+    let codes = [
+        "coupled:10+4",
+        "coupled:6+3",
+        "coupled:8+3,gf=16",
+        "coupled:4+2",
+        "coupled:6+6",
+        "coupled:3+7,d=8",
+        "coupled:6+4,g=3",
+        "paired:6+4",
+        "paired:3+3,d=5",
+        "paired:2+6",
+        "diagonal:6+3,g=3",
+        "rs:4+3,matrix=zfec",
+    ];
+    let digests = codes.map(|code| {
+        let (code, mut digest): (Code, u64) = (code.parse().unwrap(), 0);
+        for down in (1..=code.parity_shards().min(3)).flat_map(|h| subsets(&others(&code, &[]), h))
+        {
+            for lost in [&down[..], &down[..down.len().div_ceil(2)]] {
+                let plan =
+                    code.plan_preferring(lost, &others(&code, &down), Prefer::Reads).unwrap();
+                digest = digest.wrapping_mul(31).wrapping_add(plan.id());
+            }
+        }
+        digest
+    });
+    let recorded = [
+        0xE40E_666A_DEBC_3486,
+        0x0FE5_0EA2_495D_0CDC,
+        0x1856_4C3B_C5EE_4C61,
+        0xD1D5_C3F1_AFC9_B8F4,
+        0x2D39_71BB_1281_CB44,
+        0x2E39_A87E_3057_1016,
+        0x1606_A184_75BF_9E54,
+        0x05C2_FC90_06EC_4553,
+        0xCA68_A318_78A3_EE06,
+        0xC9B7_A1E1_7A26_9167,
+        0x0DFB_6F1D_1C90_FFE3,
+        0x1A1B_58F9_222B_0C4A,
+    ];
+    assert_eq!(digests, recorded, "{digests:#X?}");
+}
+
+#[test]
+fn a_reading_helper_sends_each_new_node_its_slice_of_the_rows_read() {
+    let stripe = Stripe::new(&"coupled:10+4".parse().unwrap(), 7);
+    let plan = stripe.code.plan(&[2, 9], &others(&stripe.code, &[2, 9])).unwrap();
+    for &helper in plan.helpers() {
+        let (shard, mut outbox) =
+            (&stripe.shards[helper], plan.outbox(helper, stripe.len).unwrap());
+        plan.send(shard, &mut outbox).unwrap();
+        let ranges = plan.read_ranges(helper, stripe.len).unwrap();
+        let rows = || ranges.iter().flat_map(|range| shard[range.clone()].chunks(7));
+        assert!(rows().flat_map(|row| &row[..4]).eq(&outbox[0].bytes));
+        assert!(rows().flat_map(|row| row[4..].iter().chain(&[0])).eq(&outbox[1].bytes));
+    }
 }

@@ -9,8 +9,6 @@ mod equations;
 mod recipe;
 mod tie;
 
-use std::cmp::Reverse;
-
 use rustc_hash::FxHashMap;
 
 use equations::{Column, Equations};
@@ -80,6 +78,13 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// Makes room for the symbols of `rows` more rows.
+    pub fn reserve(&mut self, rows: usize) {
+        let symbols = (rows * self.code.total_shards).min(1 << 16);
+        self.variables.reserve(symbols);
+        self.entries.reserve(symbols);
+    }
+
     /// Uses the checks of a row that has not been added before.
     pub fn add_row(&mut self, row: usize) {
         let mut terms = std::mem::take(&mut self.terms);
@@ -87,18 +92,21 @@ impl<'a> Solver<'a> {
         let named: Vec<Variable> = terms.iter().map(|term| self.variable(term.symbol)).collect();
 
         // A row's own symbols first, since the others have rows of their own. Then parity first.
-        let mut order: Vec<usize> = (0..terms.len()).collect();
-        order.sort_by_key(|&at| {
-            let Symbol { node, row: from } = terms[at].symbol;
+        let rank = |(at, term): (usize, &Term)| {
             let need: u8 = match self.state(named[at]) {
                 State::Free(_) => 0,
                 State::Unread { is_remote: true } => 1,
                 State::Unread { is_remote: false } => 2,
                 _ => 3,
             };
-            (need, from != row, Reverse(node))
-        });
-        let points = order.iter().map(|&at| terms[at].locator.point);
+            // Packed, since sorting on tuples takes a tenth of a plan's time.
+            let node = u64::from(!(term.symbol.node as u16));
+            u64::from(2 * need + u8::from(term.symbol.row != row)) << 48 | node << 32 | at as u64
+        };
+        let mut order: Vec<u64> = terms.iter().enumerate().map(rank).collect();
+        order.sort_unstable();
+        let order = order.iter().map(|&rank| rank as u32 as usize);
+        let points = order.clone().map(|at| terms[at].locator.point);
         let mut equations = Equations::new(self.code.field, self.code.checks(), points);
         let mut tied: Vec<(&Tie, Term)> = Vec::new();
         for at in order {
