@@ -1,7 +1,7 @@
 //! The flags that choose a code.
 
 use clap::ValueEnum;
-use mscr::{Code, CodeBuilder, Family, Field};
+use mscr::{Code, CodeBuilder, Family, Field, Matrix};
 
 use super::outcome::Failure;
 
@@ -9,7 +9,9 @@ use super::outcome::Failure;
 enum FamilyName {
     /// The least repair traffic for any number of losses
     Paired,
-    /// Near that, for wide stripes
+    /// The fewest reads for one loss, from helpers that only read
+    Coupled,
+    /// Near the least traffic, for wide stripes
     Diagonal,
     /// Reed-Solomon, as reed-solomon-erasure writes it
     Rs,
@@ -67,14 +69,18 @@ pub struct CodeArgs {
     #[arg(short = 'd', long, value_name = "HELPERS", help_heading = "Code")]
     max_helpers: Option<usize>,
     /// The family [default: picked to suit the shards and the size]
-    #[arg(long = "code", value_name = "FAMILY", help_heading = "Code")]
+    #[arg(long = "code", value_name = "FAMILY", ignore_case = true, help_heading = "Code")]
     family: Option<FamilyName>,
     /// Bits in a symbol [default: the fewest that suffice]
     #[arg(long, value_name = "BITS", help_heading = "Code")]
     field: Option<FieldBits>,
-    /// Digits of a diagonal code
+    /// Digits of a diagonal or coupled code: more read less, and need more rows
     #[arg(long, value_name = "G", help_heading = "Code")]
     digits: Option<usize>,
+    /// The matrix of raw rs shards: backblaze (the default), isal-cauchy, isal-vandermonde,
+    /// jerasure, zfec, or m rows of k entries in hexadecimal
+    #[arg(long, value_parser = str::parse::<Matrix>, help_heading = "Code")]
+    matrix: Option<Matrix>,
     /// Add a part of a paper code that repairs these shards from D helpers
     #[arg(long, value_name = "0,1:D", value_parser = parse_set, help_heading = "Code")]
     set: Vec<Set>,
@@ -98,6 +104,7 @@ impl CodeArgs {
         if let Some(family) = self.family {
             builder = builder.family(match family {
                 FamilyName::Paired => Family::Paired,
+                FamilyName::Coupled => Family::Coupled,
                 FamilyName::Diagonal => Family::Diagonal,
                 FamilyName::Rs => Family::Rs,
                 FamilyName::Paper => Family::Paper,
@@ -114,6 +121,9 @@ impl CodeArgs {
         }
         if let Some(digits) = self.digits {
             builder = builder.digits(digits);
+        }
+        if let Some(matrix) = &self.matrix {
+            builder = builder.matrix(matrix.clone());
         }
         builder = self.set.iter().fold(builder, |b, set| b.set(&set.lost, set.helpers));
         builder = self.any.iter().fold(builder, |b, any| b.any(any.lost, any.helpers));

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use mscr::stream::{self, Output, raw};
 
 use super::code::RawArgs;
+use super::objects::PickArgs;
 use super::outcome::{Outcome, Status};
 use super::work::WriteArgs;
 use super::{print, remote, size};
@@ -16,6 +17,7 @@ use super::{print, remote, size};
 Examples:
   mscr decode shards -o photo.tar
   mscr decode /mnt/disk*/shards -o - | tar x
+  mscr decode shards --name photo.tar -o copy.tar   one of several objects
   mscr decode shards --range 4MiB-5MiB -o part
   mscr decode plain --raw --code rs --length 1234567 -o photo.tar")]
 pub struct Args {
@@ -26,8 +28,10 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Only these bytes, both ends included; without END, all the rest
-    #[arg(long, value_name = "START-END", value_parser = size::parse_range, conflicts_with = "raw")]
+    #[arg(long, value_name = "START-END", value_parser = size::parse_range)]
     range: Option<RangeInclusive<u64>>,
+    #[command(flatten)]
+    pick: PickArgs,
     #[command(flatten)]
     write: WriteArgs,
     #[command(flatten)]
@@ -46,11 +50,14 @@ pub fn run(args: Args) -> Outcome {
         true => Output::Writer(&mut stdout),
         false => Output::File(&args.output),
     };
-    let (paths, options) = (&args.paths, args.write.options());
+    let (paths, options) = (&args.paths, args.pick.apply(args.write.options()));
     let code = args.raw.code()?;
     let report = match (args.remote.open(paths, code.is_some())?, &code, args.range) {
-        (Some(remote), _, range) => remote.decode(range, output, &options),
-        (None, Some(code), _) => raw::decode(paths, code, args.length, output, &options),
+        (Some(remote), _, range) => args.pick.among(remote)?.decode(range, output, &options),
+        (None, Some(code), Some(range)) => {
+            raw::decode_range(paths, code, args.length, range, output, &options)
+        }
+        (None, Some(code), None) => raw::decode(paths, code, args.length, output, &options),
         (None, None, Some(range)) => stream::decode_range(paths, range, output, &options),
         (None, None, None) => stream::decode(paths, output, &options),
     }?;

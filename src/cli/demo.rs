@@ -1,6 +1,5 @@
 //! `mscr demo`.
 
-mod interrupt;
 mod trial;
 
 use std::fs::File;
@@ -10,12 +9,11 @@ use std::path::{Path, PathBuf};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mscr::Family;
 
-use self::interrupt::Interrupt;
 use self::trial::{DATA_SHARDS, DROPPED, LOSSES, PARITY_SHARDS, Traffic, Trial};
 use super::chart::{Tone, bar};
 use super::outcome::{Failure, Outcome, Status};
 use super::role::is_dash;
-use super::{print, size};
+use super::{interrupt, print, size};
 
 const SAMPLE_LEN: usize = 40 << 20;
 /// A larger input is tried in parts, which bounds memory and temporary space.
@@ -37,8 +35,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let (mut trial, interrupt) = (Trial::default(), Interrupt::watch());
-    let mut add = |part: &[u8]| interrupt.guard(|| trial.add(part));
+    let mut trial = Trial::default();
+    let mut add = |part: &[u8]| interrupt::put_off(|| trial.add(part));
     match &args.file {
         Some(path) => each_part(path, add),
         None => add(&sample()),

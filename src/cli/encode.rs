@@ -4,10 +4,11 @@ use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::PathBuf;
 
+use mscr::Code;
 use mscr::stream::{self, Format, Input, raw};
 
 use super::code::CodeArgs;
-use super::outcome::{Failure, Outcome, Status};
+use super::outcome::{Outcome, Status};
 use super::work::WriteArgs;
 use super::{print, remote, size};
 
@@ -17,13 +18,14 @@ use super::{print, remote, size};
 Examples:
   mscr encode photo.tar -o shards                  10+4, with a code picked to suit
   mscr encode photo.tar -o shards -k 6 -m 3 -d 8   less repair traffic from more helpers
+  mscr encode photo.tar -o=/mnt/disk{01..14}/shards   one shard on each disk
   tar c photos | mscr encode - -o shards --name photos.tar
   mscr encode photo.tar -o=s3://disk{01..14}/shards --row-bytes 256KiB
   mscr encode photo.tar -o plain --code rs --raw   as reed-solomon-erasure would")]
 pub struct Args {
     /// The file, or - for standard input
     file: PathBuf,
-    /// The folder for the shards, which is created if need be; or a URL, repeated for each location
+    /// The folder for the shards, which is created if need be, or a URL; repeat it for each disk or location
     #[arg(short, long, value_name = "DIR", required = true)]
     output: Vec<PathBuf>,
     /// What the shards' names start with [default: the file's name, or stdin]
@@ -51,14 +53,11 @@ pub fn run(args: Args) -> Outcome {
     };
     let name = args.name.as_deref().or(own_name).unwrap_or(OsStr::new("stdin"));
     let remote = args.remote.open(&args.output, args.raw)?;
-    if remote.is_none() && args.output.len() > 1 {
-        return Err(Failure::Usage("give one folder, or several URLs".into()));
-    }
-    let folder = &args.output[0];
+    let folders = &args.output;
     if args.raw {
         let code = args.code.builder().build()?;
-        let shards = raw::encode(input, folder, name, &code, &args.write.options())?;
-        print::note(format_args!("wrote {} raw shards to {folder:?}: {code}", shards.len()));
+        let count = raw::encode_across(input, folders, name, &code, &args.write.options())?.len();
+        report(&format!("{count} raw shards"), folders, &code);
         return Ok(Status::Fine);
     }
     let mut format = Format::new(args.code.builder());
@@ -72,8 +71,22 @@ pub fn run(args: Args) -> Outcome {
         }
         return Ok(status);
     }
-    let object = stream::encode(input, folder, name, &format, &args.write.options())?;
+    let object = stream::encode_across(input, folders, name, &format, &args.write.options())?;
     let (count, each) = (object.shards.len(), size::show(object.file_bytes));
-    print::note(format_args!("wrote {count} shards of {each} to {folder:?}: {}", object.code));
+    report(&format!("{count} shards of {each}"), folders, &object.code);
     Ok(Status::Fine)
+}
+
+fn report(shards: &str, folders: &[PathBuf], code: &Code) {
+    if let [folder] = folders {
+        return print::note(format_args!("wrote {shards} to {folder:?}: {code}"));
+    }
+    print::note(format_args!("wrote {shards} to {} folders: {code}", folders.len()));
+    let most = code.total_shards().div_ceil(folders.len());
+    if most > code.parity_shards() {
+        let first = &folders[0];
+        print::note(format_args!(
+            "warning: {first:?} holds {most} shards, too many to lose at once"
+        ));
+    }
 }

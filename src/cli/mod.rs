@@ -8,7 +8,9 @@ mod delete;
 mod demo;
 mod encode;
 mod info;
+mod interrupt;
 mod list;
+mod objects;
 mod outcome;
 mod plan;
 mod print;
@@ -65,7 +67,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
     prepare_process();
-    outcome::exit_code(match command {
+    let outcome = match command {
         Command::Demo(args) => demo::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Encode(args) => encode::run(args),
@@ -79,6 +81,14 @@ pub fn main() -> ExitCode {
         Command::Send(args) => send::run(args),
         Command::Rebuild(args) => rebuild::run(args),
         Command::Completions(args) => completions::run(args),
+    };
+    interrupt::give_way();
+    ExitCode::from(match outcome {
+        Ok(status) => status as u8,
+        Err(failure) => {
+            print::note(format_args!("error: {}", failure.message()));
+            failure.exit_code()
+        }
     })
 }
 
@@ -87,8 +97,8 @@ pub fn main() -> ExitCode {
 fn prepare_process() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-    // Every shard is an open file, and there may be 4,096 of them, each with a replacement.
-    const OPEN_FILES: u64 = 10_000;
+    // There may be 4,096 shards, each with a replacement, and up to half of the limit is kept open.
+    const OPEN_FILES: u64 = 20_000;
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     if current.is_some_and(|current| current < OPEN_FILES) {
         let current = Some(maximum.unwrap_or(OPEN_FILES).min(OPEN_FILES));
@@ -96,6 +106,7 @@ fn prepare_process() {
     }
     // A file size limit then fails the write, which is cleaned up after, and does not kill us.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
+    interrupt::watch();
 }
 
 #[cfg(not(unix))]

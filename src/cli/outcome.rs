@@ -1,16 +1,12 @@
 //! How a subcommand ends, and the exit code for it.
 
-use std::process::ExitCode;
-
 use mscr::stream;
-
-use super::print;
 
 /// What a subcommand returns.
 pub type Outcome = Result<Status, Failure>;
 
 /// The end of a subcommand that has said all there is to say.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     Fine = 0,
     Repairable = 1,
@@ -21,6 +17,21 @@ pub enum Failure {
     /// The arguments cannot work, whatever is stored.
     Usage(String),
     Failed(String),
+}
+
+impl Failure {
+    pub fn message(&self) -> &str {
+        match self {
+            Self::Usage(message) | Self::Failed(message) => message,
+        }
+    }
+
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Usage(_) => 2,
+            Self::Failed(_) => 3,
+        }
+    }
 }
 
 impl From<mscr::Error> for Failure {
@@ -41,6 +52,9 @@ impl From<stream::Error> for Failure {
             stream::Error::Code(error) => error.into(),
             stream::Error::Invalid(problem) => Self::Usage(problem),
             stream::Error::Exists(_) => Self::Failed(format!("{error} with --force")),
+            stream::Error::SeveralObjects(_) => {
+                Self::Failed(format!("{error}\npick one with --name, as in --name photo.tar"))
+            }
             stream::Error::NoShards(ref files) if files.iter().any(is_raw) => {
                 Self::Failed(format!(
                     "{error}\nraw shards need --raw, and the code flags that they were encoded with"
@@ -53,14 +67,4 @@ impl From<stream::Error> for Failure {
 
 fn is_raw(file: &stream::Ignored) -> bool {
     file.path.extension().is_some_and(|extension| extension == "raw")
-}
-
-pub fn exit_code(outcome: Outcome) -> ExitCode {
-    let (code, message) = match outcome {
-        Ok(status) => return ExitCode::from(status as u8),
-        Err(Failure::Usage(message)) => (2, message),
-        Err(Failure::Failed(message)) => (3, message),
-    };
-    print::note(format_args!("error: {message}"));
-    ExitCode::from(code)
 }

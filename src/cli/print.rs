@@ -101,6 +101,16 @@ pub fn ignored_json(ignored: &[Ignored]) -> Value {
     ignored.iter().map(file).collect()
 }
 
+/// The fields that `verify` and `repair` share.
+pub fn findings_json(findings: &Findings) -> Value {
+    json!({
+        "missing": findings.missing,
+        "damaged": shards_json(findings.damaged()),
+        "unreachable": shards_json(&findings.unreachable),
+        "ignored": ignored_json(&findings.ignored),
+    })
+}
+
 /// One line for each thing that is wrong or was passed over.
 pub fn problems(findings: &Findings) -> impl Iterator<Item = String> {
     let missing = findings.missing.iter().map(|index| format!("missing: shard {index}"));

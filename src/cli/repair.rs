@@ -1,16 +1,17 @@
 //! `mscr repair`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use mscr::stream::{self, RepairReport, raw};
-use serde_json::json;
+use mscr::stream::{Error, Options, RepairReport};
+use serde_json::{Value, json};
 
 use super::code::RawArgs;
-use super::outcome::{Failure, Outcome, Status};
+use super::objects::{Batch, Done, PickArgs, Report, merged};
+use super::outcome::{Outcome, Status};
 use super::work::WriteArgs;
 use super::{print, remote, size};
 
-/// Rebuild the shards that are missing or damaged, beside the others
+/// Rebuild the shards that are missing or damaged, of every object there
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -31,6 +32,8 @@ pub struct Args {
     #[arg(long)]
     no_scan: bool,
     #[command(flatten)]
+    pick: PickArgs,
+    #[command(flatten)]
     write: WriteArgs,
     #[command(flatten)]
     remote: remote::RemoteArgs,
@@ -39,63 +42,84 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut options = args.write.options();
-    if args.scan || args.no_scan {
-        options = options.scan(args.scan);
-    }
     let code = args.raw.code()?;
-    let report = match (args.remote.open(&args.paths, code.is_some())?, &code) {
-        (Some(remote), _) => remote.repair(&options),
-        (None, Some(code)) => raw::repair(&args.paths, code, &options),
-        (None, None) => stream::repair(&args.paths, &options),
-    }?;
-    drop(options);
-    print::warn_if_unchecked(code.as_ref(), &report.findings);
-    if args.json { print_json(&report) } else { print_text(&report) }?;
-    Ok(Status::Fine)
+    let batch = Batch::find(&args.paths, &args.pick, &args.remote, code.as_ref())?;
+    batch.run(args.json, |object| {
+        let outcome = object.repair(&args.options());
+        let report = match &outcome {
+            Ok(report) => Some(report.clone()),
+            Err(Error::Incomplete { report, .. }) => Some(RepairReport::clone(report)),
+            Err(_) => None,
+        };
+        if let Some(report) = &report {
+            print::warn_if_unchecked(code.as_ref(), &report.findings);
+            report.crowded.iter().for_each(|path| warn_of_crowding(path));
+        }
+        Done { report: report.map(Repaired), error: outcome.err() }
+    })
 }
 
-fn print_json(report: &RepairReport) -> Result<(), Failure> {
-    let written: Vec<_> =
-        report.written.iter().map(|shard| print::path_json(&shard.path)).collect();
-    print::json(&json!({
-        "rebuilt": report.rebuilt,
-        "written": written,
-        "helpers": report.helpers,
-        "degraded": report.degraded,
-        "shard_bytes": report.shard_bytes,
-        "traffic_bytes": report.traffic_bytes,
-        "bound_bytes": report.bound_bytes,
-        "read_bytes": report.read_bytes,
-        "scan_bytes": report.scan_bytes,
-        "missing": report.findings.missing,
-        "damaged": print::shards_json(report.findings.damaged()),
-        "ignored": print::ignored_json(&report.findings.ignored),
-    }))
+impl Args {
+    fn options(&self) -> Options {
+        let options = self.pick.apply(self.write.options());
+        if self.scan || self.no_scan { options.scan(self.scan) } else { options }
+    }
 }
 
-fn print_text(report: &RepairReport) -> Result<(), Failure> {
-    print::problems(&report.findings).try_for_each(print::line)?;
-    if report.written.is_empty() {
-        return print::line("nothing to repair");
+fn warn_of_crowding(path: &Path) {
+    print::note(format_args!(
+        "warning: {path:?} shares its folder or disk with another shard, so one failure can take \
+         both; move it to a disk of its own"
+    ));
+}
+
+struct Repaired(RepairReport);
+
+impl Report for Repaired {
+    const STATUSES: [&str; 3] = ["ok", "repairable", "failed"];
+
+    fn outcome(&self) -> Outcome {
+        Ok(Status::Fine)
     }
-    report.written.iter().try_for_each(|shard| print::line(format_args!("rebuilt: {shard}")))?;
-    if report.helpers.is_empty() {
-        return Ok(());
+
+    fn lines(&self) -> Vec<String> {
+        let report = &self.0;
+        let mut lines: Vec<String> = print::problems(&report.findings).collect();
+        lines.extend(report.written.iter().map(|shard| format!("rebuilt: {shard}")));
+        if report.written.is_empty() {
+            lines.push("nothing to repair".into());
+        } else if !report.helpers.is_empty() {
+            let shards = |bytes: u64| bytes as f64 / report.shard_bytes as f64;
+            lines.push(format!(
+                "{} helpers read {:.2} shards; the repair moved {:.2} shards ({}), and the bound is {:.2}",
+                report.helpers.len(),
+                shards(report.read_bytes),
+                shards(report.traffic_bytes),
+                size::show(report.traffic_bytes),
+                shards(report.bound_bytes),
+            ));
+            let costlier =
+                "too few helpers were left for this code's best scheme, so a costlier one ran";
+            lines.extend(report.degraded.then(|| costlier.into()));
+        }
+        lines
     }
-    let shards = |bytes: u64| bytes as f64 / report.shard_bytes as f64;
-    print::line(format_args!(
-        "{} helpers read {:.2} shards; the repair moved {:.2} shards ({}), and the bound is {:.2}",
-        report.helpers.len(),
-        shards(report.read_bytes),
-        shards(report.traffic_bytes),
-        size::show(report.traffic_bytes),
-        shards(report.bound_bytes),
-    ))?;
-    if report.degraded {
-        print::line(
-            "too few helpers were left for this code's best scheme, so a costlier one ran",
-        )?;
+
+    fn json(this: Option<&Self>) -> Value {
+        let none = RepairReport::default();
+        let report = this.map_or(&none, |this| &this.0);
+        let fields = json!({
+            "rebuilt": report.rebuilt,
+            "written": report.written.iter().map(|s| print::path_json(&s.path)).collect::<Value>(),
+            "crowded": report.crowded.iter().map(|path| print::path_json(path)).collect::<Value>(),
+            "helpers": report.helpers,
+            "degraded": report.degraded,
+            "shard_bytes": report.shard_bytes,
+            "traffic_bytes": report.traffic_bytes,
+            "bound_bytes": report.bound_bytes,
+            "read_bytes": report.read_bytes,
+            "scan_bytes": report.scan_bytes,
+        });
+        merged(fields, &print::findings_json(&report.findings))
     }
-    Ok(())
 }

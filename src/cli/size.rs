@@ -2,17 +2,21 @@
 
 use std::ops::RangeInclusive;
 
-/// Parses `4096`, `4KiB`, `4K` (both 4,096) or `4kB` (4,000), up to tebibytes.
+/// Parses `4096`, `4KiB`, `4K` (both 4,096), `4kB` (4,000) or `1.5MiB`, up to tebibytes. A part of
+/// a byte is dropped.
 pub fn parse(text: &str) -> Result<u64, String> {
-    let problem =
-        || format!("{text:?} is not a size; write a whole number, as in 4096, 4KiB or 4MB");
-    let unit = text.trim_start_matches(|letter: char| letter.is_ascii_digit());
-    let number: u64 = text[..text.len() - unit.len()].parse().map_err(|_| problem())?;
+    let problem = || format!("{text:?} is not a size; write it as in 4096, 4KiB, 4MB or 1.5MiB");
+    let unit = text.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
+    let number = &text[..text.len() - unit.len()];
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    let digits: u128 = [whole, fraction].concat().parse().map_err(|_| problem())?;
+    let scale = 10_u128.checked_pow(fraction.len() as u32).ok_or_else(problem)?;
     let factor = match unit.trim_start().to_ascii_lowercase().as_bytes() {
-        b"" | b"b" => 1,
+        b"" | b"b" if digits.is_multiple_of(scale) => 1,
+        b"" => return Err(problem()),
         [prefix, rest @ ..] => {
             let power = b"kmgt".iter().position(|known| known == prefix).ok_or_else(problem)?;
-            let base: u64 = match rest {
+            let base: u128 = match rest {
                 b"" | b"ib" => 1024,
                 b"b" => 1000,
                 _ => return Err(problem()),
@@ -20,7 +24,8 @@ pub fn parse(text: &str) -> Result<u64, String> {
             base.pow(power as u32 + 1)
         }
     };
-    number.checked_mul(factor).ok_or_else(|| format!("{text:?} is too large"))
+    let bytes = digits.checked_mul(factor).and_then(|scaled| (scaled / scale).try_into().ok());
+    bytes.ok_or_else(|| format!("{text:?} is too large"))
 }
 
 /// Parses `START-END` with both ends included, or `START-` for all the rest.

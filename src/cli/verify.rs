@@ -2,22 +2,23 @@
 
 use std::path::PathBuf;
 
-use mscr::stream::{self, raw};
-use serde_json::json;
+use mscr::stream::{Findings, VerifyReport};
+use serde_json::Value;
 
 use super::code::RawArgs;
+use super::objects::{Batch, PickArgs, Report};
 use super::outcome::{Failure, Outcome, Status};
 use super::work::WorkArgs;
 use super::{print, remote};
 
-/// Check every byte of every shard
+/// Check every byte of every shard, of every object there
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   mscr verify shards || mscr repair shards
   mscr verify /mnt/disk*/shards --json
 
-Exit codes: 0 all is well, 1 damaged but repairable, 3 beyond repair")]
+Exit codes: 0 all is well, 1 damaged but repairable, 3 beyond repair; the worst object counts")]
 pub struct Args {
     /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
@@ -25,6 +26,8 @@ pub struct Args {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    pick: PickArgs,
     #[command(flatten)]
     work: WorkArgs,
     #[command(flatten)]
@@ -34,31 +37,39 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let code = args.raw.code()?;
-    let report = match (args.remote.open(&args.paths, code.is_some())?, code) {
-        (Some(remote), _) => remote.verify(&args.work.options()),
-        (None, Some(code)) => raw::verify(&args.paths, &code, &args.work.options()),
-        (None, None) => stream::verify(&args.paths, &args.work.options()),
-    }?;
-    let findings = &report.findings;
-    let (status, verdict, outcome) = if !report.recoverable {
+    let options = || args.pick.apply(args.work.options());
+    let batch = Batch::find(&args.paths, &args.pick, &args.remote, args.raw.code()?.as_ref())?;
+    batch.run(args.json, |object| object.verify(&options()).map(Verified).into())
+}
+
+struct Verified(VerifyReport);
+
+impl Report for Verified {
+    const STATUSES: [&str; 3] = ["ok", "repairable", "unrecoverable"];
+
+    fn outcome(&self) -> Outcome {
         let problem = "too much is missing or damaged; give any other shards or copies that exist";
-        ("unrecoverable", None, Err(Failure::Failed(problem.into())))
-    } else if findings.is_healthy() {
-        ("ok", Some(format!("all {} shards are good", findings.shards.len())), Ok(Status::Fine))
-    } else {
-        ("repairable", Some("repairable: run `mscr repair`".into()), Ok(Status::Repairable))
-    };
-    if args.json {
-        print::json(&json!({
-            "status": status,
-            "missing": findings.missing,
-            "damaged": print::shards_json(findings.damaged()),
-            "good": print::shards_json(findings.shards.iter().filter(|s| s.damage.is_empty())),
-            "ignored": print::ignored_json(&findings.ignored),
-        }))?;
-    } else {
-        print::problems(findings).chain(verdict).try_for_each(print::line)?;
+        match &self.0 {
+            report if !report.recoverable => Err(Failure::Failed(problem.into())),
+            report if report.findings.is_healthy() => Ok(Status::Fine),
+            _ => Ok(Status::Repairable),
+        }
     }
-    outcome
+
+    fn lines(&self) -> Vec<String> {
+        let findings = &self.0.findings;
+        let verdict = self.outcome().ok().map(|status| match status {
+            Status::Fine => format!("all {} shards are good", findings.shards.len()),
+            Status::Repairable => "repairable: run `mscr repair`".into(),
+        });
+        print::problems(findings).chain(verdict).collect()
+    }
+
+    fn json(this: Option<&Self>) -> Value {
+        let none = Findings::default();
+        let findings = this.map_or(&none, |this| &this.0.findings);
+        let mut fields = print::findings_json(findings);
+        fields["good"] = print::shards_json(findings.shards.iter().filter(|s| s.damage.is_empty()));
+        fields
+    }
 }

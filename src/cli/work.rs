@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use mscr::stream::{Options, Progress, Task};
 
+use super::print;
+
 /// Work that is over sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
 
@@ -36,7 +38,10 @@ pub struct WriteArgs {
 impl WorkArgs {
     /// The bar is cleared when the options are dropped, so drop them before printing.
     pub fn options(&self) -> Options {
-        with_progress(Options::new().threads(self.threads.unwrap_or(0)).mmap(!self.no_mmap))
+        let options = Options::new().threads(self.threads.unwrap_or(0)).mmap(!self.no_mmap);
+        with_progress(options.on_lock_wait(|folder| {
+            print::note(format_args!("waiting for {folder:?}, which another program has locked"));
+        }))
     }
 }
 

@@ -25,7 +25,8 @@ use walkdir::{DirEntry, WalkDir};
 use super::failure::{cancelled, local};
 use super::names::Name;
 use crate::stream::Options;
-use crate::stream::io::draft::{Draft, sweep};
+use crate::stream::io::draft::Draft;
+use crate::stream::io::folder::{self, sweep};
 use crate::stream::io::path::folder_of;
 
 /// In the extensions of an upload: a file whose permissions the new one should not exceed.
@@ -78,7 +79,7 @@ fn create_folder(path: &Path) -> io::Result<()> {
 }
 
 fn sync_folder(path: &Path) -> io::Result<()> {
-    crate::stream::io::draft::sync_folder(path, &Options::new()).map_err(io::Error::other)
+    folder::sync(path, &Options::new()).map_err(io::Error::other)
 }
 
 /// A folder, and the key that stands for it.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use super::report::{Findings, Ignored, ObjectInfo};
+use super::report::{Findings, Ignored, ObjectInfo, RepairReport};
 use crate::shard::LayoutError;
 
 /// The result of an operation on stored shards.
@@ -46,6 +46,14 @@ pub enum Error {
         needed: usize,
         /// What is missing and damaged.
         findings: Box<Findings>,
+    },
+    /// A repair wrote some shards, and could not write others.
+    #[non_exhaustive]
+    Incomplete {
+        /// What it did.
+        report: Box<RepairReport>,
+        /// Why it did not do the rest.
+        causes: Vec<Error>,
     },
     /// The result for this shard differs from what was encoded, although its inputs looked good.
     #[non_exhaustive]
@@ -131,7 +139,9 @@ impl fmt::Display for Error {
                 list(f, ignored.iter())
             }
             Self::SeveralObjects(objects) => {
-                f.write_str("found shards of several objects; give the files of just one")?;
+                f.write_str(
+                    "found shards of several objects; name one, or give the files of just one",
+                )?;
                 list(f, objects.iter())
             }
             Self::Unrecoverable { stripe, good, needed, findings } => {
@@ -149,6 +159,10 @@ impl fmt::Display for Error {
                 }
                 list(f, findings.damaged().chain(&findings.unreachable))?;
                 list(f, findings.ignored.iter())
+            }
+            Self::Incomplete { report, causes } => {
+                write!(f, "rebuilt shards {:?}, but the repair is incomplete", report.rebuilt)?;
+                list(f, causes.iter())
             }
             Self::Mismatch { index } => write!(
                 f,

@@ -47,7 +47,11 @@ mod tests;
 pub use crate::shard::ObjectId;
 pub use error::{Error, Result};
 pub use geometry::Geometry;
-pub use local::{decode, decode_range, encode, info, repair, verify};
+pub use io::unfinished::discard_unfinished;
+pub use local::{
+    Objects, StoredObject, decode, decode_range, encode, encode_across, info, objects, repair,
+    verify,
+};
 pub use network::{Peers, Ticket, TrafficReport, rebuild, send, solve, ticket};
 pub use options::{Format, Input, Options, Output, Progress, Task};
 pub use report::{

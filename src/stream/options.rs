@@ -1,13 +1,14 @@
 //! What callers choose: the format of new shards, and how the work is done.
 
+use std::ffi::OsString;
 use std::fmt;
 use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Result;
-use crate::CodeBuilder;
+use super::{Error, Result};
 use crate::shard::Layout;
+use crate::{CodeBuilder, Matrix};
 
 /// What the workers' buffers and mappings may take together, unless one alone needs more.
 const MEMORY_BUDGET: usize = 192 << 20;
@@ -81,6 +82,11 @@ impl Format {
     /// The layout that an object of this length gets.
     pub(crate) fn layout(&self, object_len: u64) -> Result<Layout> {
         let code = self.code.clone().object_len(object_len).build()?;
+        if let Some(matrix) = code.matrix().filter(|&matrix| *matrix != Matrix::default()) {
+            return Err(Error::Invalid(format!(
+                "a shard's header cannot record the matrix `{matrix}`; it is for raw shards only"
+            )));
+        }
         let row_bytes = self.row_bytes.unwrap_or_else(|| Layout::default_row_bytes(&code));
         Ok(Layout::new(code, row_bytes, object_len)?)
     }
@@ -120,12 +126,25 @@ pub struct Options {
     pub(crate) sync: bool,
     pub(crate) force: bool,
     pub(crate) scan: Option<bool>,
+    pub(crate) name: Option<OsString>,
     progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    on_lock_wait: Option<Arc<OnPath>>,
 }
+
+type OnPath = dyn Fn(&Path) + Send + Sync;
 
 impl Default for Options {
     fn default() -> Self {
-        Self { threads: 0, mmap: true, sync: true, force: false, scan: None, progress: None }
+        Self {
+            threads: 0,
+            mmap: false,
+            sync: true,
+            force: false,
+            scan: None,
+            name: None,
+            progress: None,
+            on_lock_wait: None,
+        }
     }
 }
 
@@ -137,12 +156,13 @@ impl fmt::Debug for Options {
             .field("sync", &self.sync)
             .field("force", &self.force)
             .field("scan", &self.scan)
+            .field("name", &self.name)
             .finish_non_exhaustive()
     }
 }
 
 impl Options {
-    /// All cores, mapped files, synced output, and no overwriting.
+    /// All cores, no mapping, synced output, and no overwriting.
     pub fn new() -> Self {
         Self::default()
     }
@@ -192,6 +212,26 @@ impl Options {
     pub fn progress(mut self, progress: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         self.progress = Some(Arc::new(progress));
         self
+    }
+
+    /// Picks an object among those in folders by the name that its shards were given, such as
+    /// `photo.tar` for `photo.tar.03.mscr`.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<OsString>) -> Self {
+        self.name = Some(name.into());
+        self
+    }
+
+    /// Sets a function to call when a writer starts to wait for a folder that another program has
+    /// locked.
+    #[must_use]
+    pub fn on_lock_wait(mut self, announce: impl Fn(&Path) + Send + Sync + 'static) -> Self {
+        self.on_lock_wait = Some(Arc::new(announce));
+        self
+    }
+
+    pub(crate) fn report_lock_wait(&self, folder: &Path) {
+        self.on_lock_wait.iter().for_each(|announce| announce(folder));
     }
 
     pub(crate) fn report(&self, task: Task, done: u64, total: Option<u64>) {

@@ -262,6 +262,9 @@ pub struct RepairReport {
     pub scan_bytes: u64,
     /// Whether some stripe had too few helpers for the code's best scheme.
     pub degraded: bool,
+    /// The written files that now share a folder or a disk with more of the object's shards than
+    /// the others do.
+    pub crowded: Vec<PathBuf>,
     /// What was wrong before the repair.
     pub findings: Findings,
 }

@@ -45,6 +45,17 @@ fn mistakes_are_explained() {
     scene.shell("MSCR_KERNEL=abacus \"$0\" verify s").exits(2).says("abacus");
 }
 
+#[test]
+fn flags_may_be_written_as_people_write_them() {
+    let scene = Scene::with_object(noise(2000, 40));
+    scene.ok("encode f -o s --code RS --row-bytes 1.5KiB --no-sync");
+    assert_eq!(scene.ok("info s --json").json()["objects"][0]["row_bytes"], 1536);
+    assert!(scene.ok("decode s -o - --range .5K-1.25kB").0.stdout == scene.object[512..=1250]);
+    for size in ["1.5", "1.5B", "1.2.3K", ".", ".K", "1e3"] {
+        scene.run(&format!("plan --size {size}")).exits(2).says("is not a size");
+    }
+}
+
 fn keys(value: &Value) -> String {
     value.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ")
 }
@@ -69,13 +80,13 @@ fn json_has_the_documented_fields() {
     assert_eq!(object["code"], code);
 
     let verify = scene.run("verify s --json").exits(1).json();
-    assert_eq!(keys(&verify), "damaged good ignored missing status");
+    assert_eq!(keys(&verify), "damaged good ignored missing objects status unreachable");
     assert_eq!([&verify["status"], &verify["missing"]], [&json!("repairable"), &json!([2])]);
     let repair = scene.assert_repairs("");
     assert_eq!(
         keys(&repair),
-        "bound_bytes damaged degraded helpers ignored missing read_bytes rebuilt scan_bytes \
-         shard_bytes traffic_bytes written"
+        "bound_bytes crowded damaged degraded helpers ignored missing objects read_bytes rebuilt \
+         scan_bytes shard_bytes status traffic_bytes unreachable written"
     );
     assert_eq!(repair["scan_bytes"], 6 * object["shard_bytes"].as_u64().unwrap());
     assert_eq!(scene.ok("verify s --json").json()["status"], "ok");

@@ -1,7 +1,7 @@
 //! Full disks, kills, closed pipes and files that fail. Bad sectors are tested in `src/stream`.
 
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::{self, BufRead, Read, Write};
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::thread::sleep;
@@ -163,4 +163,83 @@ fn shards_are_no_more_public_than_their_file() {
     for name in ["s/f.00.mscr", "s/f.01.mscr", "out"] {
         assert_eq!(scene.path(name).metadata().unwrap().permissions().mode() & 0o777, 0o600);
     }
+}
+
+/// Starts an encode that waits for more input, with all its drafts begun.
+fn stalled(scene: &Scene, shell: &str, flags: &str) -> std::process::Child {
+    let script = format!("{shell} exec \"$0\" encode - -o t/u --name f --no-sync {flags}");
+    let mut command = std::process::Command::new("sh");
+    command.args(["-c", &script, crate::scene::MSCR]).current_dir(scene.path("."));
+    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    child.stdin.as_mut().unwrap().write_all(&scene.object).unwrap();
+    child
+}
+
+#[test]
+fn an_interrupt_leaves_nothing_behind() {
+    use std::os::unix::process::ExitStatusExt;
+    let scene = Scene::with_object(noise(2 << 20, 45));
+    let send = |signal: &str, child: &std::process::Child| {
+        scene.shell(&format!("kill -{signal} {}", child.id())).exits(0);
+    };
+    for flags in [SMALL, "--raw"] {
+        let mut child = stalled(&scene, "", flags);
+        let _open = child.stdin.take();
+        assert!(scene.path("t/u").exists());
+        send("TERM", &child);
+        assert_eq!(child.wait().unwrap().signal(), Some(15));
+        assert!(!scene.path("t").exists());
+    }
+
+    // As under `nohup`.
+    let mut child = stalled(&scene, "trap '' HUP;", SMALL);
+    send("HUP", &child);
+    assert!(child.wait().unwrap().success());
+    scene.assert_decodes("t/u");
+}
+
+#[test]
+fn drafts_that_cannot_be_kept_open_are_swept_only_after_a_kill() {
+    let scene = Scene::encoded(noise(2 << 20, 46), SMALL);
+    let (limit, flags) = ("ulimit -n 32;", "-k 40 -m 4 --code rs --row-bytes 1KiB");
+    let mut child = stalled(&scene, limit, flags);
+    scene.ok("decode s -o t/u/copy --no-sync");
+    assert!(child.wait().unwrap().success());
+    scene.assert_decodes("t/u");
+    assert_eq!(scene.files("t/u").len(), 45);
+
+    let mut child = stalled(&scene, limit, flags);
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert!(scene.files("t/u").len() > 45 + 44);
+    scene.ok("decode s -o t/u/copy --no-sync");
+    assert_eq!(scene.files("t/u").len(), 45);
+}
+
+#[test]
+fn more_shards_than_descriptors() {
+    for raw in ["", "--raw -k 60 -m 8"] {
+        let scene = Scene::with_object(noise(60 * 128 * 9, 47));
+        let shape = if raw.is_empty() { "-k 60 -m 8" } else { raw };
+        let script = format!(
+            "set -e; ulimit -n 32; \"$0\" encode f -o s --no-sync {shape}; cp -r s before
+             rm s/f.0[1-8].*; \"$0\" decode s -o out --no-sync {raw}
+             \"$0\" repair s --no-sync {raw}; \"$0\" verify s {raw}"
+        );
+        scene.shell(&script).exits(0);
+        assert!(scene.read("out") == scene.object && scene.files("s") == scene.files("before"));
+    }
+}
+
+#[test]
+fn a_wait_for_a_lock_is_announced() {
+    let scene = Scene::small();
+    let lock = File::open(scene.path("s")).unwrap();
+    lock.lock().unwrap();
+    let mut child = scene.command("encode f -o s --name g --no-sync").spawn().unwrap();
+    let (mut line, mut errors) = (String::new(), io::BufReader::new(child.stderr.take().unwrap()));
+    errors.read_line(&mut line).unwrap();
+    assert!(line.contains("another program has locked"), "{line}");
+    assert!(scene.files("s") == scene.shards);
+    lock.unlock().unwrap();
+    assert!(child.wait().unwrap().success());
 }

@@ -3,7 +3,10 @@
 
 mod command;
 mod damage;
+mod disks;
+mod folders;
 mod format;
+mod inputs;
 mod limits;
 mod machine;
 mod mixups;

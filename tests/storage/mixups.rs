@@ -92,7 +92,7 @@ fn two_whole_objects_need_a_choice() {
     let scene = Scene::small();
     scene.write("g", &noise(100, 8));
     scene.ok("encode g -o s");
-    scene.assert_hopeless("", "give the files of just one");
+    scene.run("decode s -o out").exits(3).says("give the files of just one").says("--name");
     assert_eq!(scene.ok("info s --json").json()["objects"].as_array().unwrap().len(), 2);
     scene.assert_decodes("s/f.06.mscr s/f.01.mscr s/f.04.mscr s/f.03.mscr");
 }

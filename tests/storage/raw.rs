@@ -15,6 +15,9 @@ fn flags_of(vector: &Value) -> String {
     if let Some(digits) = vector["digits"].as_u64() {
         flags += &format!(" --digits {digits}");
     }
+    if let Some(bits) = vector["field"].as_u64() {
+        flags += &format!(" --field {bits}");
+    }
     for part in vector["parts"].as_array().into_iter().flatten() {
         flags += &format!(" --set {}:{}", part[0].to_string().trim_matches(['[', ']']), part[1]);
     }
@@ -100,4 +103,91 @@ fn spare_shards_expose_damage() {
 fn raw_and_headed_shards_are_not_confused() {
     Scene::small().run("decode s -o out --raw -k 4 -m 3").exits(2).says("have headers");
     Scene::encoded(noise(100, 32), "--raw").run("decode s -o out").exits(3).says("--raw");
+}
+
+#[test]
+fn a_wrong_code_is_exposed_even_without_a_scan() {
+    let mut late = vec![0; 1280 * 64];
+    late[4 * 8192 + 8190] = 1;
+    for object in [noise(1280 * 64, 41), late] {
+        for (right, wrong) in [
+            ("--code rs", ""),
+            ("", "--code rs"),
+            ("", "--code coupled"),
+            ("--code rs", "--code rs -k 9 -m 5"),
+            ("--matrix jerasure", "--matrix isal-cauchy"),
+        ] {
+            let scene = Scene::encoded(object.clone(), &format!("--raw {right}"));
+            scene.lose(&[4]);
+            scene.run(&format!("repair s --raw --no-scan {wrong}")).exits(3).says("parity checks");
+            scene.run(&format!("decode s --raw --range 33000- -o - {wrong}")).exits(3);
+            assert_eq!(scene.files("s").len(), 13);
+            scene.assert_repairs(&format!("--raw --no-scan {right}"));
+        }
+    }
+}
+
+#[test]
+fn any_range_is_read_with_shards_lost() {
+    let mut rng = fastrand::Rng::with_seed(42);
+    // The last two are wide enough to have several bands.
+    for (len, flags) in [
+        (30_001, "--code diagonal --field 16"),
+        (30_001, "--matrix zfec"),
+        (6_000_001, ""),
+        (6_000_001, "--code coupled"),
+    ] {
+        let scene = Scene::encoded(noise(len, 43), &format!("--raw {flags}"));
+        for lost in [&[][..], &[0], &[3, 9]] {
+            scene.lose(lost);
+            for span in [1, 5000, len] {
+                let start = rng.usize(..len / 9);
+                let end = (start + span).min(len);
+                let words = format!("decode s -o - --raw {flags} --length {len} --range {start}-");
+                let got = scene.ok(&format!("{words}{}", start + span - 1)).0.stdout;
+                assert!(got == scene.object[start..end], "{flags} {lost:?} {start}..{end}");
+            }
+        }
+        scene.lose(&[10, 11]);
+        scene.run(&format!("decode s -o - --raw {flags} --range 0-")).exits(3).says("only 9");
+        let inside = len / 8;
+        scene.ok(&format!("decode s -o - --raw {flags} --range {inside}-{inside}"));
+    }
+}
+
+#[test]
+fn a_small_range_of_a_lost_shard_reads_little() {
+    use mscr::stream::{Options, Output, raw};
+    let scene = Scene::encoded(noise(1280 * 1000, 44), "--raw");
+    let (code, folder) = (mscr::Code::new(10, 4).unwrap(), [scene.path("s")]);
+    let read = || {
+        let mut bytes = Vec::new();
+        let output = Output::Writer(&mut bytes);
+        let report = raw::decode_range(&folder, &code, None, 200..300, output, &Options::new());
+        assert!(bytes == scene.object[200..300]);
+        report.unwrap().read_bytes
+    };
+    assert_eq!(read(), 100);
+    scene.lose(&[0]);
+    // The plan's 17 bytes for each one, and a sample of 512 bytes from each shard.
+    assert!(read() <= 1700 + 13 * 512);
+}
+
+#[test]
+fn other_matrices_are_for_raw_shards_only() {
+    // Plain parity, and the sum of the first shard and twice the second.
+    let flags = "--raw -k 2 -m 2 --matrix 01010102";
+    let scene = Scene::encoded(vec![1, 2, 16, 32], flags);
+    assert!(scene.shards.values().eq(&[[1, 2], [16, 32], [17, 34], [33, 66]]));
+    scene.lose(&[0, 1]);
+    scene.assert_decodes(&format!("s {flags}"));
+    scene.assert_repairs(flags);
+    scene.lose(&[0, 1]);
+    scene.run("repair s --raw -k 2 -m 2 --matrix 01010101").exits(3).says("matrix");
+
+    scene.run("encode f -o t --matrix jerasure").exits(2).says("raw shards only");
+    scene.run("encode f -o t --raw --matrix cauchy").exits(2).says("isal-cauchy");
+    scene.run("encode f -o t --raw --matrix 0101").exits(2).says("40 entries");
+    scene.run("encode f -o t --raw --matrix zfec --code paired").exits(2).says("`rs`");
+    assert!(!scene.path("t").exists());
 }

@@ -23,7 +23,6 @@ impl Remote {
         ))
     }
 
-    #[allow(dead_code)]
     pub fn named(self, _: Option<&OsStr>) -> std::result::Result<Self, Failure> {
         match self {}
     }

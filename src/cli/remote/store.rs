@@ -52,7 +52,6 @@ impl Remote {
     }
 
     /// Picks the object under the URLs, if a name is given.
-    #[allow(dead_code)]
     pub fn named(mut self, name: Option<&OsStr>) -> std::result::Result<Self, Failure> {
         self.name = name.map(key_name).transpose()?.map(str::to_owned);
         Ok(self)

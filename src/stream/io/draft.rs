@@ -1,131 +1,98 @@
 //! Output under a temporary name, which is renamed into place only when it is complete.
 
-use std::fs::{self, File, Permissions, TryLockError};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::fs::{File, Metadata};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-
-use tempfile::NamedTempFile;
+use std::sync::Mutex;
 
 use super::file::FileExt;
-use super::path::folder_of;
+use super::path::{folder_of, is_taken};
+use super::temporary::Temporary;
+use super::unfinished::uninterrupted;
+use super::{access, folder};
 use crate::stream::error::Context;
+use crate::stream::pipeline::lock;
 use crate::stream::{Error, Options, Result};
 
-const PREFIX: &str = ".mscr-";
-const RANDOM_LEN: usize = 12;
-const SUFFIX: &str = ".tmp";
-
-pub(crate) fn is_draft(path: &Path) -> bool {
-    let random = || path.file_name()?.to_str()?.strip_prefix(PREFIX)?.strip_suffix(SUFFIX);
-    random().is_some_and(|random| {
-        random.len() == RANDOM_LEN && random.bytes().all(|byte| byte.is_ascii_alphanumeric())
-    })
-}
-
-/// Removes the drafts that killed processes left in `folder`. A live draft is locked.
-pub(crate) fn sweep(folder: &Path) {
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        let path = entry.path();
-        if is_draft(&path)
-            && entry.file_type().is_ok_and(|kind| kind.is_file())
-            && let Ok(file) = File::open(&path)
-            && file.try_lock().is_ok()
-        {
-            // What cannot be removed does no harm: drafts are never read.
-            let _ = fs::remove_file(path);
-        }
-    }
-}
-
-/// Makes the renames in `folder` durable.
-pub(crate) fn sync_folder(folder: &Path, options: &Options) -> Result<()> {
-    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    if !options.sync {
-        return Ok(());
-    }
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        // Some systems cannot sync a folder at all.
-        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
-            Ok(())
-        }
-        outcome => outcome.on("sync", folder),
-    }
-}
-
-/// Runs `work` with `folder` in existence and swept. A folder made for work that fails is removed.
-pub(crate) fn in_folder<T>(
-    folder: &Path,
-    options: &Options,
-    work: impl FnOnce() -> Result<T>,
-) -> Result<T> {
-    let is_new = |path: &&Path| !path.as_os_str().is_empty() && !path.exists();
-    let made: Vec<&Path> = folder.ancestors().take_while(is_new).collect();
-    fs::create_dir_all(folder).on("create the folder", folder)?;
-    sweep(folder);
-    let outcome = work();
-    for folder in made {
-        match outcome {
-            Ok(_) => sync_folder(folder_of(folder), options)?,
-            Err(_) => drop(fs::remove_dir(folder)),
-        }
-    }
-    outcome
-}
-
-/// Whether anything has this name, even a dangling link.
-pub(crate) fn is_taken(path: &Path) -> bool {
-    path.symlink_metadata().is_ok()
-}
-
-/// Permissions for output that are no wider than those of the file that it comes from.
-#[cfg(unix)]
-fn permissions_like(model: Option<&Path>) -> Option<Permissions> {
-    use std::os::unix::fs::PermissionsExt;
-    let mode = model.and_then(|path| path.metadata().ok()).map(|data| data.permissions().mode());
-    Some(Permissions::from_mode(mode.unwrap_or(0o666) & 0o666 | 0o600))
-}
-
-#[cfg(not(unix))]
-fn permissions_like(_: Option<&Path>) -> Option<Permissions> {
-    None
-}
+/// An aligned block of this many zeros is left as a hole.
+const HOLE: usize = 4096;
+const CHUNK: usize = 256 << 10;
 
 /// A file that is being written. Dropping it removes it.
 pub(crate) struct Draft {
-    file: NamedTempFile,
+    file: Temporary,
     /// Where it is to go. Errors name this, not the temporary name.
     pub path: PathBuf,
+    /// The end of the furthest write that has begun.
+    end: Mutex<u64>,
+    /// Where [`Write`] goes on.
+    position: u64,
+    /// The file whose owner and mode it gets once it is complete.
+    peer: Option<Metadata>,
 }
 
 impl Draft {
-    /// `model` is a file whose permissions the output should not exceed.
-    pub fn new(path: PathBuf, model: Option<&Path>) -> Result<Self> {
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(PREFIX).suffix(SUFFIX).rand_bytes(RANDOM_LEN);
-        if let Some(permissions) = permissions_like(model) {
-            builder.permissions(permissions);
-        }
-        loop {
-            let file = builder.tempfile_in(folder_of(&path)).on("create", &path)?;
-            // Another process may have swept it away before the lock was taken.
-            let is_swept = matches!(file.as_file().try_lock(), Err(TryLockError::WouldBlock));
-            if !is_swept && is_taken(file.path()) {
-                return Ok(Self { file, path });
-            }
-        }
+    /// `source` is a file whose permissions the output should not exceed.
+    pub fn new(path: PathBuf, source: Option<&Path>) -> Result<Self> {
+        let permissions = access::within(source.and_then(|path| path.metadata().ok()).as_ref());
+        let file = Temporary::new(folder_of(&path), permissions).on("create", &path)?;
+        Ok(Self { file, path, end: Mutex::new(0), position: 0, peer: None })
+    }
+
+    /// A draft that gets the owner and the mode of the file `peer`.
+    pub fn like(path: PathBuf, peer: &Path) -> Result<Self> {
+        Ok(Self { peer: peer.metadata().ok(), ..Self::new(path, Some(peer))? })
     }
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.file.as_file().write_all_at(bytes, offset).on("write", &self.path)
+        self.write_sparsely(offset, bytes).on("write", &self.path)
+    }
+
+    fn write_sparsely(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let (file, end) = (self.file.handle.open()?, offset + bytes.len() as u64);
+        let is_hole = |at: usize| bytes.get(at..at + HOLE).is_some_and(|block| block == [0; HOLE]);
+        let first = offset.wrapping_neg() as usize % HOLE;
+        let ends_in_hole = end.is_multiple_of(HOLE as u64) && bytes.ends_with(&[0; HOLE]);
+        let written = self.extend(&file, end, ends_in_hole)?;
+        let (mut done, mut old) = (0, [0; HOLE]);
+        for at in (first..bytes.len()).step_by(HOLE).filter(|&at| is_hole(at)) {
+            // A place may be written twice, and then its old bytes have to go.
+            let place = offset + at as u64;
+            if place >= written || file.read_exact_at(&mut old, place).is_ok() && old == [0; HOLE] {
+                file.write_all_at(&bytes[done..at], offset + done as u64)?;
+                done = at + HOLE;
+            }
+        }
+        file.write_all_at(&bytes[done..], offset + done as u64)
+    }
+
+    /// Notes a write up to `end`, and returns the end before it.
+    fn extend(&self, file: &File, end: u64, set_len: bool) -> io::Result<u64> {
+        let mut known = lock(&self.end);
+        let before = *known;
+        if end > before && set_len {
+            file.set_len(end)?;
+        }
+        *known = before.max(end);
+        Ok(before)
+    }
+
+    /// Makes it at least `len` bytes long, with zeros.
+    pub fn pad(&self, len: u64) -> Result<()> {
+        let padded = self.file.handle.open().and_then(|file| self.extend(&file, len, true));
+        padded.map(drop).on("write", &self.path)
     }
 
     /// Sets where [`Write`] goes on.
-    pub fn seek(&mut self, offset: u64) -> Result<()> {
-        self.file.as_file().seek(SeekFrom::Start(offset)).map(drop).on("write", &self.path)
+    pub fn seek(&mut self, offset: u64) {
+        self.position = offset;
     }
 
-    pub fn sync(&self, options: &Options) -> Result<()> {
-        if options.sync { self.file.as_file().sync_all().on("sync", &self.path) } else { Ok(()) }
+    /// Ends the writing, and syncs it.
+    pub fn complete(&self, options: &Options) -> Result<()> {
+        let file = self.file.handle.open().on("write", &self.path)?;
+        self.peer.iter().for_each(|peer| access::inherit(&file, peer));
+        if options.sync { file.sync_all().on("sync", &self.path) } else { Ok(()) }
     }
 
     /// Fails unless the place is free, holds the very same bytes, or may be overwritten.
@@ -138,8 +105,7 @@ impl Draft {
     }
 
     fn is_already_there(&self) -> io::Result<bool> {
-        const CHUNK: usize = 256 << 10;
-        let (new, there) = (self.file.as_file(), self.path.metadata()?);
+        let (new, there) = (self.file.handle.open()?, self.path.metadata()?);
         if !there.is_file() || there.len() != new.metadata()?.len() {
             return Ok(false);
         }
@@ -156,27 +122,57 @@ impl Draft {
         Ok(true)
     }
 
-    /// Renames it over whatever is there. The caller has synced it, and syncs the folder.
-    pub fn rename(self) -> Result<PathBuf> {
-        self.file.persist(&self.path).map_err(|failure| failure.error).on("write", &self.path)?;
-        Ok(self.path)
+    /// Renames complete drafts over whatever is there, with no interrupt in between, and syncs
+    /// their folders.
+    pub fn rename_all(drafts: Vec<Self>, options: &Options) -> Result<Vec<PathBuf>> {
+        let paths: Vec<PathBuf> = drafts.iter().map(|draft| draft.path.clone()).collect();
+        let Some(first) = paths.first() else { return Ok(paths) };
+        let rename = |Self { file, path, .. }: Self| file.rename(&path).on("write", &path);
+        uninterrupted(|| drafts.into_iter().try_for_each(rename)).on("write", first)??;
+        folder::sync_around(&paths, options).map(|()| paths)
     }
 
-    /// Syncs it, renames it over whatever is there, and syncs the folder.
+    /// Completes it, and renames it over whatever is there.
     pub fn install(self, options: &Options) -> Result<PathBuf> {
-        self.sync(options)?;
-        let path = self.rename()?;
-        sync_folder(folder_of(&path), options)?;
-        Ok(path)
+        self.complete(options)?;
+        Ok(Self::rename_all(vec![self], options)?.remove(0))
     }
 }
 
 impl Write for Draft {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.as_file().write(bytes)
+        self.write_sparsely(self.position, bytes)?;
+        self.position += bytes.len() as u64;
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn holes_never_change_the_bytes() {
+        let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+        for _ in 0..100 {
+            let (draft, mut model) = (Draft::new(folder.path().join("f"), None).unwrap(), vec![]);
+            for _ in 0..6 {
+                let mut place = || rng.usize(..6) * HOLE + rng.usize(..3) / 2 * rng.usize(..HOLE);
+                let (offset, mut bytes) = (place(), vec![0; place().max(1)]);
+                (0..rng.usize(..3)).for_each(|_| {
+                    let at = rng.usize(..bytes.len());
+                    bytes[at] = 7;
+                });
+                draft.write_at(offset as u64, &bytes).unwrap();
+                model.resize(model.len().max(offset + bytes.len()), 0);
+                model[offset..][..bytes.len()].copy_from_slice(&bytes);
+            }
+            let path = draft.install(&Options::new().sync(false)).unwrap();
+            assert!(std::fs::read(path).unwrap() == model);
+        }
     }
 }

@@ -4,8 +4,9 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use super::file::FileSource;
+use super::file::{FileExt, FileSource};
 use super::source::Source;
+use super::window::Stamp;
 use crate::shard::Layout;
 use crate::stream::error::Context;
 use crate::stream::{Format, Input, Result};
@@ -65,6 +66,13 @@ impl Stream<'_> {
     }
 }
 
+/// Files under /proc and /sys state a length that is not theirs. One that is only changing does
+/// not count as such, so that the change is reported.
+fn has_true_length(file: &File, stamp: Stamp) -> bool {
+    let has_byte = |offset: u64| file.read_exact_at(&mut [0], offset).is_ok();
+    stamp.len > 0 && (has_byte(stamp.len - 1) && !has_byte(stamp.len) || !stamp.holds_for(file))
+}
+
 impl<'a> Feed<'a> {
     pub fn open(input: Input<'a>) -> Result<Self> {
         let stream = |reader: Box<dyn Read + Send + 'a>, name: &Path| {
@@ -78,10 +86,9 @@ impl<'a> Feed<'a> {
                 if metadata.is_dir() {
                     let cause = "it is a folder; pack it into one file first, say with tar";
                     Err(io::Error::new(io::ErrorKind::IsADirectory, cause)).on("encode", path)
-                } else if metadata.is_file() && metadata.len() > 0 {
+                } else if metadata.is_file() && has_true_length(&file, metadata.into()) {
                     Ok(Self::File(FileSource::new(path, file).on("open", path)?))
                 } else {
-                    // Some files, as under /proc, claim to be empty and are not.
                     Ok(stream(Box::new(file), path))
                 }
             }

@@ -1,14 +1,14 @@
 //! Files, read and written by position from several threads.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io;
-use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use super::mapping::Mapping;
+use super::handle::{Handle, Mode};
 use super::source::{Segment, Source};
+use super::window::Stamp;
+pub(crate) use super::window::Window;
 
 /// Below this, reading is faster: the copy stays in the core's cache, and every unmapping
 /// interrupts the other threads.
@@ -46,22 +46,9 @@ pub(crate) trait FileExt: std::os::windows::fs::FileExt {
 #[cfg(windows)]
 impl FileExt for File {}
 
-/// What changes when a file is written to.
-#[derive(PartialEq)]
-struct Stamp {
-    len: u64,
-    modified: Option<SystemTime>,
-}
-
-impl From<Metadata> for Stamp {
-    fn from(metadata: Metadata) -> Self {
-        Self { len: metadata.len(), modified: metadata.modified().ok() }
-    }
-}
-
 struct Opened {
     path: PathBuf,
-    file: File,
+    handle: Handle,
     stamp: Stamp,
 }
 
@@ -75,16 +62,25 @@ impl FileSource {
         if !fs::metadata(path)?.is_file() {
             return Err(io::Error::other("not a regular file"));
         }
-        Self::new(path, File::open(path)?)
+        let file = File::open(path)?;
+        let (stamp, handle) = (file.metadata()?.into(), Handle::named(path, file, Mode::Read)?);
+        Ok(Self(Arc::new(Opened { path: path.into(), handle, stamp })))
     }
 
-    pub fn new(path: &Path, file: File) -> io::Result<Self> {
-        Ok(Self(Arc::new(Opened { path: path.into(), stamp: file.metadata()?.into(), file })))
+    /// A file that stays open, so that `name` need not lead to it.
+    pub fn new(name: &Path, file: File) -> io::Result<Self> {
+        let (stamp, handle) = (file.metadata()?.into(), Handle::pinned(file, None));
+        Ok(Self(Arc::new(Opened { path: name.into(), handle, stamp })))
     }
 
     /// Whether its length and modification time are what they were when it was opened.
     pub fn is_unchanged(&self) -> bool {
-        self.0.file.metadata().is_ok_and(|now| Stamp::from(now) == self.0.stamp)
+        self.0.handle.open().is_ok_and(|file| self.0.stamp.holds_for(&file))
+    }
+
+    /// Gives up its descriptor until it is next read.
+    pub fn release(&self) {
+        self.0.handle.release();
     }
 }
 
@@ -98,8 +94,8 @@ impl Source for FileSource {
     }
 
     fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
-        let read =
-            |segment: &mut Segment<'_>| self.0.file.read_exact_at(segment.into, segment.offset);
+        let file = self.0.handle.open()?;
+        let read = |segment: &mut Segment<'_>| file.read_exact_at(segment.into, segment.offset);
         segments.iter_mut().try_for_each(read).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => io::Error::new(error.kind(), "the file has shrunk"),
             _ => error,
@@ -110,27 +106,6 @@ impl Source for FileSource {
         if len < MIN_MAPPING {
             return None;
         }
-        Some(Window { mapping: Mapping::new(&self.0.file, offset, len)?, source: self.clone() })
-    }
-}
-
-/// A mapped range of a file.
-pub(crate) struct Window {
-    mapping: Mapping,
-    source: FileSource,
-}
-
-impl Window {
-    /// Whether what was read through it so far can be believed. Ask after the last use.
-    pub fn is_intact(&self) -> bool {
-        self.source.is_unchanged() && !self.mapping.has_faulted()
-    }
-}
-
-impl Deref for Window {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        self.mapping.bytes()
+        Window::new(self.0.handle.open().ok()?, self.0.stamp, offset, len)
     }
 }

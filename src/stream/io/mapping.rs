@@ -55,6 +55,8 @@ mod guarded {
     static SLOTS: [Slot; 1024] =
         [const { Slot { span: AtomicUsize::new(0), faulted: AtomicBool::new(false) } }; 1024];
     static PREVIOUS: OnceLock<libc::sigaction> = OnceLock::new();
+    /// Whether a signal has been passed to `PREVIOUS`.
+    static HAS_RUN: AtomicBool = AtomicBool::new(false);
 
     fn pack(pages: Range<usize>) -> Option<usize> {
         let (start, len) = (pages.start >> UNIT_BITS, pages.len() >> UNIT_BITS);
@@ -67,7 +69,7 @@ mod guarded {
         start..start + ((span & ((1 << LEN_BITS) - 1)) << UNIT_BITS)
     }
 
-    /// Calls only atomics, `mmap`, `sigaction` and `raise`, which are safe in a handler on Linux.
+    /// Calls only atomics, `mmap`, `signal` and `raise`, which are safe in a handler on Linux.
     extern "C" fn on_sigbus(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
         // SAFETY: the kernel passes a valid `siginfo_t` to a handler installed with SA_SIGINFO. A
         // positive code means a fault, for which the address is the member that is set.
@@ -88,12 +90,16 @@ mod guarded {
             }
         }
         let Some(previous) = PREVIOUS.get() else { return };
+        // A handler with SA_RESETHAND runs once. If it ran again, a fault would repeat for ever.
+        let is_spent = previous.sa_flags & libc::SA_RESETHAND != 0 && HAS_RUN.swap(true, SeqCst);
         // SAFETY: `previous` came from `sigaction`, so any value but the two constants is a
         // function with the signature that its flags announce.
         unsafe {
             match previous.sa_sigaction {
-                libc::SIG_DFL | libc::SIG_IGN => {
-                    libc::sigaction(signal, previous, ptr::null_mut());
+                // Only a signal that was sent can be ignored, not a fault.
+                libc::SIG_IGN if address.is_none() => {}
+                handler if is_spent || handler == libc::SIG_DFL || handler == libc::SIG_IGN => {
+                    libc::signal(signal, libc::SIG_DFL);
                     libc::raise(signal);
                 }
                 handler if previous.sa_flags & libc::SA_SIGINFO != 0 => {
@@ -137,7 +143,7 @@ mod guarded {
             let page = install()?;
             // SAFETY: another process may change the file under this slice. Its bytes are only
             // hashed, copied and multiplied; no length, index or branch that memory safety rests on
-            // comes from them, and results count only if the file is found unchanged afterwards.
+            // comes from them, and whatever is kept is copied first, or checked afterwards.
             let map = unsafe { MmapOptions::new().offset(offset).len(len).map(file) }.ok()?;
             map.advise(Advice::PopulateRead).ok()?;
             let start = map.as_ptr().addr();
@@ -187,6 +193,41 @@ mod guarded {
             assert!(mapping.has_faulted());
             assert!(other.bytes()[0] == 9 && !other.has_faulted());
             assert!(Mapping::new(&file, 0, 900_000).is_none());
+        }
+
+        /// Handlers belong to the process, so the test runs itself again as a process of its own.
+        #[test]
+        fn a_foreign_fault_reaches_a_one_shot_handler_once_and_then_kills() {
+            use std::os::unix::process::ExitStatusExt;
+
+            if std::env::var_os("MSCR_TEST_FAULT").is_none() {
+                let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+                let child = child.arg("a_foreign_fault").env("MSCR_TEST_FAULT", "1");
+                let output = child.current_dir(tempfile::tempdir().as_ref().unwrap()).output();
+                let output = output.unwrap();
+                assert_eq!(output.status.signal(), Some(libc::SIGBUS));
+                return assert_eq!(output.stderr, b"handled");
+            }
+            extern "C" fn report(_: c_int) {
+                static HAS_REPORTED: AtomicBool = AtomicBool::new(false);
+                if HAS_REPORTED.swap(true, SeqCst) {
+                    std::process::abort();
+                }
+                std::io::stderr().write_all(b"handled").unwrap();
+            }
+            let file = tempfile::tempfile().unwrap();
+            file.set_len(8192).unwrap();
+            // SAFETY: all zeros is a valid `sigaction`, and the fault is what is being tested.
+            let foreign = unsafe {
+                let mut action: libc::sigaction = mem::zeroed();
+                action.sa_sigaction = report as *const () as usize;
+                action.sa_flags = libc::SA_RESETHAND;
+                libc::sigaction(libc::SIGBUS, &action, ptr::null_mut());
+                Mmap::map(&file).unwrap()
+            };
+            install().unwrap();
+            file.set_len(0).unwrap();
+            black_box(black_box(&foreign)[5000]);
         }
     }
 }

@@ -5,20 +5,43 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use super::draft::{Draft, is_taken, sweep};
-use super::path::{folder_of, through_link};
+use super::draft::Draft;
+use super::folder::sweep;
+use super::path::{descriptor, folder_of, is_taken, through_link};
 use crate::shard::frame::HEAD_LEN;
 use crate::stream::error::Context;
 use crate::stream::{Error, Options, Result};
 
 pub(crate) enum OutputFile {
-    Draft { draft: Draft, may_replace: bool },
+    Draft { draft: Box<Draft>, may_replace: bool },
     Direct(File),
+}
+
+/// What may become of a file that has the output's name.
+#[derive(PartialEq, Eq)]
+enum InTheWay {
+    Replace,
+    /// It is replaced if it turns out to hold the same bytes.
+    Compare,
+    Keep,
 }
 
 /// Whether opening or writing `path` may block, and renaming over it would be wrong.
 pub(crate) fn is_special(path: &Path) -> bool {
-    path.metadata().is_ok_and(|there| !there.is_file())
+    path.metadata().is_ok_and(|there| !there.is_file()) || descriptor(path).is_some()
+}
+
+/// A file behind a descriptor is the shell's, which may have written to it or asked to append.
+fn open_special(path: &Path) -> io::Result<File> {
+    #[cfg(unix)]
+    use std::os::fd::AsFd;
+    match descriptor(path) {
+        #[cfg(unix)]
+        Some(1) => io::stdout().as_fd().try_clone_to_owned().map(File::from),
+        #[cfg(unix)]
+        Some(2) => io::stderr().as_fd().try_clone_to_owned().map(File::from),
+        other => File::options().write(true).append(other.is_some() && path.is_file()).open(path),
+    }
 }
 
 /// The first path that has come before, and is not the place for output that nobody wants.
@@ -32,19 +55,48 @@ impl OutputFile {
     /// Starts the output. It may replace a file that is empty, or that `is_stale` knows
     /// by its start as the leftover of an earlier attempt.
     pub fn open(path: &Path, is_stale: impl Fn(&[u8]) -> bool, options: &Options) -> Result<Self> {
+        let judge = || {
+            let mut start = Vec::new();
+            let read =
+                File::open(path).and_then(|old| old.take(HEAD_LEN as u64).read_to_end(&mut start));
+            let may_replace = read.is_ok() && (start.is_empty() || is_stale(&start));
+            if may_replace { InTheWay::Replace } else { InTheWay::Keep }
+        };
+        Self::start(path, None, judge, options)
+    }
+
+    /// Starts output of `len` bytes, with no wider permissions than the file `source`. It may
+    /// replace a file with the same bytes.
+    pub fn with_len(
+        path: &Path,
+        len: u64,
+        source: Option<&Path>,
+        options: &Options,
+    ) -> Result<Self> {
+        let judge = || match path.metadata() {
+            Ok(there) if there.len() == len => InTheWay::Compare,
+            _ => InTheWay::Keep,
+        };
+        Self::start(path, source, judge, options)
+    }
+
+    fn start(
+        path: &Path,
+        source: Option<&Path>,
+        judge: impl FnOnce() -> InTheWay,
+        options: &Options,
+    ) -> Result<Self> {
         if is_special(path) {
-            return Ok(Self::Direct(File::options().write(true).open(path).on("write", path)?));
+            return open_special(path).map(Self::Direct).on("write", path);
         }
-        let mut start = Vec::new();
-        let read =
-            File::open(path).and_then(|old| old.take(HEAD_LEN as u64).read_to_end(&mut start));
-        let may_replace = read.is_ok() && (start.is_empty() || is_stale(&start));
-        if is_taken(path) && !(options.force || may_replace) {
+        let verdict = (is_taken(path) && !options.force).then(judge);
+        if verdict == Some(InTheWay::Keep) {
             return Err(Error::Exists(path.into()));
         }
         let path = through_link(path);
         sweep(folder_of(&path));
-        Ok(Self::Draft { draft: Draft::new(path, None)?, may_replace })
+        let draft = Box::new(Draft::new(path, source)?);
+        Ok(Self::Draft { draft, may_replace: verdict == Some(InTheWay::Replace) })
     }
 
     /// Puts complete files in place, once it is known that none of them is refused.
@@ -55,10 +107,11 @@ impl OutputFile {
                 if !may_replace {
                     draft.check_place(options)?;
                 }
-                drafts.push(draft);
+                draft.complete(options)?;
+                drafts.push(*draft);
             }
         }
-        drafts.into_iter().try_for_each(|draft| draft.install(options).map(drop))
+        Draft::rename_all(drafts, options).map(drop)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use super::file::Window;
+use super::window::Window;
 
 /// How many remote sources are read at once by one worker.
 const REMOTE_WIDTH: usize = 16;

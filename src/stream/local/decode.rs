@@ -1,14 +1,11 @@
 //! Decoding into a file or a stream.
 
-use std::fs::File;
 use std::ops::RangeBounds;
 use std::path::Path;
 
 use super::find;
-use crate::stream::error::Context;
-use crate::stream::io::draft::{Draft, is_taken, sweep};
 use crate::stream::io::feed::stream_name;
-use crate::stream::io::path::folder_of;
+use crate::stream::io::output::OutputFile;
 use crate::stream::ops::decoder::{self, Destination};
 use crate::stream::{DecodeReport, Error, Options, Output, Result};
 
@@ -40,7 +37,7 @@ pub fn decode_range(
     output: Output<'_>,
     options: &Options,
 ) -> Result<DecodeReport> {
-    let set = find::open(&find::list(paths))?;
+    let set = find::open(paths, options)?;
     let range = decoder::clip(range, set.object.layout.object_len())?;
     let shards: Vec<&Path> = set.all_copies().map(|copy| copy.source.name()).collect();
     deliver(output, range.end - range.start, &shards, options, |destination| {
@@ -60,26 +57,19 @@ pub(crate) fn deliver<T>(
         Output::Writer(out) => return decode(Destination::Sequential { name: stream_name(), out }),
         Output::File(path) => path,
     };
-    let there = path.metadata().ok();
-    if there.as_ref().is_some_and(|there| !there.is_file()) {
-        let mut device = File::options().write(true).open(path).on("write", path)?;
-        return decode(Destination::Sequential { name: path, out: &mut device });
-    }
-    // A link is written through, not replaced.
     let real = path.canonicalize().ok();
     if real.is_some() && shards.iter().any(|shard| shard.canonicalize().ok() == real) {
         return Err(Error::Invalid(format!(
             "{path:?} is one of the shards; choose another output"
         )));
     }
-    if !options.force && is_taken(path) && there.is_none_or(|there| there.len() != len) {
-        return Err(Error::Exists(path.into()));
-    }
-    let path = real.filter(|_| path.is_symlink()).unwrap_or_else(|| path.into());
-    sweep(folder_of(&path));
-    let draft = Draft::new(path, shards.first().copied())?;
-    let report = decode(Destination::Positional(&|offset, bytes| draft.write_at(offset, bytes)))?;
-    draft.check_place(options)?;
-    draft.install(options)?;
-    Ok(report)
+    let mut file = OutputFile::with_len(path, len, shards.first().copied(), options)?;
+    let report = match &mut file {
+        OutputFile::Direct(out) => decode(Destination::Sequential { name: path, out })?,
+        OutputFile::Draft { draft, .. } => {
+            let report = decode(Destination::Positional(&|at, bytes| draft.write_at(at, bytes)))?;
+            draft.pad(len).map(|()| report)?
+        }
+    };
+    OutputFile::install(vec![file], options).map(|()| report)
 }

@@ -1,13 +1,17 @@
-//! Encoding into a folder.
+//! Encoding into folders.
 
-use std::ffi::OsStr;
+use std::collections::HashSet;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use super::names::{self, SHARD, STAGED};
 use super::replace;
+use crate::Code;
 use crate::shard::Object;
-use crate::stream::io::draft::{Draft, in_folder};
+use crate::stream::io::draft::Draft;
 use crate::stream::io::feed::Feed;
+use crate::stream::io::folder::{self, NewFolders};
+use crate::stream::io::path::{is_taken, real};
 use crate::stream::ops::encoder;
 use crate::stream::ops::writer::{Sink, Tables};
 use crate::stream::{Error, Format, Input, ObjectInfo, Options, Result, ShardInfo};
@@ -28,43 +32,118 @@ pub fn encode(
     format: &Format,
     options: &Options,
 ) -> Result<ObjectInfo> {
-    let (folder, stem) = (folder.as_ref(), names::stem(name.as_ref())?);
+    encode_across(input, &[folder], name, format, options)
+}
+
+/// Like [`encode`], with the shards dealt to `folders` in turn, as for one folder on each disk.
+///
+/// # Errors
+///
+/// Those of [`encode`], and if there is no folder, more folders than shards, or one twice.
+pub fn encode_across(
+    input: Input<'_>,
+    folders: &[impl AsRef<Path>],
+    name: impl AsRef<OsStr>,
+    format: &Format,
+    options: &Options,
+) -> Result<ObjectInfo> {
     // Bad parameters are refused before a stream is waited for.
-    format.layout(0)?;
-    let model = input.path();
+    let places = Places::new(folders, name.as_ref(), format.layout(0)?.code(), SHARD)?;
+    let (paths, spool, total) = (&places.paths, &places.folders[0], places.paths.len());
+    let source = input.path();
     let mut feed = Feed::open(input)?;
-    in_folder(folder, options, || {
-        let layout = feed.layout(format, folder)?;
-        let total = layout.code().total_shards();
-        let path = |index: usize| names::join(folder, &stem, &names::number(index, total), SHARD);
-        let paths: Vec<PathBuf> = (0..total).map(path).collect();
-        let may_be_same = |old: &Object| feed.len().is_none() || old.layout == layout;
-        make_way(folder, &stem, &paths, may_be_same, options)?;
+    let new_folders = places.create()?;
+    let layout = feed.layout(format, spool)?;
+    let may_be_same = |old: &Object| feed.len().is_none() || old.layout == layout;
+    let was_free = {
+        let _locks = folder::lock(&places.folders, options);
+        make_way(&places, may_be_same, options)?.is_empty()
+    };
 
-        let draft = |path: &PathBuf| Draft::new(path.clone(), model);
-        let mut drafts: Vec<Draft> = paths.iter().map(draft).collect::<Result<_>>()?;
-        let mut tables = Tables::new(total, folder);
-        let layout = encoder::encode(
-            &mut feed,
-            &layout,
-            options,
-            |stripe, pieces| {
-                // Neighbouring stripes start with different files, each of which takes one writer.
-                let first = (stripe.number * 5 % total as u64) as usize;
-                let mut order = (first..total).chain(0..first);
-                order.try_for_each(|i| drafts[i].write_at(stripe.offset, pieces[i].bytes))
-            },
-            |pieces| tables.push(pieces),
-        )?;
-        let object = Object::new(layout, tables.digests());
-        complete(&object, tables, &mut drafts)?;
-        drafts.iter().try_for_each(|draft| draft.sync(options))?;
+    let mut drafts = places.drafts(source)?;
+    let mut tables = Tables::new(total, spool);
+    let layout = encoder::encode(
+        &mut feed,
+        &layout,
+        options,
+        |stripe, pieces| {
+            // Neighbouring stripes start with different files, each of which takes one writer.
+            let first = (stripe.number * 5 % total as u64) as usize;
+            let mut order = (first..total).chain(0..first);
+            order.try_for_each(|i| drafts[i].write_at(stripe.offset, pieces[i].bytes))
+        },
+        |pieces| tables.push(pieces),
+    )?;
+    let object = Object::new(layout, tables.digests());
+    complete(&object, tables, &mut drafts)?;
+    drafts.iter().try_for_each(|draft| draft.complete(options))?;
 
-        let existing = make_way(folder, &stem, &paths, |old| old.id == object.id, options)?;
-        replace::replace(folder, existing.paths, drafts, object.id, options)?;
-        let shard = |(index, path)| ShardInfo { index, path, damage: Vec::new() };
-        Ok(ObjectInfo::new(&object, paths.into_iter().enumerate().map(shard).collect()))
-    })
+    let _locks = folder::lock(&places.folders, options);
+    let existing = match was_free && places.look_free() {
+        true => Vec::new(),
+        false => make_way(&places, |old| old.id == object.id, options)?,
+    };
+    replace::replace(existing, drafts, object.id, options)?;
+    new_folders.sync(options)?;
+    Ok(ObjectInfo::new(&object, shards_at(paths.clone())))
+}
+
+pub(crate) fn shards_at(paths: Vec<PathBuf>) -> Vec<ShardInfo> {
+    let shard = |(index, path)| ShardInfo { index, path, damage: Vec::new() };
+    paths.into_iter().enumerate().map(shard).collect()
+}
+
+/// Where the shards of a new object go.
+pub(crate) struct Places {
+    /// At least one.
+    pub folders: Vec<PathBuf>,
+    stem: OsString,
+    /// By index.
+    paths: Vec<PathBuf>,
+}
+
+impl Places {
+    pub fn new(
+        folders: &[impl AsRef<Path>],
+        name: &OsStr,
+        code: &Code,
+        extension: &str,
+    ) -> Result<Self> {
+        let folders: Vec<PathBuf> = folders.iter().map(|folder| folder.as_ref().into()).collect();
+        let (stem, total, count) = (names::stem(name)?, code.total_shards(), folders.len());
+        if !(1..=total).contains(&count) {
+            let problem = format!("{total} shards take from 1 to {total} folders, not {count}");
+            return Err(Error::Invalid(problem));
+        }
+        let mut seen = HashSet::new();
+        if let Some(folder) = folders.iter().find(|folder| !seen.insert(real(folder))) {
+            return Err(Error::Invalid(format!("the folder {folder:?} is given twice")));
+        }
+        let path = |index: usize| {
+            names::join(&folders[index % count], &stem, &names::number(index, total), extension)
+        };
+        Ok(Self { paths: (0..total).map(path).collect(), folders, stem })
+    }
+
+    pub fn create(&self) -> Result<NewFolders> {
+        let mut new = NewFolders::default();
+        self.folders.iter().try_for_each(|folder| new.create(folder, None)).map(|()| new)
+    }
+
+    /// `source` is a file whose permissions the shards should not exceed.
+    pub fn drafts(&self, source: Option<&Path>) -> Result<Vec<Draft>> {
+        self.paths.iter().map(|path| Draft::new(path.clone(), source)).collect()
+    }
+
+    /// Whether no other writer has used the name, as far as that shows without listing folders,
+    /// which may be large. Whatever its shape, such a writer has a first shard.
+    fn look_free(&self) -> bool {
+        let firsts = self.folders.iter().flat_map(|folder| {
+            ["00", "000", "0000"].map(|number| names::join(folder, &self.stem, number, SHARD))
+        });
+        let is_used = |path: PathBuf| is_taken(&path) || is_taken(&path.with_extension(STAGED));
+        !firsts.chain(self.paths.iter().cloned()).any(is_used)
+    }
 }
 
 /// Writes all that surrounds the payloads.
@@ -72,42 +151,37 @@ fn complete(object: &Object, tables: Tables, drafts: &mut [Draft]) -> Result<()>
     let mut sinks = Vec::new();
     for (index, draft) in drafts.iter_mut().enumerate() {
         draft.write_at(0, &object.preamble(index))?;
-        draft.seek(object.layout.table_offset())?;
+        draft.seek(object.layout.table_offset());
         sinks.push(Sink { index, name: draft.path.clone(), out: Box::new(draft) });
     }
     tables.finish(object, &mut sinks)
 }
 
-/// The files that go by the new shards' name. They stay as they are while this is held.
-struct Existing {
-    paths: Vec<PathBuf>,
-    _lock: Option<std::fs::File>,
-}
-
-/// Fails if writing `paths` would destroy anything but shards that `is_ours` accepts.
+/// Returns the files that go by the new shards' name, in their locked folders. Fails if writing
+/// would destroy anything but shards that `is_ours` accepts.
 fn make_way(
-    folder: &Path,
-    stem: &OsStr,
-    paths: &[PathBuf],
+    places: &Places,
     is_ours: impl Fn(&Object) -> bool,
     options: &Options,
-) -> Result<Existing> {
-    let lock = replace::lock_folder(folder);
-    replace::settle(folder, &replace::namesakes(folder, stem)?, options)?;
-    let existing = replace::namesakes(folder, stem)?;
+) -> Result<Vec<PathBuf>> {
+    let mut existing = replace::namesakes(&places.folders, &places.stem)?;
+    if !replace::settle(&existing, options)?.is_empty() {
+        existing = replace::namesakes(&places.folders, &places.stem)?;
+    }
+    let needed: HashSet<&PathBuf> = places.paths.iter().collect();
     for path in &existing {
-        let is_needed = paths.contains(&path.with_extension(SHARD));
+        let is_needed = needed.contains(&path.with_extension(SHARD));
         if is_needed && path.is_dir() {
             let problem = format!("the folder {path:?} has the name of a shard; move it away");
             return Err(Error::Invalid(problem));
         }
         let is_precious = || match replace::header_of(path) {
-            Ok(header) => names::parse(path, STAGED).is_none() && !is_ours(&header.object),
-            Err(_) => is_needed,
+            Some(header) => names::parse(path, STAGED).is_none() && !is_ours(&header.object),
+            None => is_needed,
         };
         if !options.force && is_precious() {
             return Err(Error::Exists(path.clone()));
         }
     }
-    Ok(Existing { paths: existing, _lock: lock })
+    Ok(existing)
 }

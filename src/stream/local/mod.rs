@@ -1,31 +1,80 @@
 //! The operations over files and folders.
 
 mod decode;
-mod encode;
+pub(crate) mod encode;
 pub(crate) mod find;
+mod group;
+pub(crate) mod listing;
 pub(crate) mod names;
-pub(crate) mod repair;
+pub(crate) mod objects;
+mod repair;
 mod replace;
+pub(crate) mod spread;
 
 use std::path::Path;
 
 pub(crate) use decode::deliver;
 pub use decode::{decode, decode_range};
-pub use encode::encode;
-pub use repair::repair;
+pub use encode::{encode, encode_across};
+use listing::Listing;
+use objects::Operations;
+pub use objects::{Objects, StoredObject};
 
 use super::ops::scanner;
-use super::{InfoReport, Options, Result, VerifyReport};
+use super::{InfoReport, Options, RepairReport, Result, VerifyReport};
 
-/// Checks every byte of every shard at `paths`, each a shard or a folder of shards.
+/// Shards with headers.
+struct Headed;
+
+impl Operations for Headed {
+    fn verify(&self, mut listing: Listing, options: &Options) -> Result<VerifyReport> {
+        scanner::verify(&find::open_whole(&mut listing, options)?, options)
+    }
+
+    fn repair(&self, listing: Listing, options: &Options) -> Result<RepairReport> {
+        repair::repair(listing, options)
+    }
+}
+
+/// Checks every byte of every shard of one object at `paths`, each a shard or a folder of shards.
+/// For all the objects there, use [`objects`].
 ///
 /// Damage is not an error: the report names it, and says whether the object can be recovered.
 ///
 /// # Errors
 ///
-/// If there are no shards, or shards of several objects and not just one of them is decodable.
+/// If there are no shards, or shards of several objects and neither [`Options::name`] nor being the
+/// only decodable one tells which is meant.
 pub fn verify(paths: &[impl AsRef<Path>], options: &Options) -> Result<VerifyReport> {
-    scanner::verify(&find::open(&find::list(paths))?, options)
+    Headed.verify(Listing::new(paths), options)
+}
+
+/// Rebuilds the missing and damaged shards of one object at `paths`, byte for byte. For all the
+/// objects there, use [`objects`].
+///
+/// A damaged file is replaced where it lies, through any link, and keeps its owner and mode. A
+/// missing shard goes to the folder that holds the fewest, which is created if it is gone. It gets
+/// its usual name, or a variant of it if that name is another file's. With [`Options::force`], a
+/// shard of another object gives way.
+///
+/// # Errors
+///
+/// If it is unclear which object is meant, too much is lost, or writing fails. What can be repaired
+/// is repaired all the same.
+pub fn repair(paths: &[impl AsRef<Path>], options: &Options) -> Result<RepairReport> {
+    Headed.repair(Listing::new(paths), options)
+}
+
+/// Finds every object that has a shard at `paths`, or those that [`Options::name`] picks, so that
+/// each can be verified or repaired. It keeps no file open.
+///
+/// # Errors
+///
+/// If there are no shards.
+pub fn objects(paths: &[impl AsRef<Path>], options: &Options) -> Result<Objects> {
+    let mut listing = Listing::new(paths);
+    let groups = group::by_object(&mut listing, options)?;
+    Ok(Objects::new(&listing, groups, std::sync::Arc::new(Headed)))
 }
 
 /// Describes every object that has a shard at `paths`. It reads only headers.
@@ -34,5 +83,5 @@ pub fn verify(paths: &[impl AsRef<Path>], options: &Options) -> Result<VerifyRep
 ///
 /// If there are no shards.
 pub fn info(paths: &[impl AsRef<Path>]) -> Result<InfoReport> {
-    find::inventory(&find::list(paths))?.info()
+    find::inventory(&Listing::new(paths))?.info()
 }

@@ -1,27 +1,57 @@
 //! The names that shard files are given: `NAME.07.mscr`. A name never decides what a file is.
 
+use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use crate::stream::{Error, Result};
+use twox_hash::XxHash3_128;
+
+use crate::stream::{Error, ObjectId, Result};
 
 pub(crate) const SHARD: &str = "mscr";
+pub(crate) const RAW: &str = "raw";
 /// A complete shard that waits to take the place of an older one.
 pub(crate) const STAGED: &str = "mscr-staged";
-/// Leaves room for the longest suffix within the usual 255 bytes.
-const MAX_STEM: usize = 230;
+/// Longer names are shortened, to leave room for the longest suffix within the usual 255 bytes.
+const MAX_NAME: usize = 230;
+/// With the hash, a shortened name is longer than any that is kept, so the two kinds never meet.
+const KEPT_OF_NAME: usize = 201;
 
 /// Checks that `name` is a plain file name, and shortens it if the suffixes would not fit.
 pub(crate) fn stem(name: &OsStr) -> Result<OsString> {
     if Path::new(name).file_name() != Some(name) {
         return Err(Error::Invalid(format!("{name:?} cannot name shards; give a plain file name")));
     }
-    if name.len() <= MAX_STEM {
+    if name.len() <= MAX_NAME {
         return Ok(name.into());
     }
-    let name = name.to_string_lossy();
-    let fits = |&(at, letter): &(usize, char)| at + letter.len_utf8() <= MAX_STEM;
-    Ok(name.char_indices().take_while(fits).map(|(_, letter)| letter).collect::<String>().into())
+    let (text, hash) = (name.to_string_lossy(), XxHash3_128::oneshot(name.as_encoded_bytes()));
+    let fits = |&(at, letter): &(usize, char)| at + letter.len_utf8() <= KEPT_OF_NAME;
+    let start: String = text.char_indices().take_while(fits).map(|(_, letter)| letter).collect();
+    Ok(format!("{start}~{hash:032x}").into())
+}
+
+/// Whether `found` is `name`, as it is or shortened.
+pub(crate) fn is_stem_of(found: &OsStr, name: &OsStr) -> bool {
+    found == name || name.len() > MAX_NAME && stem(name).is_ok_and(|stem| stem == found)
+}
+
+/// The stem of a file that is named like a shard, staged or not.
+pub(super) fn stem_of(path: &Path) -> Option<&OsStr> {
+    parse(path, SHARD).or_else(|| parse(path, STAGED)).map(|name| name.stem)
+}
+
+/// Whether a file is named like a shard of `name`.
+pub(super) fn bears(path: &Path, name: &OsStr) -> bool {
+    stem_of(path).is_some_and(|found| is_stem_of(found, name))
+}
+
+/// The name that most of an object's shards go by, or else the start of its id.
+pub(super) fn usual_stem<'a>(paths: impl Iterator<Item = &'a Path>, id: ObjectId) -> OsString {
+    let mut counts: BTreeMap<&OsStr, usize> = BTreeMap::new();
+    paths.filter_map(stem_of).for_each(|stem| *counts.entry(stem).or_default() += 1);
+    let usual = counts.into_iter().max_by_key(|&(_, count)| count);
+    usual.map_or_else(|| id.to_string()[..16].into(), |(stem, _)| stem.into())
 }
 
 /// The index, padded so that the names of `total` shards sort in order.

@@ -1,124 +1,143 @@
 //! Replaces one version of an object by another, so that a kill leaves one of them whole.
 //!
 //! The n new shards first get staged names beside the old ones, where readers pass them over.
-//! The first rename to a final name decides: from then on readers use the staged files and pass
-//! over the old version, and the next writer finishes the renaming.
+//! The first rename to a final name, in any folder, decides: from then on readers use the staged
+//! files and pass over the old version, and the next writer finishes the renaming.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::names::{self, SHARD, STAGED};
 use crate::shard::{Header, ObjectId};
 use crate::stream::error::Context;
-use crate::stream::io::draft::{Draft, sync_folder};
+use crate::stream::io::draft::Draft;
 use crate::stream::io::file::FileSource;
+use crate::stream::io::folder::{sweep_and_list, sync_around};
 use crate::stream::io::path::folder_of;
 use crate::stream::shards::inventory::identify;
-use crate::stream::{Options, Reason, Result};
+use crate::stream::{Options, Result};
 
-pub(super) fn header_of(path: &Path) -> std::result::Result<Header, Reason> {
-    let file = FileSource::open(path).map_err(|error| Reason::Unreadable(error.to_string()))?;
-    Ok(identify(&file)?.header)
+pub(super) fn header_of(path: &Path) -> Option<Header> {
+    Some(identify(&FileSource::open(path).ok()?).ok()?.header)
 }
 
-fn id_of(path: &Path) -> Option<ObjectId> {
-    header_of(path).ok().map(|header| header.object.id)
+pub(super) fn id_of(path: &Path) -> Option<ObjectId> {
+    header_of(path).map(|header| header.object.id)
 }
 
-/// The entries of `folder` that are named like shards of `stem`, staged or not.
-pub(super) fn namesakes(folder: &Path, stem: &OsStr) -> Result<Vec<PathBuf>> {
-    let mut paths = super::find::entries(folder).on("list", folder)?;
-    let is_named = |path: &Path, ext: &str| names::parse(path, ext).is_some_and(|n| n.stem == stem);
-    paths.retain(|path| is_named(path, SHARD) || is_named(path, STAGED));
-    Ok(paths)
+/// Sweeps `folders`, and returns their entries that are named like shards of `stem`, staged or not.
+pub(super) fn namesakes(folders: &[PathBuf], stem: &OsStr) -> Result<Vec<PathBuf>> {
+    let is_namesake = |name: &OsStr| {
+        name.as_encoded_bytes().starts_with(stem.as_encoded_bytes())
+            && names::stem_of(name.as_ref()) == Some(stem)
+    };
+    let list = |folder: &PathBuf| sweep_and_list(folder, is_namesake).on("list", folder);
+    Ok(folders.iter().map(list).collect::<Result<Vec<_>>>()?.concat())
 }
 
 /// A replacement that is under way, or was interrupted.
 struct Replacement {
     staged: Vec<PathBuf>,
-    /// The shards of any other object under the same name.
+    /// The shards of any other object under the same name, in the folders of the new ones.
     old: Vec<PathBuf>,
     is_decided: bool,
 }
 
 impl Replacement {
-    /// The switches that show among `files`.
+    /// The replacements that show among `files`.
     fn find(files: &[PathBuf]) -> Vec<Self> {
-        let mut groups: BTreeMap<(&Path, &OsStr), Vec<PathBuf>> = BTreeMap::new();
+        let mut stems: BTreeMap<&OsStr, Vec<PathBuf>> = BTreeMap::new();
         for path in files {
             if let Some(name) = names::parse(path, STAGED) {
-                groups.entry((folder_of(path), name.stem)).or_default().push(path.clone());
+                stems.entry(name.stem).or_default().push(path.clone());
             }
         }
-        let switch = |((folder, stem), staged): ((&Path, &OsStr), Vec<PathBuf>)| {
-            let new = staged.iter().find_map(|path| id_of(path))?;
-            let mut switch = Self { staged, old: Vec::new(), is_decided: false };
-            for path in files.iter().filter(|path| folder_of(path) == folder) {
-                match names::parse(path, SHARD).filter(|n| n.stem == stem).and_then(|_| id_of(path))
-                {
-                    Some(id) if id == new => switch.is_decided = true,
-                    Some(_) => switch.old.push(path.clone()),
-                    None => {}
-                }
-            }
-            // With no older version in sight there is nothing to wait for.
-            switch.is_decided |= switch.old.is_empty();
-            Some(switch)
-        };
-        groups.into_iter().filter_map(switch).collect()
+        let mut found = Vec::new();
+        for (stem, staged) in stems {
+            let is_final =
+                |path: &&PathBuf| names::parse(path, SHARD).is_some_and(|n| n.stem == stem);
+            let finals: BTreeMap<&PathBuf, ObjectId> = files
+                .iter()
+                .filter(is_final)
+                .filter_map(|path| Some((path, id_of(path)?)))
+                .collect();
+            found.extend(
+                by_version(staged).into_iter().map(|(id, new)| Self::new(id, new, &finals)),
+            );
+        }
+        found
     }
 
-    fn complete(self, folder: &Path, options: &Options) -> Result<()> {
+    fn new(new: ObjectId, staged: Vec<PathBuf>, finals: &BTreeMap<&PathBuf, ObjectId>) -> Self {
+        let with_id = |is_new: bool| {
+            finals.iter().filter(move |&(_, &id)| (id == new) == is_new).map(|(&path, _)| path)
+        };
+        let folders: BTreeSet<&Path> =
+            staged.iter().chain(with_id(true)).map(|path| folder_of(path)).collect();
+        let old: Vec<PathBuf> =
+            with_id(false).filter(|path| folders.contains(folder_of(path))).cloned().collect();
+        // With no older version in sight there is nothing to wait for.
+        let is_decided = with_id(true).next().is_some() || old.is_empty();
+        Self { staged, old, is_decided }
+    }
+
+    /// Returns the final names.
+    fn complete(self, options: &Options) -> Result<Vec<PathBuf>> {
         let finals: Vec<PathBuf> = self.staged.iter().map(|p| p.with_extension(SHARD)).collect();
         for (step, (staged, path)) in self.staged.iter().zip(&finals).enumerate() {
-            // Old shards that no rename covers go while a staged file still marks the switch.
+            // Old shards that no rename covers go while a staged file still marks the replacement.
             if step + 1 == finals.len() {
                 for path in self.old.iter().filter(|old| !finals.contains(old)) {
                     fs::remove_file(path).on("remove", path)?;
                 }
-                sync_folder(folder, options)?;
+                sync_around(&self.old, options)?;
             }
             fs::rename(staged, path).on("write", path)?;
             if step == 0 {
-                sync_folder(folder, options)?;
+                sync_around(&finals[..1], options)?;
             }
         }
-        sync_folder(folder, options)
+        sync_around(&finals, options).map(|()| finals)
     }
 }
 
-/// Drops from `files` the version that does not count, wherever a switch is unfinished.
-pub(super) fn hide_losers(files: &mut Vec<PathBuf>) {
-    for switch in Replacement::find(files) {
-        let losers = if switch.is_decided { switch.old } else { switch.staged };
-        files.retain(|path| !losers.contains(path));
+/// A staged file that has lost its headers goes with the others in its folder.
+fn by_version(staged: Vec<PathBuf>) -> BTreeMap<ObjectId, Vec<PathBuf>> {
+    let ids: Vec<Option<ObjectId>> = staged.iter().map(|path| id_of(path)).collect();
+    let mut versions: BTreeMap<ObjectId, Vec<PathBuf>> = BTreeMap::new();
+    for (path, id) in staged.iter().zip(&ids) {
+        let mut beside = staged.iter().zip(&ids).filter(|(p, _)| folder_of(p) == folder_of(path));
+        if let Some(id) = id.or_else(|| beside.find_map(|(_, id)| *id)) {
+            versions.entry(id).or_default().push(path.clone());
+        }
     }
+    versions
 }
 
-/// Keeps other writers from renaming in `folder`, where the file system has locks.
-pub(super) fn lock_folder(folder: &Path) -> Option<File> {
-    File::open(folder).ok().filter(|folder| folder.lock().is_ok())
+/// The files of the version that does not count, wherever a replacement is unfinished.
+pub(super) fn losers(files: &[PathBuf]) -> BTreeSet<PathBuf> {
+    let losers = |Replacement { staged, old, is_decided }| if is_decided { old } else { staged };
+    Replacement::find(files).into_iter().flat_map(losers).collect()
 }
 
-/// Finishes the decided switches among `files`, which lie in the locked `folder`.
-pub(super) fn settle(folder: &Path, files: &[PathBuf], options: &Options) -> Result<()> {
-    let mut decided = Replacement::find(files).into_iter().filter(|switch| switch.is_decided);
-    decided.try_for_each(|switch| switch.complete(folder, options))
+/// Finishes the decided replacements among `files`, whose folders are locked. Returns the names
+/// that staged files got.
+pub(super) fn settle(files: &[PathBuf], options: &Options) -> Result<Vec<PathBuf>> {
+    let decided = Replacement::find(files).into_iter().filter(|found| found.is_decided);
+    Ok(decided.map(|found| found.complete(options)).collect::<Result<Vec<_>>>()?.concat())
 }
 
-/// Puts synced `drafts` in the place of the `existing` namesakes, in the locked `folder`.
+/// Puts complete `drafts` in the place of the `existing` namesakes, whose folders are locked.
 pub(super) fn replace(
-    folder: &Path,
     existing: Vec<PathBuf>,
-    drafts: Vec<Draft>,
+    mut drafts: Vec<Draft>,
     new: ObjectId,
     options: &Options,
 ) -> Result<()> {
     if existing.is_empty() {
-        drafts.into_iter().try_for_each(|draft| draft.rename().map(drop))?;
-        return sync_folder(folder, options);
+        return Draft::rename_all(drafts, options).map(drop);
     }
     let mut old = Vec::new();
     for path in existing {
@@ -130,11 +149,9 @@ pub(super) fn replace(
             _ => {}
         }
     }
-    let stage = |mut draft: Draft| {
+    for draft in &mut drafts {
         draft.path.set_extension(STAGED);
-        draft.rename()
-    };
-    let staged = drafts.into_iter().map(stage).collect::<Result<_>>()?;
-    sync_folder(folder, options)?;
-    Replacement { staged, old, is_decided: true }.complete(folder, options)
+    }
+    let staged = Draft::rename_all(drafts, options)?;
+    Replacement { staged, old, is_decided: true }.complete(options).map(drop)
 }

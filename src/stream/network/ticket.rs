@@ -37,7 +37,7 @@ pub struct Ticket {
 ///
 /// If it is unclear which object is meant or what is lost, or as for [`Ticket::new`].
 pub fn ticket(paths: &[impl AsRef<Path>], lost: &[usize]) -> Result<Ticket> {
-    let set = find::open(&find::list(paths))?;
+    let set = find::open(paths, &Options::new())?;
     let all = 0..set.object.code().total_shards();
     let found: Vec<usize> = set.present().collect();
     let is_enough = set.require_enough().is_ok();

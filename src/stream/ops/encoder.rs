@@ -7,14 +7,14 @@ use crate::shard::{Layout, Stripe};
 use crate::stream::error::Context;
 use crate::stream::io::buffer::Buffer;
 use crate::stream::io::feed::Feed;
-use crate::stream::io::file::{FileSource, Window};
+use crate::stream::io::file::FileSource;
 use crate::stream::io::source::Source;
 use crate::stream::{Error, Options, Result, Task, pipeline};
 
 struct EncodeWorker {
-    /// The k data pieces in a row, unless they are mapped.
+    /// The k data pieces in a row. Parity, checksums and written bytes all come from this one
+    /// copy, so the shards agree with each other even if the input changes unnoticed.
     data: Buffer,
-    window: Option<Window>,
     parity: Vec<Buffer>,
     hashes: Vec<Vec<BlockHash>>,
 }
@@ -23,7 +23,6 @@ impl EncodeWorker {
     fn new(code: &Code) -> Self {
         Self {
             data: Buffer::default(),
-            window: None,
             parity: (0..code.parity_shards()).map(Buffer::staggered).collect(),
             hashes: vec![Vec::new(); code.total_shards()],
         }
@@ -31,22 +30,21 @@ impl EncodeWorker {
 
     fn load(&mut self, file: &FileSource, code: &Code, stripe: &Stripe, map: bool) -> Result<()> {
         let len = (stripe.data.end - stripe.data.start) as usize;
-        let padded = code.data_shards() * stripe.piece_len;
-        self.window = None;
-        if map && len == padded {
-            self.window = file.map(stripe.data.start, len);
-        }
-        if self.window.is_none() {
-            self.data.resize(padded)?;
-            self.data[len..].fill(0);
-            file.read_at(stripe.data.start, &mut self.data[..len]).on("read", file.name())?;
-        }
-        Ok(())
+        self.data.resize(code.data_shards() * stripe.piece_len)?;
+        let (data, padding) = self.data.split_at_mut(len);
+        padding.fill(0);
+        let window = map.then(|| file.map(stripe.data.start, len)).flatten();
+        window.iter().for_each(|window| data.copy_from_slice(window));
+        // Where a mapping has failed, reading names the cause.
+        let outcome = match window.is_some_and(|window| window.is_intact()) {
+            true => Ok(()),
+            false => file.read_at(stripe.data.start, data).on("read", file.name()),
+        };
+        if file.is_unchanged() { outcome } else { Err(Error::InputChanged(file.name().into())) }
     }
 
     fn encode(&mut self, code: &Code, stripe: &Stripe) -> Result<()> {
-        let data = self.window.as_deref().unwrap_or(&self.data);
-        let data: Vec<&[u8]> = data.chunks(stripe.piece_len).collect();
+        let data: Vec<&[u8]> = self.data.chunks(stripe.piece_len).collect();
         self.parity.iter_mut().try_for_each(|parity| parity.resize(stripe.piece_len))?;
         code.encode(&data, &mut self.parity)?;
         let pieces = data.into_iter().chain(self.parity.iter().map(|parity| &**parity));
@@ -57,20 +55,9 @@ impl EncodeWorker {
     }
 
     fn pieces(&self, stripe: &Stripe) -> Vec<Hashed<'_>> {
-        let data = self.window.as_deref().unwrap_or(&self.data).chunks(stripe.piece_len);
+        let data = self.data.chunks(stripe.piece_len);
         let pieces = data.chain(self.parity.iter().map(|parity| &**parity));
         pieces.zip(&self.hashes).map(|(bytes, hashes)| Hashed { bytes, hashes }).collect()
-    }
-
-    /// Turns the outcome of a step into an error if the input did not hold still for it.
-    fn checked(&self, file: Option<&FileSource>, outcome: Result<()>) -> Result<()> {
-        match file {
-            Some(file) if !file.is_unchanged() => Err(Error::InputChanged(file.name().into())),
-            Some(file) if self.window.as_ref().is_some_and(|window| !window.is_intact()) => {
-                Err(std::io::Error::other("a mapped page was lost")).on("read", file.name())
-            }
-            _ => outcome,
-        }
     }
 }
 
@@ -115,18 +102,19 @@ pub(crate) fn encode(
             }
         },
         |stripe, worker| {
-            let outcome = (file.iter())
-                .try_for_each(|file| worker.load(file, code, stripe, options.mmap))
-                .and_then(|()| worker.encode(code, stripe))
-                .and_then(|()| at_once(stripe, &worker.pieces(stripe)));
-            worker.checked(file.as_ref(), outcome)
+            file.iter().try_for_each(|file| worker.load(file, code, stripe, options.mmap))?;
+            worker.encode(code, stripe)?;
+            at_once(stripe, &worker.pieces(stripe))
         },
         |stripe, worker| {
-            worker.checked(file.as_ref(), in_order(&worker.pieces(stripe)))?;
+            in_order(&worker.pieces(stripe))?;
             done = stripe.data.end;
             options.report(Task::Encode, done, total);
             Ok(())
         },
     )?;
-    Ok(layout.with_object_len(done)?)
+    match file {
+        Some(file) if !file.is_unchanged() => Err(Error::InputChanged(file.name().into())),
+        _ => Ok(layout.with_object_len(done)?),
+    }
 }

@@ -12,6 +12,9 @@ use crate::stream::{Error, Options, Result, Task};
 /// A band takes one read for each row, so it is made as wide as this much memory allows.
 const BAND_MEMORY: usize = 32 << 20;
 const PAGE: usize = 4096;
+/// The bytes of each shard in a sample, unless its rows would then be narrower than the minimum.
+const SAMPLE_LEN: usize = 512;
+const MIN_SAMPLE_WIDTH: usize = 4;
 
 pub(super) struct Columns {
     rows: usize,
@@ -69,6 +72,13 @@ impl Columns {
         Band { number, rows: self.rows, stride: self.width, start, width }
     }
 
+    /// A band that costs little to read, and that a wrong code is unlikely to fit by chance.
+    pub fn sample(&self) -> Band {
+        let first = self.band(0);
+        let enough = (SAMPLE_LEN / self.rows).max(MIN_SAMPLE_WIDTH) & !1;
+        Band { width: first.width.min(enough), ..first }
+    }
+
     /// Bytes in the n pieces of the widest band.
     pub fn memory(&self) -> usize {
         self.total_shards * self.band(0).piece_len()
@@ -82,9 +92,9 @@ impl Columns {
 }
 
 /// Bytes of a piece that are adjacent in the shard too.
-struct Run {
-    offset: u64,
-    bytes: Range<usize>,
+pub(super) struct Run {
+    pub offset: u64,
+    pub bytes: Range<usize>,
 }
 
 impl Band {
@@ -98,6 +108,16 @@ impl Band {
             let bytes = range.start.max(row * run_len)..range.end.min((row + 1) * run_len);
             let within = (bytes.start - row * run_len) as u64;
             Run { offset: row as u64 * self.stride + self.start + within, bytes }
+        })
+    }
+
+    /// The bytes of its piece that lie in `range` of the shard.
+    pub fn runs_within(&self, range: Range<u64>) -> impl Iterator<Item = Run> {
+        self.runs(0..self.piece_len()).filter_map(move |Run { offset, bytes }| {
+            let (start, end) =
+                (offset.max(range.start), range.end.min(offset + bytes.len() as u64));
+            let place = |at: u64| bytes.start + (at - offset) as usize;
+            (start < end).then(|| Run { offset: start, bytes: place(start)..place(end) })
         })
     }
 

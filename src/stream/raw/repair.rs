@@ -1,18 +1,15 @@
 //! Repairing raw shards.
 
-use std::path::Path;
-
 use super::columns::Band;
 use super::set::RawSet;
 use crate::Code;
 use crate::shard::ObjectId;
 use crate::stream::error::Context;
 use crate::stream::io::buffer::Buffer;
-use crate::stream::io::draft::{Draft, is_taken, sweep};
-use crate::stream::io::path::through_link;
+use crate::stream::io::output::is_special;
 use crate::stream::io::source::Source;
-use crate::stream::local::find;
-use crate::stream::local::repair::Spread;
+use crate::stream::local::listing::Listing;
+use crate::stream::local::spread::{Attempt, Spread};
 use crate::stream::ops::exchange::{Planner, Tally, exchange};
 use crate::stream::shards::copy::Piece;
 use crate::stream::{Error, Options, RepairReport, Result, Task, pipeline};
@@ -23,59 +20,60 @@ struct BandRepairWorker {
     tally: Tally,
 }
 
-/// Rebuilds the missing and damaged raw shards at `paths`, under names like those of the others.
-///
-/// Unless [`Options::scan`] is off, the shards' parity is checked first.
-///
-/// # Errors
-///
-/// If too few shards are usable, they fail their parity checks, a file that was not given has the
-/// name of a missing shard, or I/O fails.
-pub fn repair(paths: &[impl AsRef<Path>], code: &Code, options: &Options) -> Result<RepairReport> {
-    let listing = find::list(paths);
-    let set = RawSet::open(&listing, code)?;
+pub(super) fn repair(listing: &Listing, code: &Code, options: &Options) -> Result<RepairReport> {
+    let set = RawSet::open(listing, code, options)?;
     let mut report = RepairReport { shard_bytes: set.columns.shard_len(), ..Default::default() };
-    if options.scan.unwrap_or(true) && set.sound().len() != code.data_shards() {
-        report.scan_bytes = set.scan(Task::Verify, options, |_, _| Ok(()))?;
-    }
+    report.scan_bytes = match options.scan.unwrap_or(true) {
+        true if set.sound().len() != code.data_shards() => {
+            set.scan(Task::Verify, options, |_, _| Ok(()))?
+        }
+        _ => set.check_sample()?,
+    };
     let sound = set.sound();
     set.require(sound.len())?;
     report.findings = set.findings();
-    let lost: Vec<usize> = (0..code.total_shards()).filter(|i| !sound.contains(i)).collect();
-    if lost.is_empty() {
-        return Ok(report);
-    }
 
-    listing.folders.iter().for_each(|folder| sweep(folder));
-    let mut spread = Spread::new(&listing, &set.paths());
-    let draft = |index: &usize| {
-        let path = match set.shards.get(index) {
-            Some(shard) => through_link(&shard.path),
-            None => spread.next_folder().join(set.pattern.name(*index, set.digits)),
+    let mut spread = Spread::new(&listing.folders, &set.paths(), &set.shards[&sound[0]].path);
+    let (mut lost, mut drafts, mut failures) = (Vec::new(), Vec::new(), Vec::new());
+    for index in (0..code.total_shards()).filter(|index| !sound.contains(index)) {
+        listing.sweep();
+        let draft = match set.shards.get(&index) {
+            Some(shard) => spread.replace(&shard.path),
+            None => spread.add(index, |folder| folder.join(set.pattern.name(index, set.digits))),
         };
-        Draft::new(path, Some(&set.shards[&sound[0]].path))
-    };
-    let drafts: Vec<Draft> = lost.iter().map(draft).collect::<Result<_>>()?;
-    rebuild(&set, &lost, &sound, &drafts, options)?.add_to(&mut report);
-    for (index, draft) in lost.iter().zip(&drafts) {
-        let is_special = is_taken(&draft.path) && draft.path.metadata().is_ok_and(|m| !m.is_file());
-        if is_special {
-            return Err(Error::Exists(draft.path.clone()));
-        } else if !set.shards.contains_key(index) {
-            draft.check_place(options)?;
+        match draft {
+            Ok(draft) => {
+                lost.push(index);
+                drafts.push(draft);
+            }
+            Err(error) => failures.push(error),
         }
     }
-    for (index, draft) in lost.into_iter().zip(drafts) {
-        report.wrote(index, draft.install(options)?);
+    if !lost.is_empty() {
+        rebuild(&set, &lost, &sound, &drafts, options)?.add_to(&mut report);
     }
-    Ok(report)
+    for (index, attempt) in lost.into_iter().zip(drafts) {
+        let installed = attempt.into_draft().and_then(|draft| {
+            if is_special(&draft.path) {
+                return Err(Error::Exists(draft.path.clone()));
+            } else if !set.shards.contains_key(&index) {
+                draft.check_place(options)?;
+            }
+            draft.install(options)
+        });
+        match installed {
+            Ok(path) => report.wrote(index, path),
+            Err(error) => failures.push(error),
+        }
+    }
+    spread.finish(report, failures, options)
 }
 
 fn rebuild(
     set: &RawSet<'_>,
     lost: &[usize],
     sound: &[usize],
-    drafts: &[Draft],
+    drafts: &[Attempt],
     options: &Options,
 ) -> Result<Tally> {
     let (code, columns) = (set.code, &set.columns);
@@ -103,7 +101,10 @@ fn rebuild(
             }
             exchange(&named, band.number, len, pieces, wire, tally)?;
             lost.iter().zip(drafts).try_for_each(|(&index, draft)| {
-                band.write(pieces[index].bytes(), |offset, bytes| draft.write_at(offset, bytes))
+                band.write(pieces[index].bytes(), |offset, bytes| {
+                    draft.write_at(offset, bytes);
+                    Ok(())
+                })
             })
         },
         |band, worker| {

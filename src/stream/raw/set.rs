@@ -1,15 +1,18 @@
 //! The raw shards of one object, and the parity checks that stand in for checksums.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::columns::{Band, Columns};
+use super::group::{self, NumberedFile, Series};
 use super::names::{self, Numbered, Pattern};
 use crate::stream::io::buffer::Buffer;
 use crate::stream::io::file::FileSource;
 use crate::stream::io::source::Source;
-use crate::stream::local::find::{self, Listing};
+use crate::stream::local::find;
+use crate::stream::local::listing::Listing;
 use crate::stream::pipeline::{self, lock};
 use crate::stream::shards::inventory::identify;
 use crate::stream::{Damage, Error, Findings, Ignored, Options, Reason, Result, ShardInfo, Task};
@@ -48,34 +51,20 @@ struct BandScanWorker {
     read_bytes: u64,
 }
 
-/// The files of the one pattern of names that can be meant.
-fn choose(listing: &Listing, code: &Code) -> Result<(Pattern, Vec<(Numbered, PathBuf)>)> {
-    let mut groups: BTreeMap<Pattern, Vec<(Numbered, PathBuf)>> = BTreeMap::new();
-    for path in &listing.files {
-        if let Some(name) = names::parse(path) {
-            groups.entry(name.pattern.clone()).or_default().push((name, path.clone()));
-        }
-    }
-    let largest = groups.values().map(Vec::len).max().unwrap_or(0);
-    groups.retain(|_, files| files.len() >= largest.min(code.data_shards()));
-    let mut groups = groups.into_iter();
-    match (groups.next(), groups.next()) {
-        (Some(group), None) => Ok(group),
-        (Some((_, one)), Some((_, other))) => Err(Error::Invalid(format!(
-            "{:?} and {:?} look like raw shards of different objects; give the files of just one",
-            one[0].1, other[0].1
-        ))),
-        (None, _) => Err(Error::NoShards(listing.failures.clone())),
+impl BandScanWorker {
+    fn new(code: &Code) -> Self {
+        let buffers = || (0..code.total_shards()).map(Buffer::staggered).collect();
+        Self { pieces: buffers(), expected: buffers(), read_bytes: 0 }
     }
 }
 
 impl<'a> RawSet<'a> {
-    pub fn open(listing: &Listing, code: &'a Code) -> Result<Self> {
-        let (pattern, files) = choose(listing, code)?;
-        let digits = files.iter().map(|(name, _)| name.digits).min().unwrap_or(1);
+    pub fn open(listing: &Listing, code: &'a Code, options: &Options) -> Result<Self> {
+        let Series { pattern, files } = group::choose(listing, code, options)?;
+        let digits = files.iter().map(|file| file.name.digits).min().unwrap_or(1);
         let mut shards: BTreeMap<usize, RawShard> = BTreeMap::new();
         let mut lengths: BTreeMap<u64, usize> = BTreeMap::new();
-        for (Numbered { index, .. }, path) in files {
+        for NumberedFile { name: Numbered { index, .. }, path } in files {
             if index >= code.total_shards() {
                 return Err(Error::Invalid(format!(
                     "{path:?} is numbered past the shards of {code}, which count from 0; \
@@ -114,8 +103,8 @@ impl<'a> RawSet<'a> {
             }
         }
         let is_other = |path: &&PathBuf| names::parse(path).is_none_or(|n| n.pattern != pattern);
-        let others = listing.files.iter().filter(is_other);
-        let mut ignored = listing.failures.clone();
+        let others = listing.files.iter().filter(is_other).filter(|_| options.name.is_none());
+        let mut ignored = listing.ignored.clone();
         ignored
             .extend(others.map(|path| Ignored { path: path.clone(), reason: Reason::NotAShard }));
         Ok(Self { code, columns: Columns::new(code, expected)?, shards, pattern, digits, ignored })
@@ -154,6 +143,36 @@ impl<'a> RawSet<'a> {
         })
     }
 
+    /// Reads `range` of a shard's piece. Returns whether it could; a failure is noted as damage.
+    pub fn read(&self, index: usize, band: &Band, range: Range<usize>, piece: &mut [u8]) -> bool {
+        let shard = &self.shards[&index];
+        let note = |error: std::io::Error| shard.note(Damage::Unreadable(error.to_string()));
+        shard
+            .file
+            .as_ref()
+            .is_some_and(|file| band.read(file, 0, range, piece).map_err(note).is_ok())
+    }
+
+    /// Checks a little of the shards against each other, if one is spare, so that a wrong code
+    /// shows. Returns the bytes read.
+    pub fn check_sample(&self) -> Result<u64> {
+        let (columns, mut worker) = (&self.columns, BandScanWorker::new(self.code));
+        if self.sound().len() <= self.code.data_shards() || columns.bands() == 0 {
+            return Ok(0);
+        }
+        for band in
+            [columns.sample()].into_iter().chain((0..columns.bands()).map(|n| columns.band(n)))
+        {
+            self.recover(&band, &mut worker)?;
+            // Zeros fit every code, and equal bytes fit many.
+            let data = &worker.pieces[..self.code.data_shards()];
+            if data.iter().any(|piece| piece.iter().any(|&byte| byte != data[0][0])) {
+                break;
+            }
+        }
+        Ok(worker.read_bytes)
+    }
+
     /// Reads and checks every band, and hands it to `then` with its data pieces complete.
     /// Returns the bytes read.
     pub fn scan(
@@ -163,13 +182,12 @@ impl<'a> RawSet<'a> {
         then: impl Fn(&Band, &[Buffer]) -> Result<()> + Sync,
     ) -> Result<u64> {
         self.require(self.sound().len())?;
-        let buffers = || (0..self.code.total_shards()).map(Buffer::staggered).collect();
         let mut read_bytes = 0;
         pipeline::run_range(
             options.workers(2 * self.columns.memory()),
             0..self.columns.bands(),
             |number| self.columns.band(number),
-            || BandScanWorker { pieces: buffers(), expected: buffers(), read_bytes: 0 },
+            || BandScanWorker::new(self.code),
             |band, worker| self.recover(band, worker).and_then(|()| then(band, &worker.pieces)),
             |band, worker| {
                 read_bytes += std::mem::take(&mut worker.read_bytes);
@@ -182,13 +200,10 @@ impl<'a> RawSet<'a> {
 
     fn recover(&self, band: &Band, worker: &mut BandScanWorker) -> Result<()> {
         let mut good = Vec::new();
-        for (&index, shard) in &self.shards {
-            let (Some(file), piece) = (&shard.file, &mut worker.pieces[index]) else { continue };
+        for &index in self.shards.keys() {
+            let piece = &mut worker.pieces[index];
             piece.resize(band.piece_len())?;
-            match band.read(file, 0, 0..piece.len(), piece) {
-                Ok(()) => good.push(index),
-                Err(error) => shard.note(Damage::Unreadable(error.to_string())),
-            }
+            good.extend(self.read(index, band, 0..piece.len(), piece).then_some(index));
         }
         worker.read_bytes += (good.len() * band.piece_len()) as u64;
         self.require(good.len())?;

@@ -1,0 +1,143 @@
+//! Sorts the files of folders into objects.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use super::listing::Listing;
+use super::names::{self, SHARD};
+use super::objects::Group;
+use super::{find, replace};
+use crate::Kernel;
+use crate::shard::{Header, ObjectId};
+use crate::stream::io::path::folder_of;
+use crate::stream::shards::inventory::identify;
+use crate::stream::{Error, Ignored, Options, Reason, Result};
+
+/// The files whose headers name one object.
+#[derive(Default)]
+struct Found {
+    files: Vec<PathBuf>,
+    indices: BTreeSet<usize>,
+    data_shards: usize,
+}
+
+impl Found {
+    fn is_decodable(&self) -> bool {
+        self.indices.len() >= self.data_shards
+    }
+}
+
+struct Objects {
+    by_id: BTreeMap<ObjectId, Found>,
+    by_stem: BTreeMap<OsString, BTreeSet<ObjectId>>,
+}
+
+impl Objects {
+    fn new(by_id: BTreeMap<ObjectId, Found>) -> Self {
+        let mut by_stem: BTreeMap<OsString, BTreeSet<ObjectId>> = BTreeMap::new();
+        for (&id, found) in &by_id {
+            for stem in found.files.iter().filter_map(|path| names::stem_of(path)) {
+                by_stem.entry(stem.into()).or_default().insert(id);
+            }
+        }
+        Self { by_id, by_stem }
+    }
+
+    /// The object in whose way a file lies: one of its name, in its folder or without its shard.
+    fn owner(&self, path: &Path, is_eligible: impl Fn(&Found) -> bool) -> Option<ObjectId> {
+        let namesakes = self.by_stem.get(names::stem_of(path)?)?.iter().copied();
+        let mut namesakes = namesakes.filter(|id| is_eligible(&self.by_id[id]));
+        let is_beside = |id: &ObjectId| {
+            self.by_id[id].files.iter().any(|file| folder_of(file) == folder_of(path))
+        };
+        let index = names::parse(path, SHARD).map(|name| name.index);
+        let lacks = |id: &ObjectId| index.is_some_and(|i| !self.by_id[id].indices.contains(&i));
+        namesakes.clone().find(is_beside).or_else(|| namesakes.find(lacks))
+    }
+}
+
+/// The objects among the files of `listing`. Files that belong with none are added to its ignored
+/// ones.
+pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<Group>> {
+    // Otherwise a kernel that cannot run would make every header look invalid.
+    Kernel::detect()?;
+    if let Some(name) = &options.name {
+        *listing = find::narrow(listing, name);
+    }
+    let losers = replace::losers(&listing.files);
+    let (mut by_id, mut others) = (BTreeMap::<ObjectId, Found>::new(), Vec::new());
+    for path in listing.files.iter().filter(|&path| !losers.contains(path)) {
+        let file = find::open_file(path)?.map_err(|error| Reason::Unreadable(error.to_string()));
+        match file.and_then(|file| Ok(identify(&file)?.header)) {
+            Ok(Header { object, index }) => {
+                let found = by_id.entry(object.id).or_default();
+                found.data_shards = object.code().data_shards();
+                found.files.push(path.clone());
+                found.indices.insert(index);
+            }
+            Err(reason) => others.push(Ignored { path: path.clone(), reason }),
+        }
+    }
+    let objects = Objects::new(by_id);
+
+    // A few shards under the name of a whole object are left over from another version of it.
+    let (mut groups, mut strays) = (BTreeMap::new(), Vec::new());
+    for (&id, found) in &objects.by_id {
+        let owner =
+            |path: &PathBuf| Some((objects.owner(path, Found::is_decodable)?, path.clone()));
+        match found.files.iter().map(owner).collect::<Option<Vec<_>>>() {
+            Some(owned) if !found.is_decodable() => strays.extend(owned),
+            _ => {
+                let name = names::usual_stem(found.files.iter().map(PathBuf::as_path), id);
+                groups.insert(id, Group { name, id: Some(id), files: found.files.clone() });
+            }
+        }
+    }
+    let owner = |path: &Path| {
+        objects.owner(path, Found::is_decodable).or_else(|| objects.owner(path, |_| true))
+    };
+    strays.extend(losers.into_iter().filter_map(|path| Some((owner(&path)?, path))));
+    others
+        .retain(|file| owner(&file.path).map(|id| strays.push((id, file.path.clone()))).is_none());
+    for (id, path) in strays {
+        groups.entry(id).and_modify(|group| group.files.push(path));
+    }
+
+    if groups.is_empty() {
+        return Err(match &options.name {
+            Some(name) if !others.iter().any(|file| names::bears(&file.path, name)) => {
+                find::no_such_name(name)
+            }
+            _ => Error::NoShards([listing.ignored.clone(), others].concat()),
+        });
+    }
+    let mut groups: Vec<Group> = groups.into_values().chain(unreadable(&mut others)).collect();
+    listing.ignored.extend(others);
+    if let Some(name) = &options.name {
+        groups.retain(|group| group.files.iter().any(|path| names::bears(path, name)));
+        groups.first().ok_or_else(|| find::no_such_name(name))?;
+    }
+    Ok(groups)
+}
+
+/// Takes out the objects that have no usable header: several files that are named like shards of
+/// one name, or any that a later version wrote.
+fn unreadable(others: &mut Vec<Ignored>) -> Vec<Group> {
+    let mut by_stem: BTreeMap<&OsStr, Vec<&Ignored>> = BTreeMap::new();
+    for file in others.iter() {
+        if let Some(name) = names::parse(&file.path, SHARD) {
+            by_stem.entry(name.stem).or_default().push(file);
+        }
+    }
+    by_stem.retain(|_, files| files.len() > 1 || matches!(files[0].reason, Reason::Unsupported(_)));
+    let group = |(name, files): (&OsStr, Vec<&Ignored>)| Group {
+        name: name.into(),
+        id: None,
+        files: files.iter().map(|file| file.path.clone()).collect(),
+    };
+    let groups: Vec<Group> = by_stem.into_iter().map(group).collect();
+    let taken: BTreeSet<&PathBuf> = groups.iter().flat_map(|group| &group.files).collect();
+    others.retain(|file| !taken.contains(&file.path));
+    groups
+}
