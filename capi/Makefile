@@ -40,7 +40,9 @@ check: all
 	$(CXX) $(STRICT) -fsyntax-only -x c++ include/mscr.h
 	$(CC) -std=c99 $(STRICT) examples/repair.c -o "$(STAGE)/repair" \
 		$$($(PKG_CONFIG) --cflags --libs mscr)
-	$(CC) -std=c99 $(STRICT) tests/api.c -o "$(STAGE)/api" \
-		$$($(PKG_CONFIG) --static --cflags --libs mscr | sed 's/-lmscr/-l:libmscr.a/')
 	LD_LIBRARY_PATH="$(STAGE)/lib" $(VALGRIND) "$(STAGE)/repair"
-	$(VALGRIND) "$(STAGE)/api"
+	set -e; for test in api reading; do \
+		$(CC) -std=c99 $(STRICT) tests/$$test.c -o "$(STAGE)/$$test" \
+			$$($(PKG_CONFIG) --static --cflags --libs mscr | sed 's/-lmscr/-l:libmscr.a/'); \
+		$(VALGRIND) "$(STAGE)/$$test"; \
+	done

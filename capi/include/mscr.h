@@ -1,13 +1,15 @@
 // mscr: erasure coding with the least possible repair traffic. MIT OR Apache-2.0.
 //
 // The contract of every function:
-// - A pointer is null or valid for the count or length that goes with it. A handle is null or
-//   came from this library and has not been freed.
+// - A pointer is null or valid for the count or length that goes with it, and a string ends with a
+//   zero. A handle is null or came from this library and has not been freed.
 // - No other thread writes to a buffer during the call, or reads one that the call writes.
 // - Null pointers, and outputs that overlap another buffer, are refused. An array or buffer of
 //   length 0 may be null. Buffers need no alignment, and the library keeps no pointer to them.
+// - A function that lists sets `count` to the list's length. With a null `out` and a `capacity`
+//   of 0, that is all it does.
 // - After a failure, mscr_last_error() has the reason and the outputs hold nothing of use.
-// - Any number of threads may share a code or a plan, but not a builder.
+// - Any number of threads may share a code or any plan, but not a builder.
 
 #ifndef MSCR_H
 #define MSCR_H
@@ -24,11 +26,35 @@
 // The family for wide stripes.
 #define MSCR_FAMILY_DIAGONAL 2
 
-// Reed-Solomon, with the matrix of reed-solomon-erasure.
+// Reed-Solomon, by default with the matrix of reed-solomon-erasure.
 #define MSCR_FAMILY_RS 3
 
 // The codes of Ye and Barg's paper.
 #define MSCR_FAMILY_PAPER 4
+
+// The family with the fewest rows and reads, for helpers that only read.
+#define MSCR_FAMILY_COUPLED 5
+
+// The matrix of Backblaze, klauspost and reed-solomon-erasure. The default.
+#define MSCR_MATRIX_BACKBLAZE 1
+
+// The matrix of ISA-L's `gf_gen_cauchy1_matrix`.
+#define MSCR_MATRIX_ISAL_CAUCHY 2
+
+// The matrix of ISA-L's `gf_gen_rs_matrix`, at the shapes where it survives every loss.
+#define MSCR_MATRIX_ISAL_VANDERMONDE 3
+
+// Jerasure's `reed_sol_van` with w = 8.
+#define MSCR_MATRIX_JERASURE 4
+
+// The matrix of zfec.
+#define MSCR_MATRIX_ZFEC 5
+
+// A repair moves the fewest bytes over the network. The default.
+#define MSCR_PREFER_TRAFFIC 1
+
+// A repair reads the fewest bytes from the helpers' disks.
+#define MSCR_PREFER_READS 2
 
 // How a call ended. Later versions may add values.
 typedef enum mscr_status {
@@ -60,6 +86,8 @@ typedef enum mscr_status {
   MSCR_STATUS_SELF_TEST = 12,
   // A bug in the library.
   MSCR_STATUS_INTERNAL = 13,
+  // Some wanted bytes cannot be had from what is available.
+  MSCR_STATUS_UNRECOVERABLE = 14,
 } mscr_status;
 
 // The options of a code that is not yet built. Those that are left out are picked for you.
@@ -70,6 +98,13 @@ typedef struct mscr_code mscr_code;
 
 // How to repair some lost shards. The same arguments give the same plan on every node.
 typedef struct mscr_plan mscr_plan;
+
+// The bytes to fetch so as to have some wanted bytes, and how to make those from them. It serves
+// every stripe of the same length and pattern. Later versions may choose other reads.
+typedef struct mscr_read_plan mscr_read_plan;
+
+// The bytes of the parity that a change to some bytes of a data shard reaches, and their update.
+typedef struct mscr_update_plan mscr_update_plan;
 
 // A shard and its place in the stripe: the data shards come first.
 typedef struct mscr_shard {
@@ -96,6 +131,16 @@ typedef struct mscr_range {
   // How many.
   size_t len;
 } mscr_range;
+
+// Adjacent bytes of one shard.
+typedef struct mscr_extent {
+  // The shard, counted from 0.
+  size_t index;
+  // The first of them.
+  size_t offset;
+  // How many.
+  size_t len;
+} mscr_extent;
 
 // A link of the plan, with a buffer of the link's length.
 typedef struct mscr_message {
@@ -124,11 +169,20 @@ enum mscr_status mscr_builder_family(struct mscr_builder *builder, uint32_t fami
 // Sets the field to GF(2^bits), with 8 or 16 bits.
 enum mscr_status mscr_builder_field(struct mscr_builder *builder, uint32_t bits);
 
-// Sets the most helpers that a repair can use, for `paired` and `diagonal`.
+// Sets the most helpers that a repair can use, for `paired`, `coupled` and `diagonal`.
 enum mscr_status mscr_builder_max_helpers(struct mscr_builder *builder, size_t helpers);
 
-// Sets the number of digits of a `diagonal` code.
+// Sets the number of digits of a `coupled` or `diagonal` code.
 enum mscr_status mscr_builder_digits(struct mscr_builder *builder, size_t digits);
+
+// Asks for an `rs` code with the matrix of one of the `MSCR_MATRIX_` constants.
+enum mscr_status mscr_builder_matrix(struct mscr_builder *builder, uint32_t matrix);
+
+// Asks for an `rs` code with your own matrix over GF(2^8), modulo 0x11D: for each parity shard in
+// turn, a coefficient for each data shard.
+enum mscr_status mscr_builder_custom_matrix(struct mscr_builder *builder,
+                                            const uint8_t *coefficients,
+                                            size_t count);
 
 // Adds a part to a `paper` code: optimal repair of the shards `lost` from `helpers` helpers.
 enum mscr_status mscr_builder_set(struct mscr_builder *builder,
@@ -165,6 +219,9 @@ size_t mscr_code_parity_shards(const struct mscr_code *code);
 
 // The `MSCR_FAMILY_` constant of the code; 0 for a null code.
 uint32_t mscr_code_family(const struct mscr_code *code);
+
+// The `MSCR_MATRIX_` constant of an `rs` code; 0 for your own matrix, and any other or null code.
+uint32_t mscr_code_matrix(const struct mscr_code *code);
 
 // The bits of a symbol, 8 or 16; 0 for a null code.
 uint32_t mscr_code_field(const struct mscr_code *code);
@@ -227,8 +284,21 @@ enum mscr_status mscr_plan_new(const struct mscr_code *code,
                                size_t available_count,
                                struct mscr_plan **out);
 
+// As `mscr_plan_new`, with one of the `MSCR_PREFER_` constants for what to save first.
+enum mscr_status mscr_plan_preferring(const struct mscr_code *code,
+                                      const size_t *lost,
+                                      size_t lost_count,
+                                      const size_t *available,
+                                      size_t available_count,
+                                      uint32_t prefer,
+                                      struct mscr_plan **out);
+
 // Frees a plan. Null is ignored.
 void mscr_plan_free(struct mscr_plan *plan);
+
+// A number for the parties of a repair to compare before they start. It is the same in later
+// versions; 0 for a null plan.
+uint64_t mscr_plan_id(const struct mscr_plan *plan);
 
 // Whether there were too few helpers for the code's best scheme; false for a null plan.
 bool mscr_plan_is_degraded(const struct mscr_plan *plan);
@@ -236,8 +306,7 @@ bool mscr_plan_is_degraded(const struct mscr_plan *plan);
 // Whether a helper's message is just its read ranges, one after the other; false for a null plan.
 bool mscr_plan_is_verbatim(const struct mscr_plan *plan);
 
-// Lists the helpers in ascending order, and sets `count` to their number. With a null `out` and
-// a `capacity` of 0 it only sets `count`; so do the other lists.
+// Lists the helpers in ascending order.
 enum mscr_status mscr_plan_helpers(const struct mscr_plan *plan,
                                    size_t *out,
                                    size_t capacity,
@@ -257,6 +326,55 @@ enum mscr_status mscr_plan_read_ranges(const struct mscr_plan *plan,
                                        struct mscr_range *out,
                                        size_t capacity,
                                        size_t *count);
+
+// Plans the fewest reads that give the extents in `want`, whether those are lost or not. It reads
+// only from the shards in `available`, and none of the extents in `bad`.
+enum mscr_status mscr_read_plan_new(const struct mscr_code *code,
+                                    size_t shard_len,
+                                    const struct mscr_extent *want,
+                                    size_t want_count,
+                                    const size_t *available,
+                                    size_t available_count,
+                                    const struct mscr_extent *bad,
+                                    size_t bad_count,
+                                    struct mscr_read_plan **out);
+
+// Plans reads that give the whole shards in `want`, for a store that can only ask all its helpers
+// for the same rows, and that plans again with those that answered, as Ceph does.
+//
+// - The rows depend on nothing but the code and `want`. Where they would save nothing, or the
+//   helpers do not suffice for them, it reads at most `data_shards` shards whole.
+// - With just the helpers that it named available, it names the same reads again.
+// - For rows it names `spare` more helpers than it needs, if there are so many. One lost shard of
+//   a `paired` code then needs no further reads if any `spare` of them fail.
+// - It may name further ones, so that if fewer than `data_shards` of them answer, a plan without
+//   those that failed reads whole shards. A store that adds whole shards to the answers therefore
+//   never takes them for rows.
+enum mscr_status mscr_read_plan_uniform(const struct mscr_code *code,
+                                        size_t shard_len,
+                                        const size_t *want,
+                                        size_t want_count,
+                                        const size_t *available,
+                                        size_t available_count,
+                                        size_t spare,
+                                        struct mscr_read_plan **out);
+
+// Frees a read plan. Null is ignored.
+void mscr_read_plan_free(struct mscr_read_plan *plan);
+
+// Lists the bytes to fetch, by shard and then by offset, with adjacent ones merged.
+enum mscr_status mscr_read_plan_reads(const struct mscr_read_plan *plan,
+                                      struct mscr_extent *out,
+                                      size_t capacity,
+                                      size_t *count);
+
+// Overwrites `want`, a buffer for each extent or shard that was wanted, in that order, from
+// `fetched`, a buffer for each extent of `mscr_read_plan_reads`.
+enum mscr_status mscr_read_plan_rebuild(const struct mscr_read_plan *plan,
+                                        const uint8_t *const *fetched,
+                                        size_t fetched_count,
+                                        uint8_t *const *want,
+                                        size_t want_count);
 
 // A helper fills some or all of its messages from its shard.
 enum mscr_status mscr_send(const struct mscr_plan *plan,
@@ -298,6 +416,50 @@ const char *mscr_last_error(void);
 
 // Checks the library against known answers on this processor. Call it at start-up.
 enum mscr_status mscr_self_test(void);
+
+// Lists the few bytes that describe the code. Every later version reads them.
+enum mscr_status mscr_code_to_bytes(const struct mscr_code *code,
+                                    uint8_t *out,
+                                    size_t capacity,
+                                    size_t *count);
+
+// Makes the code that `mscr_code_to_bytes` described.
+enum mscr_status mscr_code_from_bytes(const uint8_t *bytes, size_t len, struct mscr_code **out);
+
+// Lists the characters of a string that describes the code, such as "paired:10+4,d=11". They
+// include its closing zero, and so does `count`. Every later version reads the string.
+enum mscr_status mscr_code_to_string(const struct mscr_code *code,
+                                     char *out,
+                                     size_t capacity,
+                                     size_t *count);
+
+// Makes the code that a string describes. Options that it leaves out are picked for you.
+enum mscr_status mscr_code_from_string(const char *string, struct mscr_code **out);
+
+// Plans the update after a change to `len` bytes at `offset` of data shard `index`.
+enum mscr_status mscr_update_plan_new(const struct mscr_code *code,
+                                      size_t shard_len,
+                                      size_t index,
+                                      size_t offset,
+                                      size_t len,
+                                      struct mscr_update_plan **out);
+
+// Frees an update plan. Null is ignored.
+void mscr_update_plan_free(struct mscr_update_plan *plan);
+
+// Lists the bytes of the parity that change, by shard and then by offset.
+enum mscr_status mscr_update_plan_parity(const struct mscr_update_plan *plan,
+                                         struct mscr_extent *out,
+                                         size_t capacity,
+                                         size_t *count);
+
+// Brings `parity`, a buffer for each extent of `mscr_update_plan_parity`, up to date. `old_data`
+// and `new_data` hold just the bytes of the change.
+enum mscr_status mscr_update_plan_apply(const struct mscr_update_plan *plan,
+                                        const uint8_t *old_data,
+                                        const uint8_t *new_data,
+                                        uint8_t *const *parity,
+                                        size_t parity_count);
 
 #ifdef __cplusplus
 }  // extern "C"

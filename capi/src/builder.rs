@@ -1,37 +1,14 @@
 //! The options of a code. Each is a function, so that a new one changes no existing type.
 
-use mscr::{CodeBuilder, Family, Field};
+use mscr::{CodeBuilder, Field, Matrix};
 
 use crate::code::Code;
+use crate::constants::{FAMILIES, MATRICES};
 use crate::pointers::{array, free, handle, handle_mut, put_new};
 use crate::status::{Failure, Result, Status, guard};
 
-/// The family that repairs at the cut-set bound with few rows.
-pub const MSCR_FAMILY_PAIRED: u32 = 1;
-/// The family for wide stripes.
-pub const MSCR_FAMILY_DIAGONAL: u32 = 2;
-/// Reed-Solomon, with the matrix of reed-solomon-erasure.
-pub const MSCR_FAMILY_RS: u32 = 3;
-/// The codes of Ye and Barg's paper.
-pub const MSCR_FAMILY_PAPER: u32 = 4;
-
-pub(crate) const FAMILIES: [(u32, Family); 4] = [
-    (MSCR_FAMILY_PAIRED, Family::Paired),
-    (MSCR_FAMILY_DIAGONAL, Family::Diagonal),
-    (MSCR_FAMILY_RS, Family::Rs),
-    (MSCR_FAMILY_PAPER, Family::Paper),
-];
-
 /// The options of a code that is not yet built. Those that are left out are picked for you.
 pub struct Builder(CodeBuilder);
-
-fn family_numbered(number: u32) -> Result<Family> {
-    let known = FAMILIES.iter().find(|&&(known, _)| known == number);
-    known.map(|&(_, family)| family).ok_or_else(|| {
-        let message = format!("there is no family {number}; use an MSCR_FAMILY_ constant");
-        Failure::new(Status::InvalidParameter, message)
-    })
-}
 
 fn field_of(bits: u32) -> Result<Field> {
     match bits {
@@ -73,7 +50,7 @@ pub unsafe extern "C" fn mscr_builder_new(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_builder_family(builder: *mut Builder, family: u32) -> Status {
     // SAFETY: the header's contract.
-    unsafe { change(builder, |options| Ok(options.family(family_numbered(family)?))) }
+    unsafe { change(builder, |options| Ok(options.family(FAMILIES.value(family)?))) }
 }
 
 /// Sets the field to GF(2^bits), with 8 or 16 bits.
@@ -83,18 +60,42 @@ pub unsafe extern "C" fn mscr_builder_field(builder: *mut Builder, bits: u32) ->
     unsafe { change(builder, |options| Ok(options.field(field_of(bits)?))) }
 }
 
-/// Sets the most helpers that a repair can use, for `paired` and `diagonal`.
+/// Sets the most helpers that a repair can use, for `paired`, `coupled` and `diagonal`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_builder_max_helpers(builder: *mut Builder, helpers: usize) -> Status {
     // SAFETY: the header's contract.
     unsafe { change(builder, |options| Ok(options.max_helpers(helpers))) }
 }
 
-/// Sets the number of digits of a `diagonal` code.
+/// Sets the number of digits of a `coupled` or `diagonal` code.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_builder_digits(builder: *mut Builder, digits: usize) -> Status {
     // SAFETY: the header's contract.
     unsafe { change(builder, |options| Ok(options.digits(digits))) }
+}
+
+/// Asks for an `rs` code with the matrix of one of the `MSCR_MATRIX_` constants.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_matrix(builder: *mut Builder, matrix: u32) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { change(builder, |options| Ok(options.matrix(MATRICES.value(matrix)?))) }
+}
+
+/// Asks for an `rs` code with your own matrix over GF(2^8), modulo 0x11D: for each parity shard in
+/// turn, a coefficient for each data shard.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_builder_custom_matrix(
+    builder: *mut Builder,
+    coefficients: *const u8,
+    count: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe {
+        change(builder, |options| {
+            let coefficients = array("coefficients", coefficients, count)?;
+            Ok(options.matrix(Matrix::Custom(coefficients.into_vec())))
+        })
+    }
 }
 
 /// Adds a part to a `paper` code: optimal repair of the shards `lost` from `helpers` helpers.

@@ -1,6 +1,6 @@
 //! A code, and what it does to whole shards.
 
-use crate::builder::FAMILIES;
+use crate::constants::{FAMILIES, MATRICES};
 use crate::pointers::{Buffers, List, Region, array, borrow, free, handle, put, put_new};
 use crate::status::{Failure, Result, Status, guard};
 
@@ -50,10 +50,6 @@ unsafe fn property<T: Default>(code: *const Code, get: fn(&mscr::Code) -> T) -> 
     unsafe { handle("code", code) }.map_or(T::default(), |code| get(&code.0))
 }
 
-fn family_number(code: &mscr::Code) -> u32 {
-    FAMILIES.iter().find(|&&(_, family)| family == code.family()).map_or(0, |&(number, _)| number)
-}
-
 /// Makes the default code for these numbers of shards. `mscr_builder_new` offers the options.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_code_new(
@@ -90,7 +86,14 @@ pub unsafe extern "C" fn mscr_code_parity_shards(code: *const Code) -> usize {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_code_family(code: *const Code) -> u32 {
     // SAFETY: the header's contract.
-    unsafe { property(code, family_number) }
+    unsafe { property(code, |code| FAMILIES.number(&code.family())) }
+}
+
+/// The `MSCR_MATRIX_` constant of an `rs` code; 0 for your own matrix, and any other or null code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_code_matrix(code: *const Code) -> u32 {
+    // SAFETY: the header's contract.
+    unsafe { property(code, |code| code.matrix().map_or(0, |matrix| MATRICES.number(matrix))) }
 }
 
 /// The bits of a symbol, 8 or 16; 0 for a null code.

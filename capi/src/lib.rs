@@ -5,7 +5,13 @@
 
 mod builder;
 mod code;
+mod constants;
+mod extent;
 mod plan;
 mod pointers;
+mod read_plan;
 mod roles;
 mod status;
+mod stored;
+mod uniform;
+mod update_plan;

@@ -1,6 +1,7 @@
 //! A repair plan: who helps, what each link carries and what each helper reads.
 
 use crate::code::Code;
+use crate::constants::{MSCR_PREFER_TRAFFIC, PREFERENCES};
 use crate::pointers::{array, free, handle, put_list, put_new};
 use crate::status::{Status, guard};
 
@@ -37,12 +38,29 @@ pub unsafe extern "C" fn mscr_plan_new(
     available_count: usize,
     out: *mut *mut Plan,
 ) -> Status {
+    let prefer = MSCR_PREFER_TRAFFIC;
+    // SAFETY: the header's contract.
+    unsafe { mscr_plan_preferring(code, lost, lost_count, available, available_count, prefer, out) }
+}
+
+/// As `mscr_plan_new`, with one of the `MSCR_PREFER_` constants for what to save first.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_preferring(
+    code: *const Code,
+    lost: *const usize,
+    lost_count: usize,
+    available: *const usize,
+    available_count: usize,
+    prefer: u32,
+    out: *mut *mut Plan,
+) -> Status {
     // SAFETY: the header's contract.
     guard(|| unsafe {
         put_new(out, || {
             let Code(code) = handle("code", code)?;
             let lost = array("lost", lost, lost_count)?;
-            Ok(Plan(code.plan(&lost, &array("available", available, available_count)?)?))
+            let available = array("available", available, available_count)?;
+            Ok(Plan(code.plan_preferring(&lost, &available, PREFERENCES.value(prefer)?)?))
         })
     })
 }
@@ -52,6 +70,14 @@ pub unsafe extern "C" fn mscr_plan_new(
 pub unsafe extern "C" fn mscr_plan_free(plan: *mut Plan) {
     // SAFETY: the header's contract.
     unsafe { free(plan) }
+}
+
+/// A number for the parties of a repair to compare before they start. It is the same in later
+/// versions; 0 for a null plan.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_id(plan: *const Plan) -> u64 {
+    // SAFETY: the header's contract.
+    unsafe { handle("plan", plan).map_or(0, |plan| plan.0.id()) }
 }
 
 /// Whether there were too few helpers for the code's best scheme; false for a null plan.
@@ -68,8 +94,7 @@ pub unsafe extern "C" fn mscr_plan_is_verbatim(plan: *const Plan) -> bool {
     unsafe { handle("plan", plan).is_ok_and(|plan| plan.0.is_verbatim()) }
 }
 
-/// Lists the helpers in ascending order, and sets `count` to their number. With a null `out` and
-/// a `capacity` of 0 it only sets `count`; so do the other lists.
+/// Lists the helpers in ascending order.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_plan_helpers(
     plan: *const Plan,

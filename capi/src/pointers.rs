@@ -3,6 +3,7 @@
 //! The caller of each function promises that a pointer which is not null is valid for its length
 //! throughout `'a`, and that no other thread interferes: the header's contract.
 
+use std::ffi::{CStr, c_char};
 use std::slice;
 
 use smallvec::SmallVec;
@@ -50,6 +51,13 @@ pub(crate) unsafe fn array<T: Copy>(name: &str, items: *const T, count: usize) -
         list.extend_from_slice(unsafe { slice::from_raw_parts(items, count) });
     }
     Ok(list)
+}
+
+/// Copies a string that ends with a zero. Bytes that are not UTF-8 become U+FFFD.
+pub(crate) unsafe fn text(name: &str, string: *const c_char) -> Result<String> {
+    check(name, string, 1)?;
+    // SAFETY: not null, and valid up to its zero by the contract.
+    Ok(unsafe { CStr::from_ptr(string) }.to_string_lossy().into_owned())
 }
 
 pub(crate) unsafe fn put<T>(name: &str, out: *mut T, value: T) -> Result {

@@ -38,6 +38,8 @@ pub enum Status {
     SelfTest = 12,
     /// A bug in the library.
     Internal = 13,
+    /// Some wanted bytes cannot be had from what is available.
+    Unrecoverable = 14,
 }
 
 pub(crate) struct Failure {
@@ -66,6 +68,7 @@ impl From<Error> for Failure {
             | Error::MessageLength { .. } => Status::BadLength,
             Error::TooFewShards { .. } => Status::TooFewShards,
             Error::UnexpectedMessage { .. } | Error::MissingMessage { .. } => Status::BadMessage,
+            Error::Unrecoverable { .. } | Error::SingularMatrix { .. } => Status::Unrecoverable,
             Error::Kernel { .. } => Status::Kernel,
             Error::OutOfMemory { .. } => Status::OutOfMemory,
             Error::SelfTest { .. } => Status::SelfTest,

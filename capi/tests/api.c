@@ -1,23 +1,8 @@
 // Calls the C interface as a C program would: every family, then every kind of mistake.
 
-#include <mscr.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
+#include "check.h"
 
 enum { K = 2, M = 2, N = K + M, MAX_LINKS = N * M };
-
-#define REQUIRE(condition)                                                                      \
-    do {                                                                                        \
-        if (!(condition)) {                                                                     \
-            fprintf(stderr, "line %d: %s\nlast error: %s\n", __LINE__, #condition,              \
-                    mscr_last_error());                                                         \
-            exit(EXIT_FAILURE);                                                                 \
-        }                                                                                       \
-    } while (0)
-#define OK(call) REQUIRE((call) == MSCR_STATUS_OK)
-#define REFUSED(status, call) REQUIRE((call) == MSCR_STATUS_##status && *mscr_last_error())
-#define READ_ONLY(shards) ((const uint8_t *const *)(shards))
 
 // Each buffer is an allocation of its own, so that valgrind sees a step past its end.
 typedef struct {
@@ -111,6 +96,89 @@ static void test_repair(stripe s) {
     mscr_plan_free(plan);
 }
 
+// A restored code must accept the shards, and make the same plans.
+static void require_same(stripe s, mscr_code *restored) {
+    mscr_plan *plans[3];
+    OK(mscr_plan_new(s.code, (size_t[]){0}, 1, (size_t[]){1, 2, 3}, 3, &plans[0]));
+    OK(mscr_plan_new(restored, (size_t[]){0}, 1, (size_t[]){3, 2, 1}, 3, &plans[1]));
+    OK(mscr_plan_new(restored, (size_t[]){1}, 1, (size_t[]){0, 2, 3}, 3, &plans[2]));
+    REQUIRE(mscr_plan_id(plans[0]) == mscr_plan_id(plans[1]));
+    REQUIRE(mscr_plan_id(plans[0]) != mscr_plan_id(plans[2]) && mscr_plan_id(NULL) == 0);
+    for (size_t i = 0; i < 3; i++) mscr_plan_free(plans[i]);
+    s.code = restored;
+    REQUIRE(intact(s));
+    mscr_code_free(restored);
+}
+
+static void test_stored(stripe s) {
+    mscr_code *restored;
+    size_t len;
+    OK(mscr_code_to_bytes(s.code, NULL, 0, &len));
+    uint8_t *bytes = malloc(len);
+    OK(mscr_code_to_bytes(s.code, bytes, len, &len));
+    REFUSED(INVALID_PARAMETER, mscr_code_from_bytes(bytes, len - 1, &restored));
+    OK(mscr_code_from_bytes(bytes, len, &restored));
+    require_same(s, restored);
+    free(bytes);
+
+    OK(mscr_code_to_string(s.code, NULL, 0, &len));
+    char *string = malloc(len);
+    REFUSED(CAPACITY, mscr_code_to_string(s.code, string, len - 1, &len));
+    OK(mscr_code_to_string(s.code, string, len, &len));
+    REQUIRE(strlen(string) + 1 == len);
+    OK(mscr_code_from_string(string, &restored));
+    require_same(s, restored);
+    free(string);
+}
+
+static void test_strings(void) {
+    mscr_code *code;
+    char string[32];
+    size_t len;
+    OK(mscr_code_new(10, 4, &code));
+    OK(mscr_code_to_string(code, string, sizeof string, &len));
+    REQUIRE(strcmp(string, "paired:10+4,d=11") == 0 && mscr_code_matrix(code) == 0);
+    mscr_code_free(code);
+    REFUSED(INVALID_PARAMETER, mscr_code_from_string("", &code));
+    REFUSED(INVALID_PARAMETER, mscr_code_from_string("paired:10+4\xff", &code));
+    REFUSED(BAD_POINTER, mscr_code_from_string(NULL, &code));
+    REFUSED(INVALID_PARAMETER, mscr_code_from_bytes(NULL, 0, &code));
+}
+
+static void test_matrices(void) {
+    const char *names[] = {"", "rs:3+2", "isal-cauchy", "isal-vandermonde", "jerasure", "zfec"};
+    mscr_builder *builder;
+    mscr_code *code;
+    char string[64];
+    size_t len;
+    OK(mscr_builder_new(3, 2, &builder));
+    REFUSED(INVALID_PARAMETER, mscr_builder_matrix(builder, 0));
+    for (uint32_t matrix = MSCR_MATRIX_BACKBLAZE; matrix <= MSCR_MATRIX_ZFEC; matrix++) {
+        OK(mscr_builder_matrix(builder, matrix));
+        OK(mscr_builder_build(builder, &code));
+        OK(mscr_code_to_string(code, string, sizeof string, &len));
+        REQUIRE(mscr_code_matrix(code) == matrix && strstr(string, names[matrix]));
+        mscr_code_free(code);
+    }
+
+    // Shards 0 and 1 have the same coefficients, so they cannot be told apart.
+    const uint8_t coefficients[] = {1, 1, 1, 2, 2, 4};
+    OK(mscr_builder_custom_matrix(builder, coefficients, 5));
+    REFUSED(INVALID_PARAMETER, mscr_builder_build(builder, &code));
+    OK(mscr_builder_custom_matrix(builder, coefficients, 6));
+    OK(mscr_builder_build(builder, &code));
+    uint8_t b[] = {1, 2, 8, 0, 0}, found = 0;
+    OK(mscr_encode(code, (const uint8_t *[]){b, b + 1, b + 2}, (uint8_t *[]){b + 3, b + 4}, 1));
+    REQUIRE(b[3] == (1 ^ 2 ^ 8) && b[4] == (2 ^ 4 ^ 32) && mscr_code_matrix(code) == 0);
+    mscr_shard have[] = {{1, b + 1}, {3, b + 3}, {4, b + 4}}, want = {0, &found};
+    OK(mscr_reconstruct(code, have, 3, &want, 1, 1));
+    REQUIRE(found == 1);
+    have[0] = (mscr_shard){2, b + 2};
+    REFUSED(UNRECOVERABLE, mscr_reconstruct(code, have, 3, &want, 1, 1));
+    mscr_code_free(code);
+    mscr_builder_free(builder);
+}
+
 static void test_options(void) {
     mscr_builder *builder;
     mscr_code *code;
@@ -187,16 +255,19 @@ static void test_mistakes(stripe s) {
 
 int main(void) {
     REQUIRE(*mscr_last_error() == '\0');
-    for (uint32_t family = MSCR_FAMILY_PAIRED; family <= MSCR_FAMILY_PAPER; family++) {
+    for (uint32_t family = MSCR_FAMILY_PAIRED; family <= MSCR_FAMILY_COUPLED; family++) {
         for (uint32_t bits = 8; bits <= 16; bits += 8) {
             stripe s = encode(family, bits);
             test_coding(s);
             test_repair(s);
+            test_stored(s);
             if (family == MSCR_FAMILY_PAIRED && bits == 8) test_mistakes(s);
             release(s);
         }
     }
     test_options();
+    test_strings();
+    test_matrices();
     puts("the C interface passed");
     return EXIT_SUCCESS;
 }
