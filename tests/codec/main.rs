@@ -5,6 +5,7 @@ mod choice;
 mod coding;
 mod coupled;
 mod errors;
+mod foreign;
 mod objects;
 mod oracles;
 mod paper;
