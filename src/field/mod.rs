@@ -75,8 +75,11 @@ impl Field {
         self.alpha(self.logs().of(base) * exponent)
     }
 
+    /// By a sum of logarithms, so that no look-up waits for the one before.
     pub(crate) fn product(self, factors: impl IntoIterator<Item = Element>) -> Element {
-        factors.into_iter().fold(1, |product, factor| self.mul(product, factor))
+        let logs = self.logs();
+        let add = |sum: usize, factor: Element| (factor != 0).then(|| sum + logs.of(factor));
+        factors.into_iter().try_fold(0, add).map_or(0, |sum| self.alpha(sum))
     }
 }
 

@@ -43,6 +43,20 @@ fn any_subset_is_reconstructed_from_any_others_in_any_order() {
 }
 
 #[test]
+fn much_parity_and_little_data_reconstruct_and_repair() {
+    let mut rng = Rng::with_seed(5);
+    let wide = Code::builder(2, 9).field(Field::Gf16).build().unwrap();
+    for code in [paired(1, 12, 2), paired(4, 12, 2), paired(2, 7, 3), paired(2, 6, 4), wide] {
+        let (stripe, all) = (Stripe::new(&code, 6), others(&code, &[]));
+        for count in [1, 2, 3, code.parity_shards()] {
+            let lost = sample(&mut rng, &all, count);
+            stripe.reconstruct(&sample(&mut rng, &others(&code, &lost), code.data_shards()), &lost);
+            stripe.repair_both_ways(&lost, &others(&code, &lost));
+        }
+    }
+}
+
+#[test]
 fn wide_stripes_move_to_gf16_and_work() {
     let mut rng = Rng::with_seed(3);
     for code in [rs(1000, 24), diagonal(1012, 12, 2, 3), rs(4090, 6)] {

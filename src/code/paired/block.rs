@@ -4,21 +4,13 @@
 //! A block then says how to get from there to the unknowns: by one inverse if it is small, and
 //! digit by digit if it is not, so that the work per byte does not grow with its size.
 
-use super::system::Operand;
+use super::operand::Operand;
+use super::pencil::{Axis, Pencil, SOLVABLE};
 use crate::code::digit::Digit;
 use crate::field::{Element, Field, Matrix};
 
 /// Up to this many unknown symbols, an inverse costs less than elimination by digits.
 const MAX_DENSE: usize = 32;
-
-const SOLVABLE: &str = "the local determinants of a pair are non-zero";
-
-/// A digit with unknowns on it, and the values that it takes in the block.
-pub(super) struct Axis {
-    pub digit: Digit,
-    pub values: Vec<usize>,
-    pub unknowns: Vec<usize>,
-}
 
 /// A row's worth of storage. `at` numbers the rows of the block, first axis fastest.
 #[derive(Clone, Copy)]
@@ -148,10 +140,8 @@ impl Block {
 
     /// Solves digit by digit.
     ///
-    /// An axis with q unknowns has a matrix polynomial F of degree q that annihilates them. Applied
-    /// to consecutive checks it leaves q fewer, in which each symbol of another axis appears
-    /// multiplied by F(its point): invertibly, since all points differ. The last axis is then
-    /// alone. Going back undoes one F at a time and solves that axis.
+    /// Each axis's [`Pencil`] removes its unknowns from the checks, until the last axis is alone.
+    /// Going back undoes one F at a time and solves that axis.
     fn eliminate(&mut self, unknown: &[Operand]) {
         let size = self.rows.len();
         let layer = |t: usize| (0..size).map(|at| self.gathered(at, t)).collect();
@@ -259,40 +249,4 @@ impl Block {
 /// The slots of some rows, layer after layer.
 fn pick<'a>(layers: impl IntoIterator<Item = &'a Layer>, rows: &[usize]) -> Vec<Slot> {
     layers.into_iter().flat_map(|layer| rows.iter().map(|&at| layer[at])).collect()
-}
-
-/// The unknowns of one axis, seen alone.
-struct Pencil {
-    field: Field,
-    /// q: how many there are.
-    degree: usize,
-    /// Gives them from the first q checks.
-    solver: Matrix,
-    /// The coefficients of F side by side, lowest first. The last is the identity.
-    polynomial: Matrix,
-}
-
-impl Pencil {
-    fn new(field: Field, unknown: &[Operand], axis: &Axis) -> Self {
-        let (degree, height) = (axis.unknowns.len(), axis.values.len());
-        let checks = |first: usize, count: usize| {
-            Matrix::from_fn(field, count * height, degree * height, |i, j| {
-                let [to, from] = [i, j].map(|at| axis.values[at % height]);
-                unknown[axis.unknowns[j / height]].factor(field, first + i / height, to, from)
-            })
-        };
-        let solver = checks(0, degree).inverse().expect(SOLVABLE);
-        let lower = checks(degree, 1).times(&solver);
-        let polynomial = Matrix::beside(&[lower, Matrix::identity(field, height)]);
-        Self { field, degree, solver, polynomial }
-    }
-
-    /// F(`point`)⁻¹.
-    fn undo(&self, point: Element) -> Matrix {
-        let height = self.polynomial.rows();
-        let powers = Matrix::from_fn(self.field, self.polynomial.columns(), height, |i, j| {
-            if i % height == j { self.field.pow(point, i / height) } else { 0 }
-        });
-        self.polynomial.times(&powers).inverse().expect("all points differ")
-    }
 }

@@ -4,9 +4,13 @@
 //! matrix of its points, and R_b = I + β · owned_b · 1ᵀ is its side's mixer.
 
 mod block;
+mod lagrange;
+mod operand;
+mod pencil;
 mod system;
 
-pub(crate) use system::{Operand, System, View};
+pub(crate) use operand::{Operand, View};
+pub(crate) use system::System;
 
 use super::checks::Ownership;
 use super::digit::Digit;

@@ -3,59 +3,19 @@
 //! A mixer ties the rows along its digit together, but mostly in one direction. So the values of
 //! each digit with unknowns fall into groups that can be solved one after another, and the rows
 //! into blocks: one group from each such digit. Most blocks are a single row, which is one dot
-//! product. [`block`](super::block) solves the larger ones.
+//! product. [`block`](super::block) solves the larger ones. With many unknowns and few knowns,
+//! [`lagrange`](super::lagrange) is cheaper than either.
 
-use super::block::{Axis, Block, Slot};
+use super::block::{Block, Slot};
+use super::lagrange::Lagrange;
+use super::operand::{Operand, View};
+use super::pencil::Axis;
 use crate::code::digit::Digit;
 use crate::field::{Element, Field, Matrix};
-use crate::kernel::{Row, Rows, Steps};
+use crate::kernel::{Row, Steps};
 
-/// Where an operand's rows are: in `rows`, at those that have `value` in `digit`.
-#[derive(Clone, Copy)]
-pub(crate) struct View {
-    pub rows: Rows,
-    pub digit: Digit,
-    pub value: usize,
-}
-
-impl View {
-    fn at(self, row: usize) -> Row {
-        self.rows.at(self.digit.insert(row, self.value))
-    }
-}
-
-impl From<Rows> for View {
-    fn from(rows: Rows) -> Self {
-        Self { rows, digit: Digit::NONE, value: 0 }
-    }
-}
-
-/// A vector of rows that adds `mixer` · diag(`points`)^t along `digit` to check t.
-pub(crate) struct Operand {
-    pub digit: Digit,
-    pub points: Vec<Element>,
-    pub mixer: Matrix,
-    /// Absent for an unknown that is not wanted.
-    pub view: Option<View>,
-}
-
-impl Operand {
-    /// An operand that adds `weight` · `point`^t in every row.
-    pub fn scalar(field: Field, point: Element, weight: Element, view: Option<View>) -> Self {
-        let mixer = Matrix::diagonal(field, 1, |_| weight);
-        Self { digit: Digit::NONE, points: vec![point], mixer, view }
-    }
-
-    /// What the symbol at digit value `from` adds to check `t` of the row at value `to`.
-    pub(super) fn factor(&self, field: Field, t: usize, to: usize, from: usize) -> Element {
-        field.mul(self.mixer[to][from], field.pow(self.points[from], t))
-    }
-
-    /// Whether the symbol at digit value `from` enters any other row.
-    fn is_shared(&self, from: usize) -> bool {
-        (0..self.digit.radix).any(|to| to != from && self.mixer[to][from] != 0)
-    }
-}
+/// So few unknowns take one pass over the known rows, which no other method beats.
+const FEW_UNKNOWNS: usize = 4;
 
 /// As many checks per row as there are unknown operands.
 pub(crate) struct System {
@@ -80,10 +40,14 @@ impl System {
     }
 
     pub fn solve(&self, steps: &mut Steps<'_>) {
+        let ladders = self.ladders();
+        let lagrange = Lagrange { rows: self.rows, known: &self.known, unknown: &self.unknown };
+        if self.unknown.len() > FEW_UNKNOWNS && lagrange.cost() < self.cost(&ladders) {
+            return lagrange.solve(steps);
+        }
         let mut stored =
             |operand: &Operand| operand.view.unwrap_or_else(|| steps.scratch(self.rows).into());
         let views: Vec<View> = self.unknown.iter().map(&mut stored).collect();
-        let ladders = self.ladders();
         let is_first = |row: &usize| ladders.iter().all(|ladder| ladder.digit.of(*row) == 0);
         let bases: Vec<usize> = (0..self.rows).filter(is_first).collect();
         let mut temporaries: Vec<Row> = Vec::new();
@@ -100,6 +64,14 @@ impl System {
             let emitter = Emitter::new(steps.field(), self, &block, &views, &temporaries);
             emitter.emit(steps, &bases);
         }
+    }
+
+    /// Roughly the multiplications for each row, by blocks.
+    fn cost(&self, ladders: &[Ladder]) -> usize {
+        let largest = |ladder: &Ladder| ladder.groups.iter().map(Vec::len).max().unwrap_or(1);
+        let (checks, operands) = (self.unknown.len(), self.known.iter().chain(&self.unknown));
+        let tied = 2 * ladders.iter().map(largest).filter(|&len| len > 1).max().unwrap_or(0);
+        checks * (operands.map(Operand::terms).sum::<usize>() + tied * checks)
     }
 
     /// Lowest digit first, so that rows are visited in nearly ascending order.
