@@ -17,7 +17,6 @@ pub(crate) use choice::whole_shards;
 pub use extent::Extent;
 pub use plan::ReadPlan;
 #[cfg(feature = "stream")]
-#[allow(unused_imports)]
 pub(crate) use plan::Salvage;
 pub(crate) use runs::Runs;
 pub(crate) use solution::{Placement, Solution};

@@ -75,7 +75,6 @@ struct Transfer {
 
 /// A plan for all that can be had of what is wanted, and the rest.
 #[cfg(feature = "stream")]
-#[allow(dead_code)]
 pub(crate) struct Salvage {
     pub plan: ReadPlan,
     pub holes: Vec<Extent>,
@@ -107,7 +106,7 @@ impl Code {
         available: &[usize],
         bad: &[Extent],
     ) -> Result<ReadPlan> {
-        match self.plan_reads(shard_len, want, available, bad)? {
+        match self.plan_reads(shard_len, want, available, bad, false)? {
             Planned::Whole(plan) => Ok(plan),
             Planned::Holes(holes) => {
                 let Extent { index, range } = among(want, &holes).swap_remove(0);
@@ -116,9 +115,9 @@ impl Code {
         }
     }
 
-    /// As `read_plan`, but leaves out what cannot be had.
+    /// As `read_plan`, but leaves out what cannot be had, and copies nothing: wanted bytes that are
+    /// read are among the plan's reads alone. The extents must be whole symbols.
     #[cfg(feature = "stream")]
-    #[allow(dead_code)]
     pub(crate) fn salvage_plan(
         &self,
         shard_len: usize,
@@ -128,7 +127,7 @@ impl Code {
     ) -> Result<Salvage> {
         let (mut want, mut lost) = (want.to_vec(), Vec::new());
         loop {
-            match self.plan_reads(shard_len, &want, available, bad)? {
+            match self.plan_reads(shard_len, &want, available, bad, true)? {
                 Planned::Whole(plan) => {
                     return Ok(Salvage {
                         plan,
@@ -152,6 +151,7 @@ impl Code {
         want: &[Extent],
         available: &[usize],
         bad: &[Extent],
+        in_place: bool,
     ) -> Result<Planned> {
         let (row_len, shards) = (self.row_len(shard_len)?, self.total_shards());
         let present = NodeSet::checked(available.iter().copied(), shards, &NodeSet::EMPTY)?;
@@ -202,9 +202,13 @@ impl Code {
             results.iter().enumerate().flat_map(|(result, &Extent { index, ref range })| {
                 made[index].gaps(range.clone()).map(move |range| (result, Extent { index, range }))
             });
-        let copied: Vec<(usize, Extent)> = copied.collect();
+        let mut copied: Vec<(usize, Extent)> = copied.collect();
         reads.extend(copied.iter().map(|(_, part)| (part.index, part.range.clone())));
         let reads = listed(&Runs::by_shard(shards, reads));
+        let wanted = if in_place { listed(&made) } else { want.to_vec() };
+        let staged = staged.filter(|_| !in_place);
+        let results = staged.as_deref().unwrap_or(&wanted);
+        copied.retain(|_| !in_place);
         let transfer = |(result, part): (usize, Extent)| {
             let read = holding(&reads, &part);
             let (from, to) = (reads[read].locate(&part.range), results[result].locate(&part.range));
@@ -218,7 +222,7 @@ impl Code {
         let copies = copied.into_iter().map(transfer).collect();
         let stages =
             solved.into_iter().map(stage).filter(|stage| !stage.outputs.is_empty()).collect();
-        let (code, wanted) = (self.clone(), want.to_vec());
+        let code = self.clone();
         Ok(Planned::Whole(ReadPlan(Arc::new(Inner {
             code,
             reads,

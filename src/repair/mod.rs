@@ -154,7 +154,6 @@ impl Plan {
 
     /// What a message's frame says of the scheme.
     #[cfg(feature = "stream")]
-    #[allow(dead_code)]
     pub(crate) fn scheme_number(&self) -> u16 {
         self.0.scheme.number()
     }

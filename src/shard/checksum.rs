@@ -16,9 +16,8 @@ pub(crate) fn hash(bytes: &[u8]) -> u64 {
     XxHash3_64::oneshot(bytes)
 }
 
-/// Appends the hash of each block of `bytes`.
-pub(crate) fn hash_blocks(bytes: &[u8], block_len: usize, hashes: &mut Vec<BlockHash>) {
-    hashes.extend(bytes.chunks(block_len).map(|block| hash(block).to_le_bytes()));
+pub(crate) fn block_hash(block: &[u8]) -> BlockHash {
+    hash(block).to_le_bytes()
 }
 
 /// Turns the hashes of consecutive blocks into table entries, or entries back into hashes.

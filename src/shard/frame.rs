@@ -9,8 +9,6 @@ use crate::Plan;
 
 const MAGIC: [u8; 6] = *b"\x89MSCRm";
 const VERSION: usize = 1;
-/// Changes whenever the same plan would put other bytes on a link.
-const SCHEME: usize = 1;
 /// Bytes before the payload.
 pub(crate) const HEAD_LEN: usize = 48;
 const CHECKSUM_LEN: usize = 8;
@@ -23,7 +21,7 @@ impl PlanId {
     /// `piece_len` is that of the object's first stripe, so one id serves every stripe.
     pub fn new(plan: &Plan, piece_len: usize) -> crate::Result<Self> {
         let mut bytes = Vec::new();
-        put_u16(&mut bytes, SCHEME);
+        put_u16(&mut bytes, plan.scheme_number().into());
         for nodes in [plan.lost(), plan.helpers()] {
             put_u16(&mut bytes, nodes.len());
             nodes.iter().for_each(|&node| put_u16(&mut bytes, node));

@@ -9,8 +9,8 @@ use super::checksum::hash;
 use super::wire::{Fields, put_u16, put_u32};
 use crate::{Code, Family, Field};
 
-const MAGIC: [u8; 8] = *b"\x89MSCR\r\n\x1a";
-const VERSION: usize = 1;
+pub(crate) const MAGIC: [u8; 8] = *b"\x89MSCR\r\n\x1a";
+const LATEST_VERSION: usize = 2;
 /// Magic, version, index, header length and object id: all that precedes the description.
 const LEAD_LEN: usize = 32;
 /// The description without its parts and digests.
@@ -19,7 +19,8 @@ const FIXED_LEN: usize = 24;
 const TAIL_LEN: usize = 12;
 /// Above any real header, so that a damaged length cannot ask for much memory.
 const MAX_LEN: usize = 256 << 10;
-const FAMILIES: [Family; 4] = [Family::Rs, Family::Diagonal, Family::Paired, Family::Paper];
+const FAMILIES: [Family; 5] =
+    [Family::Rs, Family::Diagonal, Family::Paired, Family::Paper, Family::Coupled];
 
 /// The identity of an encoded object: a hash of its parameters, length and content.
 ///
@@ -63,6 +64,11 @@ pub(crate) struct Header {
     pub index: usize,
 }
 
+/// The oldest version that has the family, so that older readers open all that they can.
+fn version(family: Family) -> usize {
+    if family == Family::Coupled { 2 } else { 1 }
+}
+
 pub(super) fn header_len(code: &Code) -> usize {
     let parts: usize = code.parts().iter().map(|part| 4 + 2 * part.lost().len()).sum();
     LEAD_LEN + FIXED_LEN + parts + 8 * code.total_shards() + TAIL_LEN
@@ -76,9 +82,10 @@ fn describe(layout: &Layout, digests: &[u64]) -> Vec<u8> {
     let mut out = vec![number as u8, 8 * code.field().symbol_len() as u8];
     put_u16(&mut out, code.data_shards());
     put_u16(&mut out, code.parity_shards());
-    let has_helpers = matches!(family, Family::Paired | Family::Diagonal);
+    let has_helpers = matches!(family, Family::Paired | Family::Diagonal | Family::Coupled);
+    let has_digits = matches!(family, Family::Diagonal | Family::Coupled);
     put_u16(&mut out, if has_helpers { code.max_helpers() } else { 0 });
-    put_u16(&mut out, if family == Family::Diagonal { code.digits() } else { 0 });
+    put_u16(&mut out, if has_digits { code.digits() } else { 0 });
     put_u16(&mut out, code.parts().len());
     put_u32(&mut out, layout.row_bytes());
     out.extend(layout.object_len().to_le_bytes());
@@ -117,7 +124,7 @@ impl Object {
     /// The header of one shard.
     pub fn header(&self, index: usize) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
-        put_u16(&mut out, VERSION);
+        put_u16(&mut out, version(self.code().family()));
         put_u16(&mut out, index);
         put_u32(&mut out, self.layout.header_len());
         out.resize(LEAD_LEN, 0);
@@ -172,7 +179,7 @@ impl Header {
     /// `None` if the fields run out or name nothing known; `Err` with any other objection.
     fn parse_fields(mut fields: Fields<'_>) -> Option<Result<Self, String>> {
         let version = fields.u16()?;
-        if version != VERSION {
+        if version > LATEST_VERSION {
             return Some(Err(format!("it has format version {version}; use a newer mscr")));
         }
         let index = fields.u16()?;

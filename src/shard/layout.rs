@@ -3,15 +3,19 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::checksum::{BlockHash, ENTRY_LEN};
+use super::checksum::ENTRY_LEN;
 use super::header::header_len;
-use crate::{Code, Family};
+use super::prepared;
+use super::stripe::{Cut, Stripe};
+use crate::{Code, Family, Matrix};
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
 const PAGE: u64 = 4 * KIB;
 /// Checksum block of the families whose helpers read whole pieces.
 const PLAIN_BLOCK: usize = 16 << 10;
+/// Checksum block of `coupled`. A short read across the end of one takes about 44 of them.
+const COUPLED_BLOCK: usize = 8 << 10;
 /// The most that the n pieces of a stripe may hold, and likewise their checksums.
 const MAX_STRIPE: u64 = 1024 * MIB;
 /// With at most 4,096 shards and 9 stored bytes per payload byte, offsets stay within 63 bits.
@@ -23,6 +27,7 @@ pub(crate) enum LayoutError {
     RowBytes { row_bytes: usize, symbol_len: usize },
     Stripe { bytes: u128 },
     Object { len: u64 },
+    Matrix,
 }
 
 impl fmt::Display for LayoutError {
@@ -38,6 +43,10 @@ impl fmt::Display for LayoutError {
                  use narrower rows or a code with fewer rows"
             ),
             Self::Object { len } => write!(f, "an object of {len} bytes is over the limit of 2^59"),
+            Self::Matrix => f.write_str(
+                "a shard's header cannot record another matrix than the default; \
+                 such a matrix is for raw shards only",
+            ),
         }
     }
 }
@@ -51,70 +60,44 @@ pub(crate) struct Layout {
     header_len: usize,
 }
 
-/// One stripe, and the place of its piece in every shard file.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Stripe {
-    pub number: u64,
-    /// The bytes of the object that it holds.
-    pub data: Range<u64>,
-    /// Where the piece starts in a shard file.
-    pub offset: u64,
-    pub piece_len: usize,
-    pub block_len: usize,
-    pub first_block: u64,
-}
-
-impl Stripe {
-    pub fn blocks(&self) -> usize {
-        self.piece_len.div_ceil(self.block_len)
-    }
-
-    /// Replaces `hashes` by those of all the blocks of `piece`.
-    pub fn hash_blocks(&self, piece: &[u8], hashes: &mut Vec<BlockHash>) {
-        hashes.clear();
-        super::checksum::hash_blocks(piece, self.block_len, hashes);
-    }
-
-    /// Widens sorted ranges of a piece to whole checksum blocks, and merges those that then touch.
-    pub fn whole_blocks(&self, ranges: &[Range<usize>]) -> Vec<Range<usize>> {
-        let mut merged: Vec<Range<usize>> = Vec::new();
-        for range in ranges.iter().filter(|range| !range.is_empty()) {
-            let start = range.start - range.start % self.block_len;
-            let end = range.end.next_multiple_of(self.block_len).min(self.piece_len);
-            match merged.last_mut() {
-                Some(last) if last.end >= start => last.end = last.end.max(end),
-                _ => merged.push(start..end),
-            }
-        }
-        merged
-    }
+/// Whether helpers read single rows, so that no checksum block may cross the end of one.
+fn has_row_blocks(code: &Code) -> bool {
+    matches!(code.family(), Family::Paired | Family::Coupled)
 }
 
 impl Layout {
     pub fn new(code: Code, row_bytes: usize, object_len: u64) -> Result<Self, LayoutError> {
-        let symbol_len = code.field().symbol_len();
-        if row_bytes == 0 || !row_bytes.is_multiple_of(symbol_len) {
-            return Err(LayoutError::RowBytes { row_bytes, symbol_len });
-        }
-        let per_row = match code.family() {
-            Family::Paired => row_bytes.max(ENTRY_LEN),
-            _ => row_bytes,
-        };
-        let bytes = code.total_shards() as u128 * code.rows() as u128 * per_row as u128;
-        if bytes > MAX_STRIPE.into() {
-            return Err(LayoutError::Stripe { bytes });
+        Self::check_rows(&code, row_bytes)?;
+        if code.matrix().is_some_and(|matrix| *matrix != Matrix::default()) {
+            return Err(LayoutError::Matrix);
         }
         if object_len > MAX_OBJECT {
             return Err(LayoutError::Object { len: object_len });
         }
-        Ok(Self { header_len: header_len(&code), code, row_bytes, object_len })
+        Ok(Self {
+            header_len: header_len(&code),
+            code: prepared::code(code),
+            row_bytes,
+            object_len,
+        })
+    }
+
+    /// Checks that rows of this width make a stripe that may be held in memory.
+    pub fn check_rows(code: &Code, row_bytes: usize) -> Result<(), LayoutError> {
+        let symbol_len = code.field().symbol_len();
+        if row_bytes == 0 || !row_bytes.is_multiple_of(symbol_len) {
+            return Err(LayoutError::RowBytes { row_bytes, symbol_len });
+        }
+        let per_row = if has_row_blocks(code) { row_bytes.max(ENTRY_LEN) } else { row_bytes };
+        let bytes = code.total_shards() as u128 * code.rows() as u128 * per_row as u128;
+        if bytes > MAX_STRIPE.into() { Err(LayoutError::Stripe { bytes }) } else { Ok(()) }
     }
 
     /// Keeps a stripe near the size of a cache, but rows wide enough for vectors and checksums.
     pub fn default_row_bytes(code: &Code) -> usize {
         let (shards, rows) = (code.total_shards() as u64, code.rows() as u64);
         let piece = (512 * KIB).min(8 * MIB / shards);
-        let floor = if code.family() == Family::Paired { KIB } else { 64 };
+        let floor = if has_row_blocks(code) { KIB } else { 64 };
         let ceiling = (256 * MIB / (shards * rows)).max(code.field().symbol_len() as u64);
         1 << (piece / rows).max(floor).min(ceiling).ilog2()
     }
@@ -186,15 +169,17 @@ impl Layout {
             data: start..end,
             offset: self.payload_offset() + number * full as u64,
             piece_len,
-            block_len: self.block_len(piece_len),
-            first_block: number * full.div_ceil(self.block_len(full)) as u64,
+            first_block: number * self.cut(full).blocks_before(full) as u64,
+            cut: self.cut(piece_len),
         }
     }
 
-    fn block_len(&self, piece_len: usize) -> usize {
+    fn cut(&self, piece_len: usize) -> Cut {
+        let row_len = piece_len / self.code.rows();
         match self.code.family() {
-            Family::Paired => piece_len / self.code.rows(),
-            _ => PLAIN_BLOCK,
+            Family::Paired => Cut { span_len: row_len, block_len: row_len },
+            Family::Coupled => Cut { span_len: row_len, block_len: COUPLED_BLOCK },
+            _ => Cut { span_len: piece_len, block_len: PLAIN_BLOCK },
         }
     }
 

@@ -4,9 +4,12 @@ pub(crate) mod checksum;
 pub(crate) mod frame;
 pub(crate) mod header;
 mod layout;
+pub(crate) mod prepared;
+mod stripe;
 pub(crate) mod ticket;
 mod wire;
 
 pub use header::ObjectId;
 pub(crate) use header::{Header, HeaderError, Object};
-pub(crate) use layout::{Layout, LayoutError, Stripe};
+pub(crate) use layout::{Layout, LayoutError};
+pub(crate) use stripe::Stripe;

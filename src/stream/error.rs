@@ -1,5 +1,6 @@
 //! What can go wrong with stored shards.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
@@ -40,12 +41,16 @@ pub enum Error {
     Unrecoverable {
         /// The first stripe that is short of pieces, or `None` if whole shards are lacking.
         stripe: Option<u64>,
+        /// The bytes of the object in that stripe.
+        stripe_bytes: Option<Range<u64>>,
         /// How many good pieces or shards there are at most.
         good: usize,
         /// How many it takes.
         needed: usize,
-        /// What is missing and damaged.
+        /// What is missing and damaged, and the bytes that were seen to be lost.
         findings: Box<Findings>,
+        /// What a repair wrote all the same, if anything.
+        repaired: Option<Box<RepairReport>>,
     },
     /// A repair wrote some shards, and could not write others.
     #[non_exhaustive]
@@ -106,6 +111,25 @@ impl Error {
             _ => None,
         }
     }
+
+    /// What a repair did before it had to give up the rest.
+    #[must_use]
+    pub fn repaired(&self) -> Option<&RepairReport> {
+        match self {
+            Self::Unrecoverable { repaired, .. } => repaired.as_deref(),
+            Self::Incomplete { report, .. } => Some(report),
+            _ => None,
+        }
+    }
+}
+
+/// A range as `--range` takes it, with both ends included.
+fn bytes(range: &Range<u64>) -> String {
+    format!("bytes {}-{}", range.start, range.end - 1)
+}
+
+fn rewritten(report: &RepairReport) -> impl Iterator<Item = String> {
+    report.written.iter().map(|shard| format!("written all the same: {shard}"))
 }
 
 /// Lists a few items, one to a line.
@@ -144,7 +168,7 @@ impl fmt::Display for Error {
                 )?;
                 list(f, objects.iter())
             }
-            Self::Unrecoverable { stripe, good, needed, findings } => {
+            Self::Unrecoverable { stripe, stripe_bytes, good, needed, findings, repaired } => {
                 match stripe {
                     Some(stripe) => write!(f, "stripe {stripe} has only {good} good pieces")?,
                     None => write!(f, "only {good} shards are usable")?,
@@ -154,11 +178,17 @@ impl fmt::Display for Error {
                     count => format!("{count} are unreachable, so try again when they answer"),
                 };
                 write!(f, " and {needed} are needed; {advice}")?;
+                if let (Some(stripe), Some(range)) = (stripe, stripe_bytes) {
+                    write!(f, "\n  stripe {stripe} holds {} of the object", bytes(range))?;
+                }
+                let fate = if findings.unreachable.is_empty() { "lost" } else { "out of reach" };
+                list(f, findings.lost.iter().map(|range| format!("{fate}: {}", bytes(range))))?;
                 if !findings.missing.is_empty() {
                     write!(f, "\n  missing: shards {:?}", findings.missing)?;
                 }
                 list(f, findings.damaged().chain(&findings.unreachable))?;
-                list(f, findings.ignored.iter())
+                list(f, findings.ignored.iter())?;
+                list(f, repaired.iter().flat_map(|report| rewritten(report)))
             }
             Self::Incomplete { report, causes } => {
                 write!(f, "rebuilt shards {:?}, but the repair is incomplete", report.rebuilt)?;

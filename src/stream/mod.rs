@@ -49,10 +49,11 @@ pub use error::{Error, Result};
 pub use geometry::Geometry;
 pub use io::unfinished::discard_unfinished;
 pub use local::{
-    Objects, StoredObject, decode, decode_range, encode, encode_across, info, objects, repair,
-    verify,
+    Objects, StoredObject, decode, decode_range, encode, encode_across, info, objects, open,
+    repair, verify,
 };
 pub use network::{Peers, Ticket, TrafficReport, rebuild, send, solve, ticket};
+pub use ops::reader::Reader;
 pub use options::{Format, Input, Options, Output, Progress, Task};
 pub use report::{
     Damage, DecodeReport, Findings, Ignored, InfoReport, ObjectInfo, Reason, RepairReport,

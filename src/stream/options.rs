@@ -6,9 +6,9 @@ use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Error, Result};
+use super::Result;
 use crate::shard::Layout;
-use crate::{CodeBuilder, Matrix};
+use crate::{CodeBuilder, Prefer};
 
 /// What the workers' buffers and mappings may take together, unless one alone needs more.
 const MEMORY_BUDGET: usize = 192 << 20;
@@ -82,11 +82,6 @@ impl Format {
     /// The layout that an object of this length gets.
     pub(crate) fn layout(&self, object_len: u64) -> Result<Layout> {
         let code = self.code.clone().object_len(object_len).build()?;
-        if let Some(matrix) = code.matrix().filter(|&matrix| *matrix != Matrix::default()) {
-            return Err(Error::Invalid(format!(
-                "a shard's header cannot record the matrix `{matrix}`; it is for raw shards only"
-            )));
-        }
         let row_bytes = self.row_bytes.unwrap_or_else(|| Layout::default_row_bytes(&code));
         Ok(Layout::new(code, row_bytes, object_len)?)
     }
@@ -122,6 +117,8 @@ pub struct Progress {
 #[derive(Clone)]
 pub struct Options {
     threads: usize,
+    pub(crate) salvage: bool,
+    pub(crate) prefer: Prefer,
     pub(crate) mmap: bool,
     pub(crate) sync: bool,
     pub(crate) force: bool,
@@ -137,6 +134,8 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             threads: 0,
+            salvage: false,
+            prefer: Prefer::Traffic,
             mmap: false,
             sync: true,
             force: false,
@@ -152,6 +151,8 @@ impl fmt::Debug for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Options")
             .field("threads", &self.threads)
+            .field("salvage", &self.salvage)
+            .field("prefer", &self.prefer)
             .field("mmap", &self.mmap)
             .field("sync", &self.sync)
             .field("force", &self.force)
@@ -204,6 +205,23 @@ impl Options {
     #[must_use]
     pub fn scan(mut self, scan: bool) -> Self {
         self.scan = Some(scan);
+        self
+    }
+
+    /// Sets whether decoding goes on past bytes that are lost. It then writes zeros in their place
+    /// and succeeds, and the caller must look at [`Findings::lost`](super::Findings::lost). Raw
+    /// shards are not salvaged.
+    #[must_use]
+    pub fn salvage(mut self, salvage: bool) -> Self {
+        self.salvage = salvage;
+        self
+    }
+
+    /// Sets what a repair of files saves. Object stores always repair by reading, and so does a
+    /// stripe with more than four lost pieces or with damage in just some blocks.
+    #[must_use]
+    pub fn prefer(mut self, prefer: Prefer) -> Self {
+        self.prefer = prefer;
         self
     }
 

@@ -1,6 +1,7 @@
 //! What the operations found and did.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use crate::Code;
@@ -38,7 +39,12 @@ pub enum Damage {
     Unrecognised,
     /// The shard lies in an object store without its commit marker.
     Unmarked,
+    /// Its line ends were converted, as by a transfer in text mode.
+    TextMode,
 }
+
+const TEXT_MODE: &str =
+    "its line ends were converted by a transfer in text mode; copy it again in binary mode";
 
 impl fmt::Display for Damage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -54,6 +60,7 @@ impl fmt::Display for Damage {
             Self::Unreadable(cause) => write!(f, "unreadable: {cause}"),
             Self::Unrecognised => f.write_str("no valid header"),
             Self::Unmarked => f.write_str("no commit marker"),
+            Self::TextMode => f.write_str(TEXT_MODE),
         }
     }
 }
@@ -96,12 +103,15 @@ pub enum Reason {
     Unreadable(String),
     /// It lies in an object store, but belongs to no current version. The message says why it does.
     Outdated(String),
+    /// It was a shard until its line ends were converted, as by a transfer in text mode.
+    TextMode,
 }
 
 impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::NotAShard => f.write_str("not a shard, or damaged beyond recognition"),
+            Self::TextMode => f.write_str(TEXT_MODE),
             Self::OtherObject(id) => write!(f, "a shard of another object, {id}"),
             Self::Unsupported(cause) | Self::Outdated(cause) => f.write_str(cause),
             Self::Unreadable(cause) => write!(f, "unreadable: {cause}"),
@@ -135,6 +145,8 @@ pub struct Findings {
     pub missing: Vec<usize>,
     /// The shards that an object store did not deliver, each with the cause. They may well be good.
     pub unreachable: Vec<ShardInfo>,
+    /// The bytes of the object that cannot be had from these shards, in order.
+    pub lost: Vec<Range<u64>>,
     /// The other files.
     pub ignored: Vec<Ignored>,
 }
@@ -224,7 +236,7 @@ pub struct InfoReport {
 pub struct VerifyReport {
     /// The state of every shard.
     pub findings: Findings,
-    /// Whether every stripe has enough good pieces to decode and repair.
+    /// Whether every stripe has enough good blocks to decode and repair.
     pub recoverable: bool,
 }
 
@@ -252,13 +264,15 @@ pub struct RepairReport {
     pub helpers: Vec<usize>,
     /// The payload of one shard.
     pub shard_bytes: u64,
-    /// The messages of both rounds, with their frames.
+    /// The messages of both rounds, with their frames. A repair by reading moves the bytes that it
+    /// takes from its helpers.
     pub traffic_bytes: u64,
-    /// The cut-set bound for the pieces rebuilt, at the number of helpers used.
+    /// The cut-set bound for the bytes rebuilt, at the number of helpers used: the cooperative one
+    /// for two rounds, and the centralized one for reading.
     pub bound_bytes: u64,
     /// Payload that helpers read in order to make their messages.
     pub read_bytes: u64,
-    /// Payload read to look for damage, and to keep the good pieces of a damaged shard.
+    /// Payload read to look for damage, and to keep the good blocks of a damaged shard.
     pub scan_bytes: u64,
     /// Whether some stripe had too few helpers for the code's best scheme.
     pub degraded: bool,

@@ -107,8 +107,15 @@ fn a_read_error_in_every_shard_costs_only_its_stripe() {
 }
 
 #[test]
+fn a_bad_sector_costs_only_its_block() {
+    let (object, shards) = encoded();
+    let bad = |index: u64| 4096 + 130 * index..4097 + 130 * index;
+    assert!(decode(&on_disks(&shards, bad)).unwrap() == object);
+}
+
+#[test]
 fn too_many_read_errors_in_one_stripe_are_named() {
-    let bad = |index: u64| if index < 4 { 7000..7001 } else { 0..0 };
+    let bad = |index: u64| if index < 4 { 4096 + 2 * PIECE..4096 + 3 * PIECE } else { 0..0 };
     let error = decode(&on_disks(&encoded().1, bad)).unwrap_err();
     assert!(matches!(error, Error::Unrecoverable { stripe: Some(2), good: 3, .. }), "{error}");
     assert!(error.to_string().contains("\"disk3\" (shard 3): unreadable: bad sector"), "{error}");

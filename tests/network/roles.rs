@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use mscr::stream::{self, Output, Peers};
-use mscr::{Code, Family, Field, Shard};
+use mscr::{Code, Family, Field, Prefer, Shard};
 
 use crate::rig::{Encoded, Tap, options, rendezvous};
 
@@ -37,12 +37,35 @@ fn ten_plus_four_over_tcp_moves_the_bound() {
 }
 
 #[test]
+fn helpers_that_only_read_send_what_they_read() {
+    let paired = Encoded::new(Code::builder(10, 4).family(Family::Paired), 512, 1 << 20);
+    let coupled = Encoded::new(Code::builder(10, 4).family(Family::Coupled), 10_000, 2 << 20);
+    for (object, lost, most) in
+        [(&paired, &[2, 12][..], 8.0), (&coupled, &[4], 4.0), (&coupled, &[2, 12], 8.75)]
+    {
+        let ticket = object.ticket(lost).prefer(Prefer::Reads).unwrap();
+        let outcomes = object.repair(&ticket, |_| rendezvous());
+        let reports: Vec<_> = outcomes.into_values().map(Result::unwrap).collect();
+        let shards = |bytes: u64| bytes as f64 / ticket.object().shard_bytes as f64;
+        let read = shards(reports.iter().map(|report| report.read_bytes).sum());
+        let sent = shards(reports.iter().map(|report| report.sent_bytes).sum());
+        assert!(read <= most, "{lost:?}: {read}");
+        assert!(
+            (1.0..1.01).contains(&(sent / (read + lost.len() as f64 - 1.0))),
+            "{lost:?}: {sent}"
+        );
+    }
+}
+
+#[test]
 fn every_family_repairs_any_number_of_losses_without_buffering_in_the_pipes() {
     let mut rng = fastrand::Rng::with_seed(6);
     for code in [
         Code::builder(4, 4).family(Family::Paired),
         Code::builder(3, 4).family(Family::Paired).max_helpers(5).field(Field::Gf16),
         Code::builder(7, 4).digits(4),
+        Code::builder(6, 3).family(Family::Coupled),
+        Code::builder(3, 4).family(Family::Coupled).field(Field::Gf16),
         Code::builder(5, 3).family(Family::Rs),
         Code::builder(1, 3).family(Family::Rs),
         Code::builder(2, 3).set(&[0, 1], 3),
@@ -52,8 +75,8 @@ fn every_family_repairs_any_number_of_losses_without_buffering_in_the_pipes() {
         let object = Encoded::new(code, 10, 17 * stripe + rng.usize(1..stripe));
         for count in 1..=built.parity_shards() {
             let mut all: Vec<usize> = (0..built.total_shards()).collect();
-            for _ in 0..3 {
-                object.assert_repairs(&object.ticket(&all[..count]));
+            for prefer in [Prefer::Traffic, Prefer::Reads, Prefer::Traffic] {
+                object.assert_repairs(&object.ticket(&all[..count]).prefer(prefer).unwrap());
                 rng.shuffle(&mut all);
             }
         }

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use mscr::Prefer;
 use mscr::stream::{self, Error, Ticket};
 use twox_hash::XxHash3_64;
 
@@ -28,6 +29,32 @@ fn the_bytes_are_as_specified() {
     let (plan_id, header) = (&frame[24..32], &object.shards[0][..HEADER_LEN]);
     let body = [b"\x89MSCRt\x01\0", plan_id, &list(&[1, 5]), &list(&[0, 2, 3, 4, 7]), header];
     assert_eq!(ticket.to_bytes(), sealed(body.concat()));
+}
+
+#[test]
+fn a_ticket_for_reading_has_version_2_and_keeps_its_preference() {
+    let object = Encoded::small();
+    let plain = object.ticket(&[1, 2]);
+    let ticket = plain.prefer(Prefer::Reads).unwrap();
+    let links = ticket.links().unwrap();
+    assert_ne!(links, plain.links().unwrap());
+
+    let mut plan = [&[2, 0][..], &list(&[1, 2])].concat();
+    plan.extend(list(&ticket.plan().helpers().iter().map(|&i| i as u16).collect::<Vec<_>>()));
+    for link in ticket.plan().links(16 * 96).unwrap() {
+        plan.extend(
+            [link.from as u16, link.to as u16, link.len as u16, 0].map(u16::to_le_bytes).concat(),
+        );
+    }
+    let (id, header) = (XxHash3_64::oneshot(&plan).to_le_bytes(), &object.shards[0][..HEADER_LEN]);
+    let body: [&[u8]; 5] =
+        [b"\x89MSCRt\x02\0", &id, &list(&[1, 2]), &list(&[0, 3, 4, 5, 6, 7]), header];
+    assert_eq!(ticket.to_bytes(), sealed(body.concat()));
+
+    assert_eq!(Ticket::from_bytes(&ticket.to_bytes()).unwrap().links().unwrap(), links);
+    let later = Ticket::new(&ticket.without(&[0]).unwrap().to_bytes(), &[5], None).unwrap();
+    assert_eq!(later.to_bytes()[6], 2);
+    assert_eq!(ticket.prefer(Prefer::Traffic).unwrap().to_bytes(), plain.to_bytes());
 }
 
 #[test]
@@ -58,7 +85,7 @@ fn nonsense_under_a_right_checksum_is_refused() {
         assert!(Ticket::from_bytes(&sealed(body[..at].to_vec())).is_err());
     }
     let message = |bytes: Vec<u8>| Ticket::from_bytes(&bytes).unwrap_err().to_string();
-    assert!(message(with(6, 2)).contains("version 2; use a newer mscr"));
+    assert!(message(with(6, 3)).contains("version 3; use a newer mscr"));
     assert!(message(with(8, !body[8])).contains("plans this repair differently"));
 }
 

@@ -100,7 +100,9 @@ fn damage_in_all_shards_is_survived_while_each_stripe_has_k_pieces() {
 #[test]
 fn one_stripe_short_of_pieces_fails_cleanly() {
     let scene = Scene::small();
-    [0, 2, 4, 5].into_iter().for_each(|index| scene.flip(index, PAYLOAD + 5 * PIECE));
+    for index in [0, 2, 4, 5] {
+        scene.edit(index, |file| file[PAYLOAD + 5 * PIECE..][..PIECE].fill(0));
+    }
     scene.assert_hopeless("", "stripe 5 has only 3 good pieces");
     scene.run("decode s -o out").says("f.04.mscr");
     let piped = scene.run("decode s -o -").exits(3).0.stdout;

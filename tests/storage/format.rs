@@ -10,13 +10,15 @@ use crate::scene::{Files, Scene, files_in, noise};
 
 /// Each family in each field. If one of these fails, stored shards are at risk: fix the code, and
 /// never the fixture.
-const FIXTURES: [(&str, &str); 8] = [
+const FIXTURES: [(&str, &str); 10] = [
     ("rs-8", "--code rs --row-bytes 200"),
     ("rs-16", "--code rs --field 16"),
     ("diagonal-8", "--code diagonal --digits 3 -d 4"),
     ("diagonal-16", "--code diagonal --digits 2 --field 16"),
     ("paired-8", "--code paired --row-bytes 24"),
     ("paired-16", "--code paired -d 4 --field 16"),
+    ("coupled-8", "--code coupled -d 4 --digits 2 --row-bytes 20"),
+    ("coupled-16", "--code coupled -d 3 --digits 2 --field 16"),
     ("paper-8", "--set 0,1:3 --set 4:4"),
     ("paper-16", "--set 1,3:3 --field 16"),
 ];
@@ -55,6 +57,7 @@ fn a_second_reader_understands_every_byte() {
         (1, ""),
         (700_001, ""),
         (200_001, "-k 3 -m 2 --code diagonal --digits 3 --row-bytes 2500"),
+        (400_001, "-k 3 -m 2 --code coupled --digits 1 --row-bytes 20000"),
         (5000, "-k 5 -m 4 --set 0,1:7 --any 1:6 --field 16"),
         (70_000, "-k 600 -m 3 --code rs --row-bytes 50"),
     ] {

@@ -39,7 +39,7 @@ fn forge(scene: &Scene, offset: usize, value: &[u8]) {
 
 #[test]
 fn header_fields_at_zero_and_at_their_maximum_are_refused() {
-    for code in ["--code paired", "--digits 2", "--set 0,1:3"] {
+    for code in ["--code paired", "--code coupled", "--digits 2", "--set 0,1:3"] {
         let scene = Scene::encoded(noise(500, 25), &format!("-k 2 -m 3 {code}"));
         for &(offset, size) in &FIELDS[..if code.contains("--set") { 14 } else { 12 }] {
             for value in [vec![0; size], vec![0xff; size]] {
@@ -70,8 +70,8 @@ fn a_valid_header_that_promises_too_much_allocates_nothing() {
 #[test]
 fn a_newer_format_is_named_and_not_overwritten() {
     let scene = Scene::small();
-    forge(&scene, 8, &[2, 0]);
-    scene.assert_hopeless("", "format version 2; use a newer mscr");
+    forge(&scene, 8, &[3, 0]);
+    scene.assert_hopeless("", "format version 3; use a newer mscr");
 }
 
 #[test]

@@ -32,6 +32,25 @@ fn paper_label(code: &Parameters, shard: usize, mut row: usize) -> usize {
     sum
 }
 
+fn coupled_term(
+    code: &Parameters,
+    i: usize,
+    x: usize,
+    t: usize,
+    c: impl Fn(usize) -> usize,
+) -> usize {
+    let &Parameters { n, s, digits: g, .. } = code;
+    let (columns, j) = (n.div_ceil(s), n - 1 - i);
+    let (y, b) = (j % columns, s - 1 - j / columns);
+    let (step, q) = (s.pow((y % g) as u32), y % g * columns.div_ceil(g) + y / g);
+    let beta = if code.symbol == 2 { 256 } else { [150, 89, 28, 250, 82, 2][s.min(7) - 2] };
+    let at = |v: usize, row: usize| times(power(2, t * (s * q + (b + v) % s)), c(row));
+    let own = x / step % s;
+    (0..s).filter(|&u| own == b && u != b).fold(at(own, x), |sum, u| {
+        sum ^ times(if u < b { 1 } else { beta }, at(u, x + u * step - own * step))
+    })
+}
+
 fn term(code: &Parameters, i: usize, x: usize, t: usize, c: impl Fn(usize) -> usize) -> usize {
     let &Parameters { n, s, .. } = code;
     let alpha = if code.symbol == 1 { 2 } else { 256 };
@@ -51,6 +70,7 @@ fn term(code: &Parameters, i: usize, x: usize, t: usize, c: impl Fn(usize) -> us
             let owns = (digit(a) == s - 1) == (b == 1);
             weighted(2 * a + b, digit(a), x) ^ if owns { times(2, sum) } else { 0 }
         }
+        5 => coupled_term(code, i, x, t, c),
         _ => weighted(i, paper_label(code, i, x) % s, x),
     }
 }

@@ -42,7 +42,8 @@ pub struct Shard<'a> {
 
 /// Accounts for every byte of a shard file, and panics at the first that is wrong.
 pub fn read_shard(file: &[u8]) -> Shard<'_> {
-    assert_eq!(file[..10], *b"\x89MSCR\r\n\x1a\x01\0");
+    assert_eq!(file[..8], *b"\x89MSCR\r\n\x1a");
+    assert_eq!(number(file, 8, 2), if file[32] == 5 { 2 } else { 1 });
     let header = &file[..number(file, 12, 4)];
     let mut sealed = header.to_vec();
     seal(&mut sealed);
@@ -54,7 +55,7 @@ pub fn read_shard(file: &[u8]) -> Shard<'_> {
     let (row_bytes, object_len) = (number(header, 44, 4), number(header, 48, 8));
     let mut rows = match family {
         1 | 4 => 1,
-        2 => (d + 1 - k).pow(digits as u32),
+        2 | 5 => (d + 1 - k).pow(digits as u32),
         3 => (d + 1 - k).pow((k + m).div_ceil(2) as u32),
         _ => panic!("family {family}"),
     };
@@ -75,7 +76,11 @@ pub fn read_shard(file: &[u8]) -> Shard<'_> {
     for start in (0..object_len).step_by(stripe) {
         let width = stripe.min(object_len - start).div_ceil(k * rows * symbol) * symbol;
         let piece = &file[offset..offset + rows * width];
-        blocks.extend(piece.chunks(if family == 3 { width } else { 16384 }));
+        match family {
+            3 => blocks.extend(piece.chunks(width)),
+            5 => blocks.extend(piece.chunks(width).flat_map(|row| row.chunks(8192))),
+            _ => blocks.extend(piece.chunks(16384)),
+        }
         pieces.push(piece);
         offset += piece.len();
     }

@@ -115,7 +115,7 @@ fn a_range_reads_only_what_it_needs() {
     assert_eq!(read_bytes(STRIPE + 70, STRIPE + 130), 2 * 64);
     for lost in [1, 5, 2] {
         scene.lose(&[lost]);
-        assert_eq!(read_bytes(STRIPE + PIECE, STRIPE + PIECE + 1), STRIPE);
+        assert!(read_bytes(STRIPE + PIECE, STRIPE + PIECE + 1) < STRIPE);
         for _ in 0..50 {
             let start = rng.usize(..len);
             let end = rng.usize(start + 1..=len.min(start + 2 * STRIPE));

@@ -73,7 +73,7 @@ async fn ranges_fetch_little_and_survive_losses() {
 }
 
 #[tokio::test]
-async fn one_loss_takes_half_of_eleven_shards_and_more_take_ten() {
+async fn one_loss_takes_half_of_eleven_shards_and_more_take_at_most_ten() {
     let rig = Rig::new(10, 4);
     let shard = rig.put(&random(8 << 20, 4)).await.unwrap().shard_bytes;
     let before = rig.snapshot().await;
@@ -84,11 +84,11 @@ async fn one_loss_takes_half_of_eleven_shards_and_more_take_ten() {
         }
         rig.control.fetched.store(0, SeqCst);
         let report = rig.store.repair(NAME, &Options::new()).await.unwrap();
-        let expected = if lost.len() == 1 { 5.5 } else { 10.0 };
+        let expected = [5.5, 10.0, 9.125, 10.0][lost.len() - 1];
         let fetched = rig.control.fetched.load(SeqCst) as f64 / shard as f64;
         assert!((expected..expected + 0.2).contains(&fetched), "{lost:?}: {fetched}");
         assert_eq!(report.traffic_bytes as f64, expected * shard as f64);
-        assert_eq!((report.bound_bytes, report.scan_bytes), (report.traffic_bytes, 0));
+        assert!(report.bound_bytes <= report.traffic_bytes && report.scan_bytes == 0);
         assert_eq!(report.rebuilt, lost);
         assert!(rig.snapshot().await == before, "{lost:?}");
     }

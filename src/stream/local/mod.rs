@@ -21,7 +21,7 @@ use objects::Operations;
 pub use objects::{Objects, StoredObject};
 
 use super::ops::scanner;
-use super::{InfoReport, Options, RepairReport, Result, VerifyReport};
+use super::{InfoReport, Options, Reader, RepairReport, Result, VerifyReport};
 
 /// Shards with headers.
 struct Headed;
@@ -75,6 +75,35 @@ pub fn objects(paths: &[impl AsRef<Path>], options: &Options) -> Result<Objects>
     let mut listing = Listing::new(paths);
     let groups = group::by_object(&mut listing, options)?;
     Ok(Objects::new(&listing, groups, std::sync::Arc::new(Headed)))
+}
+
+/// Opens the object whose shards lie at `paths`, to serve many reads from them.
+///
+/// ```
+/// use std::io::{Read, Seek, SeekFrom};
+///
+/// use mscr::Code;
+/// use mscr::stream::{self, Format, Input, Options};
+///
+/// let (folder, options) = (tempfile::tempdir()?, Options::new());
+/// let input = Input::Reader(&mut &b"the quick brown fox"[..]);
+/// let format = Format::new(Code::builder(4, 2));
+/// let encoded = stream::encode(input, folder.path(), "note", &format, &options)?;
+/// std::fs::remove_file(&encoded.shards[0].path)?;
+///
+/// let (mut reader, mut word) = (stream::open(&[&folder], &options)?, [0; 5]);
+/// reader.seek(SeekFrom::Start(4))?;
+/// reader.read_exact(&mut word)?;
+/// assert_eq!(&word, b"quick");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+///
+/// If there are no shards, or it is unclear which object is meant. With too few shards it opens all
+/// the same, and serves the bytes that they hold.
+pub fn open(paths: &[impl AsRef<Path>], options: &Options) -> Result<Reader> {
+    Ok(Reader::new(find::open(paths, options)?))
 }
 
 /// Describes every object that has a shard at `paths`. It reads only headers.

@@ -11,16 +11,16 @@ use std::time::Duration;
 use std::{io, thread};
 
 /// A peer that was started together with us has arrived by then.
-const DOOR_TIME: Duration = Duration::from_millis(500);
+const ARRIVAL_TIME: Duration = Duration::from_millis(500);
 
 /// A path that is yet to be opened, on whichever thread.
 #[derive(Clone)]
-pub(super) struct Door {
+pub(super) struct PendingPath {
     pub path: PathBuf,
     is_opened: Arc<AtomicBool>,
 }
 
-impl Door {
+impl PendingPath {
     pub fn open(&self, write: bool) -> io::Result<File> {
         let file = File::options().read(!write).write(write).open(&self.path)?;
         self.is_opened.store(true, Ordering::Relaxed);
@@ -30,26 +30,26 @@ impl Door {
 
 /// All the paths of one party. Dropping it hangs up.
 #[derive(Default)]
-pub(super) struct Doors(Vec<Door>);
+pub(super) struct PendingPaths(Vec<PendingPath>);
 
-impl Doors {
-    pub fn add(&mut self, path: PathBuf) -> Door {
-        let door = Door { path, is_opened: Arc::default() };
-        self.0.push(door.clone());
-        door
+impl PendingPaths {
+    pub fn add(&mut self, path: PathBuf) -> PendingPath {
+        let pending = PendingPath { path, is_opened: Arc::default() };
+        self.0.push(pending.clone());
+        pending
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.0.iter().map(|door| &*door.path)
+        self.0.iter().map(|pending| &*pending.path)
     }
 }
 
-impl Drop for Doors {
+impl Drop for PendingPaths {
     fn drop(&mut self) {
-        let shut = self.0.iter().filter(|door| !door.is_opened.load(Ordering::Relaxed));
-        let held: Vec<File> = shut.filter_map(|door| hold_open(&door.path)).collect();
+        let shut = self.0.iter().filter(|pending| !pending.is_opened.load(Ordering::Relaxed));
+        let held: Vec<File> = shut.filter_map(|pending| hold_open(&pending.path)).collect();
         if !held.is_empty() {
-            thread::sleep(DOOR_TIME);
+            thread::sleep(ARRIVAL_TIME);
         }
     }
 }

@@ -1,13 +1,13 @@
 //! The roles of a repair over streams, for parties that share nothing but a [`Ticket`].
 
 mod fifo;
-mod line;
 mod peers;
+mod pump;
 mod rebuild;
 mod route;
 mod send;
-mod switchboard;
 mod ticket;
+mod transport;
 
 pub use peers::Peers;
 pub use rebuild::{rebuild, solve};

@@ -7,8 +7,8 @@ use std::time::Duration;
 use std::{fmt, fs, mem};
 
 use super::Ticket;
-use super::fifo::{Door, Doors};
-use super::route::{Lane, Route};
+use super::fifo::{PendingPath, PendingPaths};
+use super::route::{Flow, Route};
 use crate::stream::error::Context;
 use crate::stream::io::output::repeated;
 use crate::stream::local::names;
@@ -30,12 +30,12 @@ pub struct Peers {
     folder: Option<PathBuf>,
     pub(super) timeout: Option<Duration>,
     // Last, so that the streams are closed before it waits.
-    doors: Doors,
+    pending: PendingPaths,
 }
 
 pub(super) enum End<S> {
     Stream(S),
-    Path(Door),
+    Path(PendingPath),
 }
 
 pub(super) type Reader = Box<dyn Read + Send>;
@@ -58,7 +58,7 @@ pub(super) struct Assigned<S> {
 }
 
 /// The streams of a party, checked against its ticket.
-pub(super) struct Wiring {
+pub(super) struct Streams {
     pub incoming: Vec<Assigned<Reader>>,
     pub outgoing: Vec<Assigned<Writer>>,
 }
@@ -71,7 +71,7 @@ impl Peers {
             outgoing: Vec::new(),
             folder: None,
             timeout: Some(DEFAULT_TIMEOUT),
-            doors: Doors::default(),
+            pending: PendingPaths::default(),
         }
     }
 
@@ -84,7 +84,7 @@ impl Peers {
 
     /// Like [`reader`](Self::reader), from a file, a named pipe or a device.
     pub fn read_path(mut self, from: usize, path: impl Into<PathBuf>) -> Self {
-        self.incoming.push(Incoming { from, end: End::Path(self.doors.add(path.into())) });
+        self.incoming.push(Incoming { from, end: End::Path(self.pending.add(path.into())) });
         self
     }
 
@@ -99,7 +99,8 @@ impl Peers {
     /// it is complete. It replaces messages for the same object, and anything else only with
     /// [`Options::force`](crate::stream::Options::force).
     pub fn write_path(mut self, to: &[usize], path: impl Into<PathBuf>) -> Self {
-        self.outgoing.push(Outgoing { to: to.into(), end: End::Path(self.doors.add(path.into())) });
+        self.outgoing
+            .push(Outgoing { to: to.into(), end: End::Path(self.pending.add(path.into())) });
         self
     }
 
@@ -119,45 +120,50 @@ impl Peers {
 
     /// Shares out the links of the party that acts for the shards `here`. Every incoming link for
     /// which `is_needed` must have a stream. Outgoing ones need not: another run may serve them.
-    pub(super) fn wire(
+    pub(super) fn assign(
         &mut self,
         ticket: &Ticket,
         here: &[usize],
-        is_needed: impl Fn(&Lane) -> bool,
-    ) -> Result<Wiring> {
+        is_needed: impl Fn(&Flow) -> bool,
+    ) -> Result<Streams> {
         let (mut inward, mut outward) = (Vec::new(), Vec::new());
-        for lane in Lane::all(ticket)? {
-            match (here.binary_search(&lane.from()), here.binary_search(&lane.to())) {
-                (Err(_), Ok(_)) if is_needed(&lane) => inward.push(lane),
-                (Ok(_), Err(_)) => outward.push(lane),
+        for flow in Flow::all(ticket)? {
+            match (here.binary_search(&flow.from()), here.binary_search(&flow.to())) {
+                (Err(_), Ok(_)) if is_needed(&flow) => inward.push(flow),
+                (Ok(_), Err(_)) => outward.push(flow),
                 _ => {}
             }
         }
         // Both run before either may fail, so that every named pipe is known and gets hung up on.
-        let outgoing = self.wire_outgoing(ticket, outward);
-        let wiring = Wiring { incoming: self.wire_incoming(ticket, &inward)?, outgoing: outgoing? };
-        match repeated(self.doors.paths()) {
+        let outgoing = self.assign_outgoing(ticket, outward);
+        let streams =
+            Streams { incoming: self.assign_incoming(ticket, &inward)?, outgoing: outgoing? };
+        match repeated(self.pending.paths()) {
             Some(path) => Err(Error::Invalid(format!("{path:?} is given for two streams"))),
-            None => Ok(wiring),
+            None => Ok(streams),
         }
     }
 
-    fn wire_incoming(&mut self, ticket: &Ticket, lanes: &[Lane]) -> Result<Vec<Assigned<Reader>>> {
+    fn assign_incoming(
+        &mut self,
+        ticket: &Ticket,
+        flows: &[Flow],
+    ) -> Result<Vec<Assigned<Reader>>> {
         let mut assigned = Vec::new();
-        for lanes in lanes.chunk_by(|a, b| a.from() == b.from()) {
-            let from = lanes[0].from();
+        for flows in flows.chunk_by(|a, b| a.from() == b.from()) {
+            let from = flows[0].from();
             let given = self.incoming.extract_if(.., |stream| stream.from == from);
             let mut ends: Vec<End<Reader>> = given.map(|stream| stream.end).collect();
             if ends.is_empty() {
-                ends.extend(lanes.iter().filter_map(|lane| self.in_folder(ticket, lane)));
+                ends.extend(flows.iter().filter_map(|flow| self.in_folder(ticket, flow)));
             }
             let per_stream = match ends.len() {
                 0 => Err(format!("the messages from shard {from} are needed; give their stream")),
-                1 => Ok(lanes.len()),
-                count if count == lanes.len() => Ok(1),
+                1 => Ok(flows.len()),
+                count if count == flows.len() => Ok(1),
                 count => Err(format!("{count} streams are given from shard {from}; give one")),
             };
-            let routes = lanes.chunks(per_stream.map_err(Error::Invalid)?).map(<[Lane]>::to_vec);
+            let routes = flows.chunks(per_stream.map_err(Error::Invalid)?).map(<[Flow]>::to_vec);
             assigned
                 .extend(routes.map(Route).zip(ends).map(|(route, end)| Assigned { route, end }));
         }
@@ -169,10 +175,10 @@ impl Peers {
         }
     }
 
-    fn wire_outgoing(
+    fn assign_outgoing(
         &mut self,
         ticket: &Ticket,
-        mut lanes: Vec<Lane>,
+        mut flows: Vec<Flow>,
     ) -> Result<Vec<Assigned<Writer>>> {
         let mut assigned = Vec::new();
         let mut seen = HashSet::new();
@@ -181,7 +187,7 @@ impl Peers {
                 return Err(Error::Invalid(format!("shard {node} is given twice as a receiver")));
             }
             // A helper need not send to every new node, so only some of `to` may have a link.
-            let route: Vec<Lane> = lanes.extract_if(.., |lane| to.contains(&lane.to())).collect();
+            let route: Vec<Flow> = flows.extract_if(.., |flow| to.contains(&flow.to())).collect();
             let lost = ticket.plan().lost();
             if route.is_empty() || !to.iter().all(|node| lost.contains(node)) {
                 return Err(Error::Invalid(format!(
@@ -190,21 +196,21 @@ impl Peers {
             }
             assigned.push(Assigned { route: Route(route), end });
         }
-        if let Some(folder) = self.folder.as_ref().filter(|_| !lanes.is_empty()) {
+        if let Some(folder) = self.folder.as_ref().filter(|_| !flows.is_empty()) {
             fs::create_dir_all(folder).on("create the folder", folder)?;
         }
-        for lane in lanes {
-            let end = self.in_folder(ticket, &lane);
-            assigned.extend(end.map(|end| Assigned { route: Route(vec![lane]), end }));
+        for flow in flows {
+            let end = self.in_folder(ticket, &flow);
+            assigned.extend(end.map(|end| Assigned { route: Route(vec![flow]), end }));
         }
         Ok(assigned)
     }
 
-    fn in_folder<S>(&mut self, ticket: &Ticket, lane: &Lane) -> Option<End<S>> {
+    fn in_folder<S>(&mut self, ticket: &Ticket, flow: &Flow) -> Option<End<S>> {
         let total = ticket.plan().code().total_shards();
-        let [from, to] = [lane.from(), lane.to()].map(|index| names::number(index, total));
+        let [from, to] = [flow.from(), flow.to()].map(|index| names::number(index, total));
         let path = self.folder.as_ref()?.join(format!("{from}-to-{to}.msg"));
-        Some(End::Path(self.doors.add(path)))
+        Some(End::Path(self.pending.add(path)))
     }
 }
 

@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::switchboard::{Group, Switchboard};
+use super::transport::{Group, Transport};
 use super::{Peers, Ticket, TrafficReport};
 use crate::shard::Stripe;
 use crate::stream::io::feed::stream_name;
 use crate::stream::io::output::{OutputFile, is_special, repeated};
 use crate::stream::io::path::{folder_of, through_link};
 use crate::stream::ops::writer::{Hashed, ShardWriter, Sink};
-use crate::stream::shards::copy::Piece;
+use crate::stream::shards::piece::Piece;
 use crate::stream::{Error, Options, Output, Result, Task};
 use crate::{Message, Plan, Shard};
 
@@ -74,8 +74,8 @@ pub fn rebuild<'a>(
     let here: Vec<usize> = shards.iter().map(|shard| shard.index).collect();
     check_nodes(plan, &here)?;
     check_paths(&shards)?;
-    let wiring = peers.wire(ticket, &here, |_| true)?;
-    let mut board = Switchboard::start(ticket, wiring, peers.timeout, options)?;
+    let streams = peers.assign(ticket, &here, |_| true)?;
+    let mut transport = Transport::start(ticket, streams, peers.timeout, options)?;
 
     let (mut files, spool) = (Vec::new(), spool(&shards));
     for shard in &shards {
@@ -97,11 +97,11 @@ pub fn rebuild<'a>(
         Ok(())
     };
     match here[..] {
-        [node] => cooperate(ticket, node, &mut board, &mut write),
-        _ => centralize(ticket, &mut board, &mut write),
+        [node] => cooperate(ticket, node, &mut transport, &mut write),
+        _ => centralize(ticket, &mut transport, &mut write),
     }?;
     writer.finish()?;
-    board.close(files, options)
+    transport.close(files, options)
 }
 
 /// The first round of the new node `node` alone, for when the new nodes cannot run at the same
@@ -119,21 +119,21 @@ pub fn solve(
 ) -> Result<TrafficReport> {
     let (plan, layout) = (ticket.plan(), &ticket.object.layout);
     check_nodes(plan, &[node])?;
-    let wiring = peers.wire(ticket, &[node], |lane| !plan.lost().contains(&lane.from()))?;
-    if wiring.outgoing.is_empty() {
+    let streams = peers.assign(ticket, &[node], |flow| !plan.lost().contains(&flow.from()))?;
+    if streams.outgoing.is_empty() {
         return Err(Error::Invalid(match plan.lost() {
             [_] => "with one shard lost there is just one round; rebuild it at once".into(),
             _ => "the first round alone needs a stream to another new node".into(),
         }));
     }
-    let mut board = Switchboard::start(ticket, wiring, peers.timeout, options)?;
+    let mut transport = Transport::start(ticket, streams, peers.timeout, options)?;
     let mut round = FirstRound::new(plan, node);
     let mut piece = Piece::default();
     for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
-        round.run(&mut board, &stripe, &mut piece)?;
+        round.run(&mut transport, &stripe, &mut piece)?;
         options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
     }
-    board.close(Vec::new(), options)
+    transport.close(Vec::new(), options)
 }
 
 fn check_nodes(plan: &Plan, here: &[usize]) -> Result<()> {
@@ -193,10 +193,10 @@ impl<'a> FirstRound<'a> {
         Self { plan, node, unsent: Vec::new(), piece_len: 0 }
     }
 
-    fn run(&mut self, board: &mut Switchboard, stripe: &Stripe, piece: &mut Piece) -> Result<()> {
-        let mut inbox = board.take(Group::FromHelpers, stripe.number)?;
-        let mut outbox = board.take(Group::ToNewNodes, stripe.number)?;
-        let mut messages = board.messages(&mut outbox);
+    fn run(&mut self, transport: &mut Transport, stripe: &Stripe, piece: &mut Piece) -> Result<()> {
+        let mut inbox = transport.take(Group::FromHelpers, stripe.number)?;
+        let mut outbox = transport.take(Group::ToNewNodes, stripe.number)?;
+        let mut messages = transport.messages(&mut outbox);
         if stripe.piece_len != self.piece_len {
             self.piece_len = stripe.piece_len;
             self.unsent = self.plan.outbox(self.node, stripe.piece_len)?;
@@ -209,36 +209,36 @@ impl<'a> FirstRound<'a> {
             bytes: &mut m.bytes[..],
         }));
         let room = piece.room(stripe.piece_len)?;
-        self.plan.solve(self.node, &board.messages(&mut inbox), room, &mut messages)?;
-        board.give(outbox)?;
-        board.give(inbox)
+        self.plan.solve(self.node, &transport.messages(&mut inbox), room, &mut messages)?;
+        transport.give(outbox)?;
+        transport.give(inbox)
     }
 }
 
 /// Runs the second round a few stripes behind the first, which hides the way there and back.
 ///
-/// The lag is less than a line's depth. So the node that is furthest behind finds what it needs
+/// The lag is less than a connection's depth. So the node that is furthest behind finds what it needs
 /// from the others already sent, and room at their end for what it sends: it can always go on.
 fn cooperate(
     ticket: &Ticket,
     node: usize,
-    board: &mut Switchboard,
+    transport: &mut Transport,
     write: &mut impl FnMut(&Stripe, &mut [Piece]) -> Result<()>,
 ) -> Result<()> {
     let (plan, layout) = (ticket.plan(), &ticket.object.layout);
-    let lag = if plan.lost().len() == 1 { 0 } else { board.depth() - 1 };
+    let lag = if plan.lost().len() == 1 { 0 } else { transport.depth() - 1 };
     let mut round = FirstRound::new(plan, node);
     let mut pieces: Vec<Piece> = (0..=lag).map(|_| Piece::default()).collect();
     let slot = |number: u64| (number % (lag as u64 + 1)) as usize;
     for step in 0..layout.stripes() + lag as u64 {
         if step < layout.stripes() {
-            round.run(board, &layout.stripe(step), &mut pieces[slot(step)])?;
+            round.run(transport, &layout.stripe(step), &mut pieces[slot(step)])?;
         }
         if let Some(number) = step.checked_sub(lag as u64) {
             let (stripe, piece) = (layout.stripe(number), &mut pieces[slot(number)]);
-            let mut inbox = board.take(Group::FromNewNodes, number)?;
-            plan.finish(node, &board.messages(&mut inbox), piece.room(stripe.piece_len)?)?;
-            board.give(inbox)?;
+            let mut inbox = transport.take(Group::FromNewNodes, number)?;
+            plan.finish(node, &transport.messages(&mut inbox), piece.room(stripe.piece_len)?)?;
+            transport.give(inbox)?;
             write(&stripe, std::slice::from_mut(piece))?;
         }
     }
@@ -247,19 +247,19 @@ fn cooperate(
 
 fn centralize(
     ticket: &Ticket,
-    board: &mut Switchboard,
+    transport: &mut Transport,
     write: &mut impl FnMut(&Stripe, &mut [Piece]) -> Result<()>,
 ) -> Result<()> {
     let (plan, layout) = (ticket.plan(), &ticket.object.layout);
     let mut pieces: Vec<Piece> = (0..plan.lost().len()).map(Piece::new).collect();
     for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
-        let mut inbox = board.take(Group::FromHelpers, stripe.number)?;
+        let mut inbox = transport.take(Group::FromHelpers, stripe.number)?;
         let mut want = Vec::new();
         for (&index, piece) in plan.lost().iter().zip(&mut pieces) {
             want.push(Shard { index, bytes: piece.room(stripe.piece_len)? });
         }
-        plan.repair(&board.messages(&mut inbox), &mut want)?;
-        board.give(inbox)?;
+        plan.repair(&transport.messages(&mut inbox), &mut want)?;
+        transport.give(inbox)?;
         write(&stripe, &mut pieces)?;
     }
     Ok(())

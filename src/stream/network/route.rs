@@ -19,13 +19,13 @@ pub(super) fn depth(ticket: &Ticket) -> usize {
 
 /// The frames of one link. Only the last stripe may be shorter than the first.
 #[derive(Clone, Copy)]
-pub(super) struct Lane {
+pub(super) struct Flow {
     first: Label,
     last_len: usize,
     stripes: u64,
 }
 
-impl Lane {
+impl Flow {
     /// Every link of the ticket, ordered by sender and then by receiver.
     pub fn all(ticket: &Ticket) -> Result<Vec<Self>> {
         let layout = &ticket.object.layout;
@@ -34,12 +34,12 @@ impl Lane {
             ticket.plan().links(if stripes == 0 { 0 } else { layout.stripe(number).piece_len })
         };
         let (object, plan) = (ticket.object.id, ticket.id);
-        let lane = |(Link { from, to, len }, last): (Link, Link)| Self {
+        let flow = |(Link { from, to, len }, last): (Link, Link)| Self {
             first: Label { object, plan, from, to, stripe: 0, len },
             last_len: last.len,
             stripes,
         };
-        Ok(links(0)?.into_iter().zip(links(stripes.saturating_sub(1))?).map(lane).collect())
+        Ok(links(0)?.into_iter().zip(links(stripes.saturating_sub(1))?).map(flow).collect())
     }
 
     pub fn from(&self) -> usize {
@@ -65,20 +65,20 @@ impl Lane {
 
 /// The links of the ticket with the lengths of their whole streams.
 pub(super) fn totals(ticket: &Ticket) -> Result<Vec<Link>> {
-    let link = |lane: &Lane| match lane.total_len().try_into() {
-        Ok(len) => Ok(Link { from: lane.from(), to: lane.to(), len }),
+    let link = |flow: &Flow| match flow.total_len().try_into() {
+        Ok(len) => Ok(Link { from: flow.from(), to: flow.to(), len }),
         Err(_) => Err(Error::Invalid("this platform cannot count the bytes of a link".into())),
     };
-    Lane::all(ticket)?.iter().map(link).collect()
+    Flow::all(ticket)?.iter().map(link).collect()
 }
 
-/// The lanes of one stream. There is at least one, all have one sender, and receivers ascend.
+/// The flows of one stream. There is at least one, all have one sender, and receivers ascend.
 #[derive(Clone)]
-pub(super) struct Route(pub Vec<Lane>);
+pub(super) struct Route(pub Vec<Flow>);
 
 impl Route {
     /// Stands for the whole route where one sender and one receiver have to be named.
-    pub fn lead(&self) -> &Lane {
+    pub fn lead(&self) -> &Flow {
         &self.0[0]
     }
 
@@ -88,7 +88,7 @@ impl Route {
 
     /// The bytes of one stripe's frames, which make a batch.
     pub fn batch_len(&self, stripe: u64) -> usize {
-        self.0.iter().map(|lane| lane.label(stripe).frame_len()).sum()
+        self.0.iter().map(|flow| flow.label(stripe).frame_len()).sum()
     }
 
     pub fn frames<'a>(
@@ -96,8 +96,8 @@ impl Route {
         stripe: u64,
         mut batch: &'a mut [u8],
     ) -> impl Iterator<Item = Frame<'a>> {
-        self.0.iter().map(move |lane| {
-            let label = lane.label(stripe);
+        self.0.iter().map(move |flow| {
+            let label = flow.label(stripe);
             let (bytes, rest) = mem::take(&mut batch).split_at_mut(label.frame_len());
             batch = rest;
             Frame { label, bytes }

@@ -4,14 +4,16 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::switchboard::{Group, Switchboard};
+use super::transport::{Group, Transport};
 use super::{Peers, Ticket, TrafficReport};
+use crate::read::Runs;
 use crate::stream::error::Context;
 use crate::stream::io::feed::stream_name;
 use crate::stream::io::source::{Segment, Source};
 use crate::stream::pipeline::lock;
-use crate::stream::shards::copy::{Piece, ShardCopy};
+use crate::stream::shards::copy::{Access, ShardCopy};
 use crate::stream::shards::inventory::identify;
+use crate::stream::shards::piece::Piece;
 use crate::stream::{Error, Options, Result, Task};
 
 /// The helper's role: reads what the ticket needs of `shard`, a whole shard file, checks it, and
@@ -31,25 +33,28 @@ pub fn send(
 ) -> Result<TrafficReport> {
     let (plan, object, layout) = (ticket.plan(), &ticket.object, &ticket.object.layout);
     let copy = open(ticket, shard)?;
-    let wiring = peers.wire(ticket, &[copy.index], |_| true)?;
-    if wiring.outgoing.is_empty() {
+    let streams = peers.assign(ticket, &[copy.index], |_| true)?;
+    if streams.outgoing.is_empty() {
         return Err(Error::Invalid("a helper needs a stream to at least one new node".into()));
     }
-    let mut board = Switchboard::start(ticket, wiring, peers.timeout, options)?;
+    let mut transport = Transport::start(ticket, streams, peers.timeout, options)?;
     let (mut piece, mut read_bytes) = (Piece::default(), 0);
-    for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
-        let ranges = stripe.whole_blocks(&plan.read_ranges(copy.index, stripe.piece_len)?);
-        let loaded = copy.load(object, &stripe, &ranges, false, &mut piece)?;
-        if !loaded.good {
+    let pass = 0..layout.stripes();
+    for stripe in pass.clone().map(|number| layout.stripe(number)) {
+        let ranges = plan.read_ranges(copy.index, stripe.piece_len)?;
+        let blocks: Runs = ranges.into_iter().map(|range| stripe.blocks_of(range)).collect();
+        piece.clear();
+        let access = Access { object, stripe: &stripe, pass: &pass, may_map: false };
+        read_bytes += copy.load(access, &blocks, &mut piece)?;
+        if piece.good != blocks {
             return Err(damaged(&copy));
         }
-        read_bytes += loaded.bytes;
-        let mut outbox = board.take(Group::ToNewNodes, stripe.number)?;
-        plan.send(piece.bytes(), &mut board.messages(&mut outbox))?;
-        board.give(outbox)?;
+        let mut outbox = transport.take(Group::ToNewNodes, stripe.number)?;
+        plan.send(piece.bytes(), &mut transport.messages(&mut outbox))?;
+        transport.give(outbox)?;
         options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
     }
-    Ok(TrafficReport { read_bytes, ..board.close(Vec::new(), options)? })
+    Ok(TrafficReport { read_bytes, ..transport.close(Vec::new(), options)? })
 }
 
 fn open(ticket: &Ticket, mut shard: impl Read + Seek + Send + 'static) -> Result<ShardCopy> {

@@ -6,12 +6,12 @@ use std::path::Path;
 
 use crate::shard::frame::PlanId;
 use crate::shard::ticket::Terms;
-use crate::shard::{Header, HeaderError, Object};
+use crate::shard::{Header, HeaderError, Object, prepared};
 use crate::stream::error::Context;
 use crate::stream::io::output::OutputFile;
 use crate::stream::local::find;
 use crate::stream::{Error, ObjectInfo, Options, Result};
-use crate::{Kernel, Link, Plan};
+use crate::{Kernel, Link, Plan, Prefer};
 
 /// All that the parties to a repair share: the object, the lost shards and the shards that may
 /// help. It takes a few hundred bytes and holds none of the object's data.
@@ -23,6 +23,7 @@ pub struct Ticket {
     pub(super) object: Object,
     pub(super) id: PlanId,
     plan: Plan,
+    prefer: Prefer,
     available: Vec<usize>,
 }
 
@@ -49,7 +50,7 @@ pub fn ticket(paths: &[impl AsRef<Path>], lost: &[usize]) -> Result<Ticket> {
             let lost = if lost.is_empty() { &missing } else { lost };
             let mut available = if is_enough { found } else { all.collect() };
             available.retain(|index| !lost.contains(index));
-            return Ticket::plan_for(set.object, lost, &available);
+            return Ticket::plan_for(set.object, lost, &available, Prefer::Traffic);
         }
     };
     Err(nothing_lost(problem))
@@ -66,7 +67,8 @@ impl Ticket {
     /// Plans the repair of the `lost` shards with helpers from among the `available` ones, or from
     /// among all the others. `metadata` is the start of any shard of the object, with its whole
     /// header (4 KiB hold that of up to 500 shards), or an earlier ticket. An earlier ticket
-    /// supplies what is left open: its lost shards if `lost` is empty, and its available ones.
+    /// supplies what is left open: its lost shards if `lost` is empty, its available ones, and
+    /// what it [prefers](Self::prefer).
     ///
     /// # Errors
     ///
@@ -90,15 +92,30 @@ impl Ticket {
             _ => lost,
         };
         others.retain(|index| !lost.contains(index));
-        Self::plan_for(object, lost, available.unwrap_or(&others))
+        let prefer = earlier.as_ref().map_or(Prefer::Traffic, |earlier| earlier.prefer);
+        Self::plan_for(object, lost, available.unwrap_or(&others), prefer)
     }
 
-    fn plan_for(object: Object, lost: &[usize], available: &[usize]) -> Result<Self> {
-        let plan = object.code().plan(lost, available)?;
+    fn plan_for(
+        object: Object,
+        lost: &[usize],
+        available: &[usize],
+        prefer: Prefer,
+    ) -> Result<Self> {
+        let plan = prepared::plan(object.code(), lost, available, prefer)?;
         let piece_len = object.layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
         let mut available = available.to_vec();
         available.sort_unstable();
-        Ok(Self { id: PlanId::new(&plan, piece_len)?, object, plan, available })
+        Ok(Self { id: PlanId::new(&plan, piece_len)?, object, plan, prefer, available })
+    }
+
+    /// A ticket for the same repair that saves what `prefer` says. A new one saves traffic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Code::plan_preferring`](crate::Code::plan_preferring).
+    pub fn prefer(&self, prefer: Prefer) -> Result<Self> {
+        Self::plan_for(self.object.clone(), self.plan.lost(), &self.available, prefer)
     }
 
     /// A new ticket in which these peers have no part: a helper is no longer asked, and the shard
@@ -116,7 +133,12 @@ impl Ticket {
         let keep = |nodes: &[usize]| -> Vec<usize> {
             nodes.iter().copied().filter(|node| !peers.contains(node)).collect()
         };
-        Self::plan_for(self.object.clone(), &keep(self.plan.lost()), &keep(&self.available))
+        Self::plan_for(
+            self.object.clone(),
+            &keep(self.plan.lost()),
+            &keep(&self.available),
+            self.prefer,
+        )
     }
 
     /// Reads what [`to_bytes`](Self::to_bytes) wrote.
@@ -129,7 +151,7 @@ impl Ticket {
         Kernel::detect()?;
         let refuse = |problem: String| Error::Ticket(format!("cannot use the ticket: {problem}"));
         let terms = Terms::parse(bytes).map_err(refuse)?;
-        let ticket = Self::plan_for(terms.object, &terms.lost, &terms.available)
+        let ticket = Self::plan_for(terms.object, &terms.lost, &terms.available, terms.prefer)
             .map_err(|error| refuse(format!("it is invalid: {error}")))?;
         if ticket.id != terms.plan {
             let problem = "its maker plans this repair differently; use the same mscr everywhere";
@@ -142,7 +164,8 @@ impl Ticket {
     #[must_use]
     pub fn to_bytes(&self) -> Vec<u8> {
         let (lost, available) = (self.plan.lost().to_vec(), self.available.clone());
-        Terms { object: self.object.clone(), plan: self.id, lost, available }.to_bytes()
+        Terms { object: self.object.clone(), plan: self.id, prefer: self.prefer, lost, available }
+            .to_bytes()
     }
 
     /// Writes the ticket to a file, which appears only when it is complete. It replaces an earlier

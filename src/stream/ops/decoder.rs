@@ -1,24 +1,28 @@
-//! Decoding: reads the data pieces that a range needs, and reconstructs those that are bad.
+//! Decoding: gets the blocks that hold a range of the object, and writes them out.
 
-use std::io::Write;
+use std::io::{self, Read, Write};
 use std::ops::{Bound, Range, RangeBounds};
 use std::path::Path;
 use std::sync::Mutex;
 
-use crate::Shard;
+use crate::read::Runs;
 use crate::shard::Stripe;
 use crate::shard::checksum::Digest;
 use crate::stream::error::Context;
-use crate::stream::shards::fetch::{Fetcher, Want};
+use crate::stream::shards::copy::Access;
+use crate::stream::shards::fetch::Fetcher;
+use crate::stream::shards::loss::Loss;
+use crate::stream::shards::piece::Piece;
+use crate::stream::shards::recipe::Blocks;
 use crate::stream::shards::set::ShardSet;
-use crate::stream::{DecodeReport, Error, Options, Result, Task, pipeline};
+use crate::stream::{DecodeReport, Error, Findings, Options, Result, Task, pipeline};
 
 /// Writes bytes at an offset of the output, from any thread.
 pub(crate) type WriteAt<'a> = dyn Fn(u64, &[u8]) -> Result<()> + Sync + 'a;
 
 /// Where decoded bytes go.
 pub(crate) enum Destination<'a> {
-    /// Output that nobody sees until it is complete, so a part may be written again.
+    /// Output that nobody sees until it is complete. What is not written reads as zeros.
     Positional(&'a WriteAt<'a>),
     /// Output that cannot be taken back.
     Sequential { name: &'a Path, out: &'a mut (dyn Write + Send) },
@@ -45,118 +49,66 @@ pub(crate) fn clip(range: impl RangeBounds<u64>, len: u64) -> Result<Range<u64>>
     Ok(start..end.min(len))
 }
 
-/// The bytes of one data piece that lie in the range.
-struct Span {
-    index: usize,
-    bytes: Range<usize>,
-    /// Where they go in the output.
-    offset: u64,
+/// The part of a range of the object that lies in one stripe.
+pub(super) struct Portion<'a> {
+    pub stripe: &'a Stripe,
+    pub range: &'a Range<u64>,
 }
 
-struct Job<'a> {
-    set: &'a ShardSet,
-    range: Range<u64>,
-    /// All data pieces are read in full, so their digests can be checked.
-    is_whole: bool,
-    /// The digests come too late, or not at all, so each stripe needs a check of its own.
-    needs_witness: bool,
-}
-
-struct DecodeWorker<'a> {
-    fetcher: Fetcher<'a>,
-    read_bytes: u64,
-}
-
-impl Job<'_> {
-    fn spans(&self, stripe: &Stripe) -> impl Iterator<Item = Span> {
-        (0..self.set.object.code().data_shards()).filter_map(move |index| {
-            let base = stripe.data.start + (index * stripe.piece_len) as u64;
-            let start = self.range.start.max(base);
-            let end = self.range.end.min(base + stripe.piece_len as u64);
-            (start < end).then(|| Span {
-                index,
-                bytes: (start - base) as usize..(end - base) as usize,
-                offset: start - self.range.start,
-            })
+impl Portion<'_> {
+    /// Each data shard that holds any of it, with the bytes of its piece.
+    fn spans(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let (Range { start, end }, len) = (self.stripe.data.clone(), self.stripe.piece_len);
+        let within = |byte: u64| (byte.clamp(start, end) - start) as usize;
+        let (from, to) = (within(self.range.start), within(self.range.end));
+        (from / len..to.div_ceil(len)).map(move |index| {
+            (index, from.saturating_sub(index * len)..(to - index * len).min(len))
         })
     }
 
-    /// Brings the stripe's part of the range into the worker's pieces.
-    fn recover(&self, stripe: &Stripe, may_map: bool, worker: &mut DecodeWorker<'_>) -> Result<()> {
-        let DecodeWorker { fetcher, read_bytes } = worker;
-        let code = self.set.object.code();
-        let wants: Vec<Want> = if self.is_whole {
-            (0..code.data_shards()).map(|index| Want::whole(index, stripe)).collect()
-        } else {
-            self.spans(stripe).map(|s| Want { index: s.index, ranges: vec![s.bytes] }).collect()
-        };
-        fetcher.begin(stripe);
-        fetcher.allow_mapping(may_map);
-        // A range needs no k pieces as long as its own are good.
-        let usable = fetcher.available(stripe).ok();
-        let is_usable = |want: &Want| match &usable {
-            Some(usable) => usable.contains(&want.index),
-            None => !fetcher.is_bad(want.index),
-        };
-        if wants.iter().all(is_usable) && fetcher.fetch(stripe, &wants, read_bytes)? {
-            return Ok(());
-        }
-
-        let (sources, spare) = loop {
-            let available = fetcher.available(stripe)?;
-            let sources = code.sources(&available)?;
-            let wants: Vec<Want> = sources.iter().map(|&i| Want::whole(i, stripe)).collect();
-            if fetcher.fetch(stripe, &wants, read_bytes)? {
-                let spare = available.into_iter().rfind(|index| !sources.contains(index));
-                break (sources, spare);
-            }
-        };
-        let witness = spare.filter(|_| self.needs_witness);
-        let (mut have, mut lacking) = (Vec::new(), Vec::new());
-        for (index, piece) in fetcher.pieces.iter_mut().enumerate() {
-            if sources.contains(&index) {
-                have.push(Shard { index, bytes: piece.bytes() });
-            } else if witness == Some(index) || wants.iter().any(|want| want.index == index) {
-                lacking.push(Shard { index, bytes: piece.room(stripe.piece_len)? });
-            }
-        }
-        code.reconstruct(&have, &mut lacking)?;
-        let computed: Vec<usize> = lacking.iter().map(|shard| shard.index).collect();
-        computed.into_iter().for_each(|index| fetcher.pieces[index].hash(stripe));
-        witness.map_or(Ok(()), |index| self.hear_witness(stripe, index, worker))
+    pub fn blocks(&self, shards: usize) -> Blocks {
+        Runs::by_shard(shards, self.spans().map(|(i, bytes)| (i, self.stripe.blocks_of(bytes))))
     }
 
-    /// Compares a spare piece, reconstructed along with the wanted ones, with its stored checksums.
-    fn hear_witness(
+    /// Gives `write` the bytes that are in memory, in order, each with its offset in the range.
+    pub fn emit(
         &self,
-        stripe: &Stripe,
-        index: usize,
-        worker: &mut DecodeWorker<'_>,
+        pieces: &[Piece],
+        mut write: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let DecodeWorker { fetcher, read_bytes } = worker;
-        let object = &self.set.object;
-        let computed = fetcher.pieces[index].hashes.clone();
-        let agrees = (self.set.copies(index).iter())
-            .filter(|copy| copy.covers(object, stripe))
-            .any(|copy| copy.recorded_hashes(object, stripe).is_ok_and(|h| h == computed));
-        // If it does not, the witness may itself be the damaged one.
-        if !agrees
-            && fetcher.fetch(stripe, &[Want::whole(index, stripe)], read_bytes)?
-            && fetcher.pieces[index].hashes != computed
-        {
-            return Err(Error::Mismatch { index });
+        for (index, span) in self.spans() {
+            for run in pieces[index].good.within(self.stripe.blocks_of(span.clone())) {
+                let good = self.stripe.bytes_of(run);
+                let bytes = good.start.max(span.start)..good.end.min(span.end);
+                let offset = self.stripe.in_object(index, bytes.clone()).start - self.range.start;
+                write(offset, &pieces[index].bytes()[bytes])?;
+            }
         }
         Ok(())
     }
+}
 
-    fn emit(
-        &self,
-        stripe: &Stripe,
-        worker: &DecodeWorker<'_>,
-        mut write: impl FnMut(u64, &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        let pieces = &worker.fetcher.pieces;
-        self.spans(stripe).try_for_each(|s| write(s.offset, &pieces[s.index].bytes()[s.bytes]))
+struct DecodeWorker {
+    pieces: Vec<Piece>,
+    read_bytes: u64,
+    loss: Loss,
+}
+
+/// A stream that gets zeros for the bytes that are skipped.
+struct Gapless<'a> {
+    name: &'a Path,
+    out: &'a mut (dyn Write + Send),
+    written: u64,
+}
+
+impl Gapless<'_> {
+    fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        if offset > self.written {
+            io::copy(&mut io::repeat(0).take(offset - self.written), self.out)
+                .on("write", self.name)?;
+        }
+        self.written = offset + bytes.len() as u64;
+        self.out.write_all(bytes).on("write", self.name)
     }
 }
 
@@ -167,57 +119,88 @@ pub(crate) fn decode(
     destination: Destination<'_>,
     options: &Options,
 ) -> Result<DecodeReport> {
-    let (object, layout) = (&set.object, &set.object.layout);
+    let (object, layout, code) = (&set.object, &set.object.layout, set.object.code());
     let (write_at, mut stream) = match destination {
         Destination::Positional(write_at) => (Some(write_at), None),
-        Destination::Sequential { name, out } => (None, Some((name, out))),
+        Destination::Sequential { name, out } => (None, Some(Gapless { name, out, written: 0 })),
     };
     let is_whole = range == (0..layout.object_len());
-    if is_whole {
+    if is_whole && !options.salvage {
         set.require_enough()?;
     }
-    let needs_witness = !is_whole || write_at.is_none();
-    let job = Job { set, range: range.clone(), is_whole, needs_witness };
+    // The digests come too late for a stream, and a range or a shard with a hole has none.
+    let needs_witness = !is_whole || write_at.is_none() || options.salvage;
+    let mut digests = vec![Some(Digest::default()); if is_whole { code.data_shards() } else { 0 }];
     let total = range.end - range.start;
-    let mut digests =
-        vec![Digest::default(); if is_whole { object.code().data_shards() } else { 0 }];
-    let mut read_bytes = 0;
+    let wanted = if total == 0 { 0..0 } else { layout.stripes_of(&range) };
+    let pass = wanted.start..set.reach().clamp(wanted.start, wanted.end);
+    let (mut read_bytes, mut loss) = (0, Loss::default());
     // A file takes one writer at a time. Taking turns by the stripe lets the others compute.
     let writing = Mutex::new(());
+    let check = |loss: Loss| match loss.first {
+        Some(_) if !options.salvage => Err(set.unrecoverable(loss)),
+        _ => Ok(loss),
+    };
 
     pipeline::run_range(
-        options.workers(2 * layout.stripe_memory()),
-        if total == 0 { 0..0 } else { layout.stripes_of(&range) },
+        options.workers(layout.stripe_memory()),
+        pass.clone(),
         |number| layout.stripe(number),
-        || DecodeWorker { fetcher: Fetcher::new(set), read_bytes: 0 },
-        |stripe, worker| {
-            // A mapping can change after its check, so it is used only where a retry is possible.
-            let Some(write_at) = write_at else { return job.recover(stripe, false, worker) };
-            let attempt = |may_map: bool, worker: &mut DecodeWorker<'_>| {
-                job.recover(stripe, may_map, worker)?;
-                let _turn = pipeline::lock(&writing);
-                job.emit(stripe, worker, write_at)
-            };
-            let outcome = attempt(options.mmap, worker);
-            if worker.fetcher.is_intact() { outcome } else { attempt(false, worker) }
+        || DecodeWorker {
+            pieces: Piece::all(code.total_shards()),
+            read_bytes: 0,
+            loss: Loss::default(),
         },
         |stripe, worker| {
-            for (digest, piece) in digests.iter_mut().zip(&worker.fetcher.pieces) {
-                digest.push(&piece.hashes);
+            let portion = Portion { stripe, range: &range };
+            let access = Access { object, stripe, pass: &pass, may_map: false };
+            let mut fetcher = Fetcher::begin(set, access, &mut worker.pieces);
+            let blocks =
+                if is_whole { fetcher.data() } else { portion.blocks(code.total_shards()) };
+            let holes = fetcher.recover(&blocks, needs_witness)?.holes;
+            (worker.read_bytes, worker.loss) = (fetcher.read_bytes, fetcher.loss(&holes));
+            worker.loss.clip(&range);
+            worker.loss = check(std::mem::take(&mut worker.loss))?;
+            write_at.map_or(Ok(()), |write_at| {
+                let _turn = pipeline::lock(&writing);
+                portion.emit(&worker.pieces, write_at)
+            })
+        },
+        |stripe, worker| {
+            for (digest, piece) in digests.iter_mut().zip(&worker.pieces) {
+                digest.take_if(|_| piece.good.len() < stripe.blocks());
+                digest.iter_mut().for_each(|digest| digest.push(&piece.hashes));
             }
-            if let Some((name, out)) = &mut stream {
-                job.emit(stripe, worker, |_, bytes| out.write_all(bytes).on("write", name))?;
+            if let Some(stream) = &mut stream {
+                let portion = Portion { stripe, range: &range };
+                portion.emit(&worker.pieces, |offset, bytes| stream.write_at(offset, bytes))?;
             }
-            read_bytes += std::mem::take(&mut worker.read_bytes);
+            read_bytes += worker.read_bytes;
+            loss.add(std::mem::take(&mut worker.loss));
             options.report(Task::Decode, stripe.data.end.min(range.end) - range.start, Some(total));
             Ok(())
         },
     )?;
-    if let Some(index) = (0..digests.len()).find(|&i| digests[i].value() != object.digests[i]) {
+    if pass.end < wanted.end {
+        let mut rest = set.loss_from(pass.end);
+        rest.clip(&range);
+        loss.add(check(rest)?);
+        digests.clear();
+    }
+    let is_wrong = |&index: &usize| {
+        digests[index].as_ref().is_some_and(|digest| digest.value() != object.digests[index])
+    };
+    if let Some(index) = (0..digests.len()).find(is_wrong) {
         return Err(Error::Mismatch { index });
     }
-    if let Some((name, out)) = stream {
-        out.flush().on("write", name)?;
+    if let Some(mut stream) = stream {
+        stream.write_at(total, &[])?;
+        stream.out.flush().on("write", stream.name)?;
+    } else if let (Some(write_at), Some(last)) = (write_at, loss.bytes.last())
+        && last.end == range.end
+    {
+        write_at(total - 1, &[0])?;
     }
-    Ok(DecodeReport { written_bytes: total, read_bytes, findings: set.findings() })
+    let findings = Findings { lost: loss.bytes, ..set.findings() };
+    Ok(DecodeReport { written_bytes: total, read_bytes, findings })
 }

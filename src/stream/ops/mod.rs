@@ -1,9 +1,11 @@
 //! What is done to each stripe, wherever the shards live.
 
-mod central;
 pub(crate) mod decoder;
 pub(crate) mod encoder;
-pub(crate) mod exchange;
+mod exchange;
+pub(crate) mod method;
+pub(crate) mod reader;
+mod rebuilder;
 pub(crate) mod repairer;
 pub(crate) mod scanner;
 pub(crate) mod writer;

@@ -1,20 +1,17 @@
-//! Repairing: rewrites missing and damaged shards, rebuilding only the pieces that are bad.
+//! Repairing: finds what is missing or damaged, has it rebuilt, and puts it in place.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::central;
-use super::exchange::{Planner, Tally, exchange};
-use super::scanner::{self, Shortfall};
-use super::writer::{Hashed, ShardWriter, Sink};
-use crate::shard::Stripe;
-use crate::stream::io::buffer::Buffer;
+use super::rebuilder::{Change, rebuild};
+use super::scanner;
+use super::writer::Sink;
 use crate::stream::io::source::Source;
-use crate::stream::shards::fetch::{Fetcher, Want};
+use crate::stream::shards::loss::Loss;
 use crate::stream::shards::set::{ShardSet, Target};
-use crate::stream::{Error, Findings, Options, RepairReport, Result, Task, pipeline};
+use crate::stream::{Damage, Error, Findings, Options, RepairReport, Result};
 
-/// Where rebuilt shards are stored.
+/// Where rebuilt shards are stored. An error costs only the shard that it is about.
 pub(crate) trait Placement {
     /// A shard being written, which nobody sees. Dropping it discards it.
     type Draft: Write + Send;
@@ -34,87 +31,6 @@ pub(crate) trait Placement {
     fn spool(&self) -> PathBuf;
 }
 
-struct RepairWorker<'a> {
-    fetcher: Fetcher<'a>,
-    wire: Buffer,
-    tally: Tally,
-}
-
-impl RepairWorker<'_> {
-    /// Brings a good piece of every target into memory.
-    fn recover(
-        &mut self,
-        planner: &Planner<'_>,
-        stripe: &Stripe,
-        targets: &[usize],
-        may_map: bool,
-    ) -> Result<()> {
-        let Self { fetcher, wire, tally } = self;
-        // What is kept is written later, so it is copied, not mapped.
-        fetcher.begin(stripe);
-        let kept: Vec<Want> = targets.iter().map(|&index| Want::whole(index, stripe)).collect();
-        if fetcher.fetch(stripe, &kept, &mut tally.scan_bytes)? {
-            return Ok(());
-        }
-        fetcher.allow_mapping(may_map);
-        let lost: Vec<usize> = targets.iter().copied().filter(|&i| fetcher.is_bad(i)).collect();
-        let named = loop {
-            let named = planner.plan(&lost, &fetcher.available(stripe)?)?;
-            let want = |&index: &usize| {
-                Ok(Want { index, ranges: named.plan.read_ranges(index, stripe.piece_len)? })
-            };
-            let wants: Vec<Want> = named.plan.helpers().iter().map(want).collect::<Result<_>>()?;
-            if fetcher.is_remote() && !central::saves_reads(named.plan.code(), stripe, &wants) {
-                return central::reconstruct(named.plan.code(), stripe, &lost, fetcher, tally);
-            }
-            if fetcher.fetch(stripe, &wants, &mut tally.read_bytes)? {
-                break named;
-            }
-        };
-        exchange(&named, stripe.number, stripe.piece_len, &mut fetcher.pieces, wire, tally)?;
-        lost.into_iter().for_each(|index| fetcher.pieces[index].hash(stripe));
-        Ok(())
-    }
-}
-
-/// Writes the shards of `sinks`, which are sorted by index, in one pass over the stripes.
-fn rebuild(set: &ShardSet, sinks: Vec<Sink<'_>>, spool: &Path, options: &Options) -> Result<Tally> {
-    let (object, layout) = (&set.object, &set.object.layout);
-    let mut targets: Vec<usize> = sinks.iter().map(|sink| sink.index).collect();
-    targets.dedup();
-    let first_piece_len = layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
-    let planner = Planner::new(object.code(), object.id, first_piece_len);
-    let mut writer = ShardWriter::begin(object, sinks, spool)?;
-    let mut tally = Tally::default();
-    pipeline::run_range(
-        // Buffers, mappings and frames may each come to a stripe.
-        options.workers(3 * layout.stripe_memory()),
-        0..layout.stripes(),
-        |number| layout.stripe(number),
-        || RepairWorker {
-            fetcher: Fetcher::new(set),
-            wire: Buffer::default(),
-            tally: Tally::default(),
-        },
-        |stripe, worker| {
-            worker.recover(&planner, stripe, &targets, options.mmap)?;
-            if !worker.fetcher.is_intact() {
-                worker.recover(&planner, stripe, &targets, false)?;
-            }
-            Ok(())
-        },
-        |stripe, worker| {
-            let pieces = &worker.fetcher.pieces;
-            writer.stripe(|i| Hashed { bytes: pieces[i].bytes(), hashes: &pieces[i].hashes })?;
-            tally.add(std::mem::take(&mut worker.tally));
-            options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
-            Ok(())
-        },
-    )?;
-    writer.finish()?;
-    Ok(tally)
-}
-
 /// Adds damage that has come to light since `known` was taken.
 fn merge(known: &mut Findings, latest: &Findings) {
     for shard in latest.damaged() {
@@ -124,7 +40,8 @@ fn merge(known: &mut Findings, latest: &Findings) {
     }
 }
 
-/// Repairs all that is missing or found damaged. With `scan`, every shard is read first.
+/// Repairs all that is missing or found damaged, as far as that can be done. With `scan`, every
+/// shard is read first.
 pub(crate) fn repair(
     set: &mut ShardSet,
     placement: &mut impl Placement,
@@ -133,43 +50,126 @@ pub(crate) fn repair(
 ) -> Result<RepairReport> {
     set.require_enough()?;
     let shard_bytes = set.object.layout.payload_len();
-    let mut report = RepairReport { shard_bytes, ..RepairReport::default() };
+    let mut repair = Repair::default();
+    repair.report.shard_bytes = shard_bytes;
     scanner::check_envelopes(set)?;
     if scan {
         let scan = scanner::scan(set, options)?;
-        if let Some(Shortfall { stripe, good }) = scan.shortfall {
-            return Err(set.too_few(Some(stripe), good));
-        }
-        report.scan_bytes = scan.read_bytes;
+        (repair.report.scan_bytes, repair.loss) = (scan.read_bytes, scan.loss);
     }
-    report.findings = set.findings();
-
+    // With the end of every shard gone, a header alone would say how much to write.
+    if set.reach() < set.object.layout.stripes() {
+        return Err(set.unrecoverable(if scan { repair.loss } else { set.loss_from(set.reach()) }));
+    }
+    repair.report.findings = set.findings();
     // Shards are written from start to end, so a helper found bad in one pass waits for the next.
-    loop {
+    while repair.pass(set, placement, options)? {}
+    repair.outcome(set)
+}
+
+#[derive(Default)]
+struct Repair {
+    report: RepairReport,
+    loss: Loss,
+    failures: Vec<Error>,
+    /// The targets for which no more can be done.
+    given_up: Vec<Target>,
+}
+
+impl Repair {
+    /// Returns whether there was anything to do.
+    fn pass<P: Placement>(
+        &mut self,
+        set: &mut ShardSet,
+        placement: &mut P,
+        options: &Options,
+    ) -> Result<bool> {
         let mut targets = set.targets();
-        targets.retain(|target| placement.accepts(target));
-        if targets.is_empty() {
-            return Ok(report);
+        targets.retain(|target| !self.given_up.contains(target) && placement.accepts(target));
+        let mut drafts: Vec<(Target, PathBuf, P::Draft)> = Vec::new();
+        for target in targets {
+            match self.check_is_first(&target).and_then(|()| placement.create(&target)) {
+                Ok((name, draft)) => drafts.push((target, name, draft)),
+                Err(error) => self.fail(target, error),
+            }
         }
-        let is_new = |path: &&PathBuf| report.written.iter().any(|shard| shard.path == **path);
-        if let Some(path) = targets.iter().flat_map(|target| &target.replaces).find(is_new) {
+        if drafts.is_empty() {
+            return Ok(false);
+        }
+        let sinks = drafts.iter_mut().map(|(target, name, draft)| Sink {
+            index: target.index,
+            name: name.clone(),
+            out: Box::new(draft),
+        });
+        let pass = rebuild(set, sinks.collect(), &placement.spool(), options)?;
+        pass.tally.add_to(&mut self.report);
+        merge(&mut self.report.findings, &set.findings());
+        let hole = pass.loss.first.map(|first| Damage::Checksum { stripe: first.stripe });
+        if self.loss.first.is_none() {
+            self.loss = pass.loss;
+        }
+        for (target, name, draft) in drafts {
+            let change = pass.changes[target.index];
+            if !is_better(set, &target, change) {
+                self.given_up.push(target);
+                continue;
+            }
+            match placement.install(draft) {
+                Ok(source) => {
+                    let copy = set.replace(&target, source);
+                    if let Some(hole) = hole.clone().filter(|_| change.has_holes) {
+                        copy.note(hole);
+                        let replaces = Some(copy.source.name().into());
+                        self.given_up.push(Target { index: target.index, replaces });
+                    }
+                    self.report.wrote(target.index, name);
+                }
+                Err(error) => self.fail(target, error),
+            }
+        }
+        Ok(true)
+    }
+
+    fn check_is_first(&self, target: &Target) -> Result<()> {
+        let is_new = |path: &&PathBuf| self.report.written.iter().any(|shard| shard.path == **path);
+        target.replaces.as_ref().filter(is_new).map_or(Ok(()), |path| {
             let source = std::io::Error::other("it was damaged again; replace its disk");
-            return Err(Error::Io { action: "repair", path: path.clone(), source });
+            Err(Error::Io { action: "repair", path: path.clone(), source })
+        })
+    }
+
+    fn fail(&mut self, target: Target, error: Error) {
+        self.given_up.push(target);
+        self.failures.push(error);
+    }
+
+    fn outcome(self, set: &ShardSet) -> Result<RepairReport> {
+        let Self { mut report, loss, failures: mut causes, .. } = self;
+        report.findings.lost.clone_from(&loss.bytes);
+        let is_untouched = report.written.is_empty();
+        if loss.first.is_some() {
+            let mut error = set.unrecoverable(loss);
+            if causes.is_empty() {
+                if let Error::Unrecoverable { repaired, .. } = &mut error {
+                    *repaired = (!is_untouched).then(|| Box::new(report));
+                }
+                return Err(error);
+            }
+            causes.insert(0, error);
         }
-        let mut drafts: Vec<_> =
-            targets.iter().map(|t| placement.create(t)).collect::<Result<_>>()?;
-        let sinks = (targets.iter().zip(&mut drafts))
-            .map(|(target, (name, draft))| Sink {
-                index: target.index,
-                name: name.clone(),
-                out: Box::new(draft),
-            })
-            .collect();
-        rebuild(set, sinks, &placement.spool(), options)?.add_to(&mut report);
-        merge(&mut report.findings, &set.findings());
-        for (target, (name, draft)) in targets.iter().zip(drafts) {
-            set.replace(target, placement.install(draft)?);
-            report.wrote(target.index, name);
+        match causes.len() {
+            0 => Ok(report),
+            1 if is_untouched => Err(causes.remove(0)),
+            _ => Err(Error::Incomplete { report: Box::new(report), causes }),
         }
     }
+}
+
+/// A shard with holes still guards all its other stripes, but it must lose nothing that was there.
+fn is_better(set: &ShardSet, target: &Target, change: Change) -> bool {
+    let Some(path) = target.replaces.as_deref() else { return !change.has_holes || change.gains };
+    let is_outer = |damage: &Damage| matches!(damage, Damage::Header | Damage::Trailer);
+    let old = set.copies(target.index).iter().find(|copy| copy.source.name() == path);
+    let mends = old.is_some_and(|old| change.gains || old.has(is_outer));
+    !change.has_holes || (mends && !change.drops_evidence)
 }

@@ -2,34 +2,61 @@
 
 use crate::shard::Stripe;
 use crate::shard::checksum::{BlockHash, Digest};
-use crate::stream::shards::copy::{Piece, ShardCopy};
+use crate::stream::shards::copy::{Access, ShardCopy};
+use crate::stream::shards::fetch::Fetcher;
+use crate::stream::shards::loss::Loss;
+use crate::stream::shards::piece::Piece;
 use crate::stream::shards::set::ShardSet;
-use crate::stream::{Damage, Options, Result, Task, VerifyReport, pipeline};
+use crate::stream::{Damage, Findings, Options, Result, Task, VerifyReport, pipeline};
 
 /// The outcome of [`scan`]. The damage itself is recorded in the set.
+#[derive(Default)]
 pub(crate) struct Scan {
     pub read_bytes: u64,
-    /// The first stripe with fewer than k good pieces.
-    pub shortfall: Option<Shortfall>,
-}
-
-pub(crate) struct Shortfall {
-    pub stripe: u64,
-    pub good: usize,
+    pub loss: Loss,
 }
 
 /// What became of one copy's piece.
 #[derive(Clone, Default)]
 struct Checked {
-    /// Its block hashes, if it is good.
+    /// Its block hashes, if all are good.
     hashes: Option<Vec<BlockHash>>,
     bytes: u64,
 }
 
 struct ScanWorker {
-    /// One for each copy that is read at the same time.
+    /// As many are used as copies are read at the same time, unless the stripe is in doubt.
     pieces: Vec<Piece>,
     checked: Vec<Checked>,
+    scan: Scan,
+}
+
+impl ScanWorker {
+    fn check(&mut self, set: &ShardSet, copies: &[&ShardCopy], access: Access<'_>) -> Result<()> {
+        let (width, all) = (set.width().min(self.pieces.len()), access.stripe.all_blocks());
+        for (copies, checked) in copies.chunks(width).zip(self.checked.chunks_mut(width)) {
+            let jobs = copies.iter().zip(checked).zip(&mut self.pieces).collect();
+            pipeline::each(width, jobs, |((copy, checked), piece)| {
+                piece.clear();
+                let bytes = copy.load(access, &all, piece)?;
+                let hashes = (piece.good == all).then(|| piece.hashes.clone());
+                *checked = Checked { hashes, bytes };
+                Ok(())
+            })?;
+        }
+        self.scan.read_bytes = self.checked.iter().map(|checked| checked.bytes).sum();
+        let good = copies.iter().zip(&self.checked).filter(|(_, c)| c.hashes.is_some());
+        let mut good: Vec<usize> = good.map(|(copy, _)| copy.index).collect();
+        good.dedup();
+        if good.len() < set.object.code().data_shards() {
+            // Only the decoder knows what the scattered rest is worth.
+            let mut fetcher = Fetcher::begin(set, access, &mut self.pieces);
+            let holes = fetcher.recover(&fetcher.data(), false)?.holes;
+            self.scan.read_bytes += fetcher.read_bytes;
+            self.scan.loss = fetcher.loss(&holes);
+        }
+        Ok(())
+    }
 }
 
 /// Checks the headers and the padding of every copy.
@@ -42,64 +69,47 @@ pub(crate) fn check_envelopes(set: &ShardSet) -> Result<()> {
 
 /// Checks the payload and the table of every copy.
 pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
-    let (object, layout, width) = (&set.object, &set.object.layout, set.width());
-    let all_copies: Vec<&ShardCopy> = set.all_copies().collect();
-    let mut digests = vec![Some(Digest::default()); all_copies.len()];
-    let mut scan = Scan { read_bytes: 0, shortfall: None };
-
-    // The files, not the header's word, bound the work.
-    let is_covered =
-        |&number: &u64| all_copies.iter().any(|m| m.covers(object, &layout.stripe(number)));
-    let stripes = (0..layout.stripes()).take_while(is_covered).count() as u64;
+    let (object, layout) = (&set.object, &set.object.layout);
+    let copies: Vec<&ShardCopy> = set.all_copies().collect();
+    let mut digests = vec![Some(Digest::default()); copies.len()];
+    let (mut scan, pass) = (Scan::default(), 0..set.reach());
     pipeline::run_range(
         options.workers(layout.stripe_memory()),
-        0..stripes,
+        pass.clone(),
         |number| layout.stripe(number),
         || ScanWorker {
-            pieces: (0..width).map(Piece::new).collect(),
-            checked: vec![Checked::default(); all_copies.len()],
+            pieces: Piece::all(object.code().total_shards()),
+            checked: vec![Checked::default(); copies.len()],
+            scan: Scan::default(),
         },
-        |stripe: &Stripe, ScanWorker { pieces, checked }| {
-            let whole = 0..stripe.piece_len;
-            for (all_copies, checked) in all_copies.chunks(width).zip(checked.chunks_mut(width)) {
-                let jobs = all_copies.iter().zip(checked).zip(pieces.iter_mut()).collect();
-                pipeline::each(width, jobs, |((copy, checked), piece)| {
-                    let ranges = std::slice::from_ref(&whole);
-                    let loaded = copy.load(object, stripe, ranges, options.mmap, piece)?;
-                    let hashes = loaded.good.then(|| piece.hashes.clone());
-                    *checked = Checked { hashes, bytes: loaded.bytes };
-                    Ok(())
-                })?;
-            }
-            Ok(())
+        |stripe: &Stripe, worker| {
+            worker.check(
+                set,
+                &copies,
+                Access { object, stripe, pass: &pass, may_map: options.mmap },
+            )
         },
         |stripe, worker| {
-            let mut good = Vec::new();
-            for ((copy, checked), digest) in
-                all_copies.iter().zip(&worker.checked).zip(&mut digests)
-            {
-                scan.read_bytes += checked.bytes;
-                good.extend(checked.hashes.is_some().then_some(copy.index));
+            for (checked, digest) in worker.checked.iter().zip(&mut digests) {
                 match (&checked.hashes, digest.as_mut()) {
                     (Some(hashes), Some(digest)) => digest.push(hashes),
                     _ => *digest = None,
                 }
             }
-            good.dedup();
-            if good.len() < object.code().data_shards() {
-                scan.shortfall.get_or_insert(Shortfall { stripe: stripe.number, good: good.len() });
-            }
+            let Scan { read_bytes, loss } = std::mem::take(&mut worker.scan);
+            scan.read_bytes += read_bytes;
+            scan.loss.add(loss);
             options.report(Task::Verify, stripe.data.end, Some(layout.object_len()));
             Ok(())
         },
     )?;
-    if stripes < layout.stripes() {
-        scan.shortfall.get_or_insert(Shortfall { stripe: stripes, good: 0 });
+    if pass.end < layout.stripes() {
+        scan.loss.add(set.loss_from(pass.end));
         return Ok(scan);
     }
 
     let mut discredited = false;
-    for (copy, digest) in all_copies.iter().zip(digests) {
+    for (copy, digest) in copies.iter().zip(digests) {
         let is_wrong = digest.is_some_and(|digest| digest.value() != object.digests[copy.index]);
         if is_wrong && !copy.has(|damage| *damage == Damage::Digest) {
             copy.note(Damage::Digest);
@@ -116,6 +126,7 @@ pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
 
 pub(crate) fn verify(set: &ShardSet, options: &Options) -> Result<VerifyReport> {
     check_envelopes(set)?;
-    let recoverable = scan(set, options)?.shortfall.is_none() && set.require_enough().is_ok();
-    Ok(VerifyReport { findings: set.findings(), recoverable })
+    let Loss { first, bytes } = scan(set, options)?.loss;
+    let recoverable = first.is_none() && set.require_enough().is_ok();
+    Ok(VerifyReport { findings: Findings { lost: bytes, ..set.findings() }, recoverable })
 }

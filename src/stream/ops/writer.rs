@@ -40,13 +40,20 @@ pub(crate) struct Tables {
     spool: SpooledTempFile,
     folder: PathBuf,
     digests: Vec<Digest>,
+    /// The shards that are knowingly written with holes.
+    waived: Vec<usize>,
 }
 
 impl Tables {
     /// `folder` takes the temporary file, if one is needed.
     pub fn new(shards: usize, folder: &Path) -> Self {
         let spool = tempfile::spooled_tempfile_in(SPOOL_MEMORY, folder);
-        Self { spool, folder: folder.into(), digests: vec![Digest::default(); shards] }
+        Self {
+            spool,
+            folder: folder.into(),
+            digests: vec![Digest::default(); shards],
+            waived: Vec::new(),
+        }
     }
 
     /// Takes the next stripe's pieces, one for each shard.
@@ -66,7 +73,7 @@ impl Tables {
     /// Checks each shard against its digest, and only then writes its table and second header.
     pub fn finish(mut self, object: &Object, sinks: &mut [Sink<'_>]) -> Result<()> {
         for (sink, digest) in sinks.iter().zip(self.digests()) {
-            if digest != object.digests[sink.index] {
+            if digest != object.digests[sink.index] && !self.waived.contains(&sink.index) {
                 return Err(Error::Mismatch { index: sink.index });
             }
         }
@@ -109,6 +116,11 @@ impl<'a> ShardWriter<'a> {
         let pieces: Vec<Hashed<'_>> = self.sinks.iter().map(|sink| piece(sink.index)).collect();
         self.sinks.iter_mut().zip(&pieces).try_for_each(|(sink, piece)| sink.write(piece.bytes))?;
         self.tables.push(&pieces)
+    }
+
+    /// Lets a shard differ from its digest, because some of its blocks are lost and marked so.
+    pub fn waive_digest(&mut self, index: usize) {
+        self.tables.waived.push(index);
     }
 
     /// Completes the files. They may be put in place only if this succeeds.

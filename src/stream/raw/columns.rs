@@ -53,7 +53,7 @@ impl Columns {
         let (rows, total_shards) = (code.rows(), code.total_shards());
         let roomy = (BAND_MEMORY / (rows * total_shards)).min(PAGE) & !1;
         let band_width = Layout::default_row_bytes(code).max(roomy);
-        Layout::new(code.clone(), band_width, 0)?;
+        Layout::check_rows(code, band_width)?;
         let width = shard_len / rows as u64;
         Ok(Self { rows, width, band_width, data_shards: code.data_shards(), total_shards })
     }

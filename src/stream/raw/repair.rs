@@ -2,7 +2,6 @@
 
 use super::columns::Band;
 use super::set::RawSet;
-use crate::Code;
 use crate::shard::ObjectId;
 use crate::stream::error::Context;
 use crate::stream::io::buffer::Buffer;
@@ -10,9 +9,10 @@ use crate::stream::io::output::is_special;
 use crate::stream::io::source::Source;
 use crate::stream::local::listing::Listing;
 use crate::stream::local::spread::{Attempt, Spread};
-use crate::stream::ops::exchange::{Planner, Tally, exchange};
-use crate::stream::shards::copy::Piece;
+use crate::stream::ops::method::{Planner, Tally};
+use crate::stream::shards::piece::Piece;
 use crate::stream::{Error, Options, RepairReport, Result, Task, pipeline};
+use crate::{Code, Extent};
 
 struct BandRepairWorker {
     pieces: Vec<Piece>,
@@ -78,28 +78,27 @@ fn rebuild(
 ) -> Result<Tally> {
     let (code, columns) = (set.code, &set.columns);
     // Raw shards have no identity to put in the frames.
-    let planner = Planner::new(code, ObjectId([0; 16]), columns.band(0).piece_len());
+    let planner =
+        Planner::new(code, ObjectId([0; 16]), columns.band(0).piece_len(), options.prefer);
     let mut total = Tally::default();
     pipeline::run_range(
         options.workers(2 * columns.memory()),
         0..columns.bands(),
         |number| columns.band(number),
         || BandRepairWorker {
-            pieces: (0..code.total_shards()).map(Piece::new).collect(),
+            pieces: Piece::all(code.total_shards()),
             wire: Buffer::default(),
             tally: Tally::default(),
         },
         |band: &Band, BandRepairWorker { pieces, wire, tally }| {
-            let (named, len) = (planner.plan(lost, sound)?, band.piece_len());
-            for &helper in named.plan.helpers() {
-                let piece = pieces[helper].room(len)?;
-                let Some(file) = &set.shards[&helper].file else { unreachable!("it is sound") };
-                for range in named.plan.read_ranges(helper, len)? {
-                    tally.read_bytes += range.len() as u64;
-                    band.read(file, 0, range, piece).on("read", file.name())?;
-                }
+            let method = planner.method(lost, sound, band.piece_len())?;
+            for Extent { index, range } in method.reads().iter().cloned() {
+                let piece = pieces[index].room(band.piece_len())?;
+                let Some(file) = &set.shards[&index].file else { unreachable!("it is sound") };
+                tally.read_bytes += range.len() as u64;
+                band.read(file, 0, range, piece).on("read", file.name())?;
             }
-            exchange(&named, band.number, len, pieces, wire, tally)?;
+            method.run(band.number, pieces, wire, tally)?;
             lost.iter().zip(drafts).try_for_each(|(&index, draft)| {
                 band.write(pieces[index].bytes(), |offset, bytes| {
                     draft.write_at(offset, bytes);

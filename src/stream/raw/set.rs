@@ -137,6 +137,8 @@ impl<'a> RawSet<'a> {
         }
         Err(Error::Unrecoverable {
             stripe: None,
+            stripe_bytes: None,
+            repaired: None,
             good,
             needed,
             findings: Box::new(self.findings()),

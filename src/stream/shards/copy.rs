@@ -1,63 +1,31 @@
 //! One stored copy of a shard: checked reads, and a record of the damage that they meet.
 
-use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock};
 use std::{io, mem};
 
-use crate::shard::checksum::{self, BlockHash, ENTRY_LEN};
+use super::identify;
+use super::piece::{Piece, select};
+use super::table::{Entries, Lookup, Table};
+use crate::read::Runs;
 use crate::shard::{Object, Stripe};
-use crate::stream::io::buffer::Buffer;
-use crate::stream::io::file::Window;
 use crate::stream::io::source::{Segment, Source};
 use crate::stream::pipeline::lock;
 use crate::stream::{Damage, Result, ShardInfo};
 
-/// One shard's part of one stripe, in memory.
-#[derive(Default)]
-pub(crate) struct Piece {
-    buffer: Buffer,
-    window: Option<Window>,
-    /// The hashes of the blocks that were read or computed, in order.
-    pub hashes: Vec<BlockHash>,
-}
+/// A file justifies work and memory up to this many times its length, whatever its header says.
+const TRUST: u64 = 16;
 
-impl Piece {
-    pub fn new(slot: usize) -> Self {
-        Self { buffer: Buffer::staggered(slot), ..Self::default() }
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        self.window.as_deref().unwrap_or(&self.buffer)
-    }
-
-    /// Room to compute the piece in, with arbitrary content.
-    pub fn room(&mut self, len: usize) -> Result<&mut [u8]> {
-        self.window = None;
-        self.buffer.resize(len)?;
-        Ok(&mut self.buffer)
-    }
-
-    /// Hashes a piece that was computed.
-    pub fn hash(&mut self, stripe: &Stripe) {
-        self.hashes.clear();
-        checksum::hash_blocks(&self.buffer, stripe.block_len, &mut self.hashes);
-    }
-
-    /// False if it is mapped and the file has changed or failed since it was checked.
-    pub fn is_intact(&self) -> bool {
-        self.window.as_ref().is_none_or(Window::is_intact)
-    }
-
-    pub fn unmap(&mut self) {
-        self.window = None;
-    }
-}
-
-/// A run of a checksum table.
-struct TableRun {
-    first_block: u64,
-    entries: Vec<u8>,
+/// What is being read, and how.
+#[derive(Clone, Copy)]
+pub(crate) struct Access<'a> {
+    pub object: &'a Object,
+    pub stripe: &'a Stripe,
+    /// All the stripes that the operation reads, this one among them.
+    pub pass: &'a Range<u64>,
+    /// A mapping can change after its check. It may be hashed, or feed a result that is checked.
+    pub may_map: bool,
 }
 
 /// One stored copy of a shard whose header is known.
@@ -65,18 +33,31 @@ pub(crate) struct ShardCopy {
     pub index: usize,
     pub source: Box<dyn Source>,
     damage: Mutex<Vec<Damage>>,
-    /// The latest two runs: workers are never far apart, but may straddle the end of one.
-    table: Mutex<VecDeque<TableRun>>,
+    is_down: AtomicBool,
+    /// By how much its bytes have moved, as its headers show.
+    shifts: OnceLock<Vec<i64>>,
+    /// Further shifts, at which a search has found blocks.
+    pub(super) found_shifts: Mutex<Vec<i64>>,
+    /// Where the zeros at the end of the file start.
+    pub(super) zeros_from: OnceLock<u64>,
+    pub(super) table: Table,
 }
 
 impl ShardCopy {
     pub fn new(object: &Object, index: usize, source: Box<dyn Source>) -> Self {
         let (expected, found) = (object.layout.file_len(), source.len());
-        let copy = Self { index, source, damage: Mutex::default(), table: Mutex::default() };
-        if expected != found {
-            copy.note(Damage::Length { expected, found });
+        let damage =
+            Vec::from_iter((expected != found).then_some(Damage::Length { expected, found }));
+        Self {
+            index,
+            source,
+            damage: Mutex::new(damage),
+            is_down: AtomicBool::new(false),
+            shifts: OnceLock::new(),
+            found_shifts: Mutex::default(),
+            zeros_from: OnceLock::new(),
+            table: Table::new(),
         }
-        copy
     }
 
     /// Records damage, once for each kind.
@@ -93,8 +74,26 @@ impl ShardCopy {
         }
     }
 
+    pub(super) fn note_failure(&self, error: io::Error) {
+        // A remote source reports the fault of a disk as `Other`, and an outage by its kind.
+        if self.source.is_remote() && error.kind() != io::ErrorKind::Other {
+            self.is_down.store(true, Ordering::Relaxed);
+        }
+        self.note(Damage::Unreadable(error.to_string()));
+    }
+
     pub fn has(&self, kind: impl Fn(&Damage) -> bool) -> bool {
         lock(&self.damage).iter().any(kind)
+    }
+
+    /// Whether any read has failed.
+    pub fn has_failed(&self) -> bool {
+        self.has(|damage| matches!(damage, Damage::Unreadable(_)))
+    }
+
+    /// A host that has failed once would likely cost a timeout in every stripe.
+    pub fn is_down(&self) -> bool {
+        self.is_down.load(Ordering::Relaxed)
     }
 
     pub fn info(&self) -> ShardInfo {
@@ -114,122 +113,116 @@ impl ShardCopy {
                 match self.source.read_vec(offset, expected.len()) {
                     Ok(found) if found == expected => {}
                     Ok(_) => self.note(damage),
-                    Err(error) => self.note(Damage::Unreadable(error.to_string())),
+                    Err(error) => self.note_failure(error),
                 }
             }
         }
     }
 
-    /// Whether the file is long enough to have the piece and its checksums.
-    pub fn covers(&self, object: &Object, stripe: &Stripe) -> bool {
-        let blocks = stripe.first_block + stripe.blocks() as u64;
-        object.layout.table_offset() + blocks * ENTRY_LEN as u64 <= self.source.len()
-    }
-
-    /// The hashes that the table records for a piece that the file covers.
-    pub fn recorded_hashes(&self, object: &Object, stripe: &Stripe) -> io::Result<Vec<BlockHash>> {
-        let mut hashes = vec![BlockHash::default(); stripe.blocks()];
-        let into = hashes.as_flattened_mut();
-        // A bad sector elsewhere in a run must not cost this piece, hence the second try.
-        if !self.source.is_remote() || self.read_ahead(object, stripe, into).is_err() {
-            let offset = object.layout.table_offset() + stripe.first_block * ENTRY_LEN as u64;
-            self.source.read_at(offset, into)?;
-        }
-        checksum::mask(object.id, self.index, stripe.first_block, &mut hashes);
-        Ok(hashes)
-    }
-
-    /// Reads a stripe's entries through runs of the table, to save requests.
-    fn read_ahead(&self, object: &Object, stripe: &Stripe, into: &mut [u8]) -> io::Result<()> {
-        let layout = &object.layout;
-        let run_bytes = (64 << 10).min((4 << 20) / object.code().total_shards());
-        let stripe_bytes = layout.stripe(0).blocks() * ENTRY_LEN;
-        let stripes = (run_bytes / stripe_bytes).max(1) as u64;
-        let first_block = layout.stripe(stripe.number - stripe.number % stripes).first_block;
-
-        let mut runs = lock(&self.table);
-        let place = match runs.iter().position(|run| run.first_block == first_block) {
-            Some(place) => place,
-            None => {
-                let start = layout.table_offset() + first_block * ENTRY_LEN as u64;
-                let end = (start + stripes * stripe_bytes as u64).min(self.source.len());
-                let entries = self.source.read_vec(start, (end - start) as usize)?;
-                runs.truncate(1);
-                runs.push_front(TableRun { first_block, entries });
-                0
+    /// There is at least one. The first is that of the start of the file.
+    pub(super) fn shifts(&self, object: &Object) -> &[i64] {
+        self.shifts.get_or_init(|| {
+            let (source, expected) = (&*self.source, object.layout.file_len());
+            if source.len() == expected && !self.has(|damage| *damage == Damage::Header) {
+                return vec![0];
             }
-        };
-        let skip = (stripe.first_block - first_block) as usize * ENTRY_LEN;
-        into.copy_from_slice(&runs[place].entries[skip..][..into.len()]);
-        Ok(())
+            if source.len() > expected && identify::has_text_mode_end(source) {
+                self.note(Damage::TextMode);
+            }
+            let mut shifts = identify::shifts(source, object, self.index);
+            shifts.truncate(if expected / TRUST <= source.len() { 2 } else { 1 });
+            shifts
+        })
     }
 
-    /// Reads `ranges` of a piece, which are whole blocks, and checks them. Damage is recorded and
-    /// makes the outcome bad; only a lack of memory is an error.
-    pub fn load(
-        &self,
-        object: &Object,
-        stripe: &Stripe,
-        ranges: &[Range<usize>],
-        may_map: bool,
-        piece: &mut Piece,
-    ) -> Result<Loaded> {
-        piece.unmap();
-        if !self.covers(object, stripe) || self.has(|damage| *damage == Damage::Digest) {
-            return Ok(Loaded { good: false, bytes: 0 });
+    /// How many stripes, from the first on, the file may hold any block of.
+    pub fn reach(&self, object: &Object) -> u64 {
+        let (layout, len) = (&object.layout, self.source.len());
+        let piece_len = layout.first_stripe().map_or(0, |stripe| stripe.piece_len) as u64;
+        if piece_len == 0 || piece_len / TRUST > len || self.has(|d| *d == Damage::Digest) {
+            return 0;
         }
-        let bytes: usize = ranges.iter().map(Range::len).sum();
-        if may_map && bytes == stripe.piece_len {
-            piece.window = self.source.map(stripe.offset, stripe.piece_len);
-        }
-        let read = match piece.window {
-            Some(_) => Ok(()),
-            None => self.source.read(&mut segments(piece.room(stripe.piece_len)?, stripe, ranges)),
-        };
-        let recorded = match read.and_then(|()| self.recorded_hashes(object, stripe)) {
-            Ok(recorded) => recorded,
-            Err(error) => {
-                self.note(Damage::Unreadable(error.to_string()));
-                return Ok(Loaded { good: false, bytes: 0 });
-            }
-        };
+        let least = self.shifts(object).iter().min().copied().unwrap_or(0);
+        let payload = len.saturating_add_signed(-least).saturating_sub(layout.payload_offset());
+        payload.div_ceil(piece_len).min(layout.stripes())
+    }
 
-        let mut hashes = mem::take(&mut piece.hashes);
-        hashes.clear();
-        let good = ranges.iter().all(|range| {
-            let known = hashes.len();
-            checksum::hash_blocks(&piece.bytes()[range.clone()], stripe.block_len, &mut hashes);
-            recorded[range.start / stripe.block_len..].starts_with(&hashes[known..])
-        });
-        piece.hashes = hashes;
-        if !good && !piece.is_intact() {
-            // Reading tells what became of the file.
-            return self.load(object, stripe, ranges, false, piece);
+    /// What its table says about `blocks`.
+    pub fn entries(&self, access: Access<'_>, blocks: &Runs) -> Entries {
+        let Access { object, stripe, pass, .. } = access;
+        let (source, index) = (&*self.source, self.index);
+        let lookup = Lookup { source, object, index, stripe, blocks, pass };
+        self.table.entries(&lookup, self.shifts(object), |error| self.note_failure(error))
+    }
+
+    /// Reads those of `blocks` that the piece lacks, and adds to it those that pass their checksums.
+    /// Returns the payload bytes read. Damage is recorded; only a lack of memory is an error.
+    pub fn load(&self, access: Access<'_>, blocks: &Runs, piece: &mut Piece) -> Result<u64> {
+        let (Access { object, stripe, .. }, blocks) = (access, blocks.minus(&piece.good));
+        if blocks.is_empty() || stripe.number >= self.reach(object) {
+            return Ok(0);
         }
-        if !good {
+        let entries = self.entries(access, &blocks);
+        let matches = |block: usize, hash| entries.matches(block, hash);
+        let mut rest = select(&blocks, |block| entries.has(block));
+        let is_whole_file = self.source.len() == object.layout.file_len();
+        if rest != blocks && is_whole_file && !self.has_failed() {
             self.note(Damage::Checksum { stripe: stripe.number });
         }
-        Ok(Loaded { good, bytes: bytes as u64 })
+        if access.may_map && is_whole_file && rest == stripe.all_blocks() {
+            piece.window = self.source.map(stripe.offset, stripe.piece_len);
+            if piece.window.is_some() && piece.check(stripe, &rest, matches).is_empty() {
+                return Ok(stripe.piece_len as u64);
+            }
+            // Reading tells what became of the file.
+            piece.unmap();
+        }
+        let (mut bytes, found) = (0, lock(&self.found_shifts).clone());
+        for &shift in self.shifts(object).iter().chain(&found) {
+            let read = self.read(stripe, &rest, shift, self.source.len(), piece)?;
+            bytes += read.ranges().map(|run| stripe.bytes_of(run).len() as u64).sum::<u64>();
+            if !piece.check(stripe, &read, matches).is_empty() {
+                self.note(Damage::Checksum { stripe: stripe.number });
+            }
+            rest = rest.minus(&piece.good);
+        }
+        Ok(bytes)
     }
-}
 
-/// The outcome of [`ShardCopy::load`].
-pub(crate) struct Loaded {
-    pub good: bool,
-    /// Payload bytes read, good or not.
-    pub bytes: u64,
-}
-
-fn segments<'a>(
-    mut rest: &'a mut [u8],
-    stripe: &Stripe,
-    ranges: &[Range<usize>],
-) -> Vec<Segment<'a>> {
-    let mut done = 0;
-    let cut = |range: &Range<usize>| {
-        let (into, tail) = mem::take(&mut rest)[range.start - done..].split_at_mut(range.len());
-        (rest, done) = (tail, range.end);
-        Segment { offset: stripe.offset + range.start as u64, into }
-    };
-    ranges.iter().map(cut).collect()
+    /// Reads, unchecked, those of `blocks` that lie before `end` at this shift, and returns them.
+    pub(super) fn read(
+        &self,
+        stripe: &Stripe,
+        blocks: &Runs,
+        shift: i64,
+        end: u64,
+        piece: &mut Piece,
+    ) -> Result<Runs> {
+        let place = |byte: usize| (stripe.offset + byte as u64).checked_add_signed(shift);
+        let is_inside = |bytes: Range<usize>| {
+            place(bytes.start).is_some_and(|start| start + bytes.len() as u64 <= end)
+        };
+        let blocks = match is_inside(0..stripe.piece_len) {
+            true => blocks.clone(),
+            false => select(blocks, |block| is_inside(stripe.block(block))),
+        };
+        if blocks.is_empty() {
+            return Ok(blocks);
+        }
+        let (mut rest, mut done) = (piece.room(stripe.piece_len)?, 0);
+        let segment = |bytes: Range<usize>| {
+            let (into, tail) = mem::take(&mut rest)[bytes.start - done..].split_at_mut(bytes.len());
+            (rest, done) = (tail, bytes.end);
+            Some(Segment { offset: place(bytes.start)?, into })
+        };
+        let mut segments: Vec<Segment<'_>> =
+            blocks.ranges().map(|run| stripe.bytes_of(run)).filter_map(segment).collect();
+        Ok(self.source.read(&mut segments).map_or_else(
+            |error| {
+                self.note_failure(error);
+                Runs::default()
+            },
+            |()| blocks,
+        ))
+    }
 }

@@ -1,76 +1,16 @@
 //! Sorts stored files into objects by their headers, and picks the object that is meant.
 
 use std::collections::BTreeMap;
-use std::io;
 use std::path::PathBuf;
 
 use super::copy::ShardCopy;
+use super::identify::Identity;
+pub(crate) use super::identify::identify;
 use super::set::ShardSet;
 use crate::Kernel;
-use crate::shard::{Header, HeaderError, ObjectId};
+use crate::shard::{Header, ObjectId};
 use crate::stream::io::source::{self, Source};
-use crate::stream::{Damage, Error, Ignored, InfoReport, ObjectInfo, Reason, Result, pipeline};
-
-/// One read of this size holds the header of up to 500 shards.
-const FIRST_READ: u64 = 4096;
-
-/// A header, and what is wrong with the first copy if it had to come from the second.
-pub(crate) struct Identity {
-    pub header: Header,
-    damage: Option<Damage>,
-}
-
-#[derive(Clone, Copy)]
-enum End {
-    Front,
-    Back,
-}
-
-fn read_header(
-    source: &dyn Source,
-    end: End,
-) -> io::Result<std::result::Result<Header, HeaderError>> {
-    let read = |len: usize| match end {
-        End::Front => source.read_vec(0, len),
-        End::Back => source.read_vec(source.len() - len as u64, len),
-    };
-    let bytes = read(source.len().min(FIRST_READ) as usize)?;
-    let len = match end {
-        End::Front => Header::len_from_start(&bytes),
-        End::Back => Header::len_from_end(&bytes),
-    };
-    Ok(match (len.filter(|&len| len as u64 <= source.len()), end) {
-        (None, _) => Err(HeaderError::Unrecognised),
-        (Some(len), _) if len > bytes.len() => Header::parse(&read(len)?),
-        (Some(len), End::Front) => Header::parse(&bytes[..len]),
-        (Some(len), End::Back) => Header::parse(&bytes[bytes.len() - len..]),
-    })
-}
-
-/// Finds out which shard a source is, from either copy of its header.
-pub(crate) fn identify(source: &dyn Source) -> std::result::Result<Identity, Reason> {
-    let read = |end: End| match read_header(source, end) {
-        Ok(Ok(header)) => Ok(header),
-        Ok(Err(HeaderError::Unrecognised)) => Err(Reason::NotAShard),
-        Ok(Err(HeaderError::Unsupported(cause))) => Err(Reason::Unsupported(cause)),
-        Err(error) => Err(Reason::Unreadable(error.to_string())),
-    };
-    match read(End::Front) {
-        Ok(header) => Ok(Identity { header, damage: None }),
-        Err(front) => match (read(End::Back), front) {
-            (Ok(header), Reason::Unreadable(cause)) => {
-                Ok(Identity { header, damage: Some(Damage::Unreadable(cause)) })
-            }
-            // An archive that merely ends with a shard is not one, and must never be replaced.
-            (Ok(header), _) if header.object.layout.file_len() + FIRST_READ < source.len() => {
-                Err(Reason::NotAShard)
-            }
-            (Ok(header), _) => Ok(Identity { header, damage: Some(Damage::Header) }),
-            (Err(back), Reason::NotAShard) => Err(back),
-            (Err(_), front) => Err(front),
-        },
-    }
-}
+use crate::stream::{Error, Ignored, InfoReport, ObjectInfo, Reason, Result, pipeline};
 
 /// Everything found at some paths.
 pub(crate) struct Inventory {

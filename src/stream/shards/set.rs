@@ -1,14 +1,18 @@
 //! The stored shards of one object.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::copy::ShardCopy;
+use super::loss::{Loss, Shortfall};
+use super::recipe::{Recipe, Request};
 use crate::shard::Object;
+use crate::shard::prepared::Recent;
 use crate::stream::io::source::{self, Source};
 use crate::stream::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo};
 
 /// A shard file that a repair has to write.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Target {
     pub index: usize,
     /// The damaged copy that it takes the place of; `None` for a missing shard.
@@ -23,12 +27,14 @@ pub(crate) struct ShardSet {
     copies: Vec<Vec<ShardCopy>>,
     /// Files without a header that are taken for shards because of their names.
     wrecks: Vec<ShardInfo>,
+    /// A lost shard asks for the same in every stripe.
+    pub(super) recipes: Recent<Request, Arc<Recipe>>,
 }
 
 impl ShardSet {
     pub fn new(object: Object) -> Self {
         let copies = (0..object.code().total_shards()).map(|_| Vec::new()).collect();
-        Self { object, ignored: Vec::new(), copies, wrecks: Vec::new() }
+        Self { object, ignored: Vec::new(), copies, wrecks: Vec::new(), recipes: Recent::new(8) }
     }
 
     pub fn add(&mut self, copy: ShardCopy) {
@@ -48,6 +54,15 @@ impl ShardSet {
         source::width(self.all_copies().map(|copy| &*copy.source))
     }
 
+    pub fn is_remote(&self) -> bool {
+        self.all_copies().any(|copy| copy.source.is_remote())
+    }
+
+    /// How many stripes any file holds a part of. The files, not a header's word, bound the work.
+    pub fn reach(&self) -> u64 {
+        self.all_copies().map(|copy| copy.reach(&self.object)).max().unwrap_or(0)
+    }
+
     /// The shards with at least one copy.
     pub fn present(&self) -> impl Iterator<Item = usize> {
         (0..self.copies.len()).filter(|&index| !self.copies[index].is_empty())
@@ -59,6 +74,7 @@ impl ShardSet {
             let damage = match reason {
                 Reason::NotAShard => Damage::Unrecognised,
                 Reason::Unreadable(cause) => Damage::Unreadable(cause.clone()),
+                Reason::TextMode => Damage::TextMode,
                 _ => return true,
             };
             let missing = |&index: &usize| self.copies.get(index).is_some_and(Vec::is_empty);
@@ -86,22 +102,45 @@ impl ShardSet {
     }
 
     /// Records that `target` has been rebuilt as `source`.
-    pub fn replace(&mut self, target: &Target, source: Box<dyn Source>) {
+    pub fn replace(&mut self, target: &Target, source: Box<dyn Source>) -> &ShardCopy {
         let replaced = target.replaces.as_deref();
         self.copies[target.index].retain(|copy| Some(copy.source.name()) != replaced);
         self.wrecks.retain(|wreck| Some(&*wreck.path) != replaced);
         self.add(ShardCopy::new(&self.object, target.index, source));
+        self.copies[target.index].last().expect("it was just added")
     }
 
     pub fn require_enough(&self) -> Result<()> {
         match self.present().count() {
-            good if good < self.object.code().data_shards() => Err(self.too_few(None, good)),
+            good if good < self.object.code().data_shards() => {
+                Err(self.too_few(None, good, self.findings()))
+            }
             _ => Ok(()),
         }
     }
 
-    pub fn too_few(&self, stripe: Option<u64>, good: usize) -> Error {
-        let needed = self.object.code().data_shards();
-        Error::Unrecoverable { stripe, good, needed, findings: Box::new(self.findings()) }
+    /// The loss of every stripe from this one on.
+    pub fn loss_from(&self, stripe: u64) -> Loss {
+        let layout = &self.object.layout;
+        Loss::new(stripe, 0, std::iter::once(layout.stripe(stripe).data.start..layout.object_len()))
+    }
+
+    pub fn unrecoverable(&self, Loss { first, bytes }: Loss) -> Error {
+        let findings = Findings { lost: bytes, ..self.findings() };
+        match first {
+            Some(Shortfall { stripe, good }) => self.too_few(Some(stripe), good, findings),
+            None => self.too_few(None, self.present().count(), findings),
+        }
+    }
+
+    fn too_few(&self, stripe: Option<u64>, good: usize, findings: Findings) -> Error {
+        Error::Unrecoverable {
+            stripe,
+            stripe_bytes: stripe.map(|number| self.object.layout.stripe(number).data),
+            good,
+            needed: self.object.code().data_shards(),
+            findings: Box::new(findings),
+            repaired: None,
+        }
     }
 }

@@ -11,8 +11,8 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::line::{Event, News, Problem, Worker, write_batch};
-use super::peers::{Assigned, End, Reader, Wiring, Writer};
+use super::peers::{Assigned, End, Reader, Streams, Writer};
+use super::pump::{Event, Problem, Pump, Status, write_batch};
 use super::route::{self, Frame, Route};
 use super::{Ticket, TrafficReport};
 use crate::Message;
@@ -26,9 +26,9 @@ use crate::stream::{Error, Options, Result};
 /// A new node that loses another listens to its helpers for this long, in case one of them is the
 /// cause. A helper that loses a new node keeps its other streams open for twice as long, so as not
 /// to be taken for the cause.
-const INQUEST: Duration = Duration::from_secs(1);
+const GRACE_PERIOD: Duration = Duration::from_secs(1);
 
-/// The lines of a party, by what they carry.
+/// The connections of a party, by what they carry.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Group {
     FromHelpers,
@@ -36,24 +36,24 @@ pub(super) enum Group {
     ToNewNodes,
 }
 
-enum Carrier {
+enum Driver {
     /// Takes the buffers that are lent to the stream's thread.
     Thread(Sender<Buffer>),
     /// A plain file, written by the party itself so that a failure is sure to remove it.
     File(OutputFile),
 }
 
-struct Line {
+struct Connection {
     group: Group,
     route: Route,
     path: Option<PathBuf>,
-    carrier: Carrier,
+    driver: Driver,
     /// Received batches in order, or room for batches to send.
     ready: VecDeque<Buffer>,
     has_ended: bool,
 }
 
-impl Line {
+impl Connection {
     fn error(&self, problem: Problem) -> Error {
         let problem = match &self.path {
             Some(path) => format!("{path:?}: {problem}"),
@@ -66,16 +66,16 @@ impl Line {
     }
 }
 
-/// One stripe's frames on all the lines of a group.
+/// One stripe's frames on all the connections of a group.
 pub(super) struct Batches {
     stripe: u64,
-    lines: Range<usize>,
+    connections: Range<usize>,
     buffers: Vec<Buffer>,
 }
 
-pub(super) struct Switchboard {
+pub(super) struct Transport {
     /// Sorted by group.
-    lines: Vec<Line>,
+    connections: Vec<Connection>,
     events: Receiver<Event>,
     post: Sender<Event>,
     timeout: Option<Duration>,
@@ -83,27 +83,29 @@ pub(super) struct Switchboard {
     report: TrafficReport,
 }
 
-impl Switchboard {
+impl Transport {
     pub fn start(
         ticket: &Ticket,
-        wiring: Wiring,
+        streams: Streams,
         timeout: Option<Duration>,
         options: &Options,
     ) -> Result<Self> {
         let ((post, events), depth) = (mpsc::channel(), route::depth(ticket));
         let report = TrafficReport::default();
-        let mut board = Self { lines: Vec::new(), events, post, timeout, depth, report };
+        let mut transport = Self { connections: Vec::new(), events, post, timeout, depth, report };
         let is_from_helper =
             |stream: &Assigned<Reader>| !ticket.plan().lost().contains(&stream.route.lead().from());
         let (first, second): (Vec<_>, Vec<_>) =
-            wiring.incoming.into_iter().partition(is_from_helper);
+            streams.incoming.into_iter().partition(is_from_helper);
         for (group, streams) in [(Group::FromHelpers, first), (Group::FromNewNodes, second)] {
-            streams.into_iter().try_for_each(|stream| board.spawn(group, stream, Worker::read))?;
+            streams
+                .into_iter()
+                .try_for_each(|stream| transport.spawn(group, stream, Pump::read))?;
         }
-        for stream in wiring.outgoing {
-            board.add_outgoing(ticket, stream, options)?;
+        for stream in streams.outgoing {
+            transport.add_outgoing(ticket, stream, options)?;
         }
-        Ok(board)
+        Ok(transport)
     }
 
     fn add_outgoing(
@@ -113,17 +115,17 @@ impl Switchboard {
         options: &Options,
     ) -> Result<()> {
         let path = match &stream.end {
-            End::Path(door) if !is_special(&door.path) => door.path.clone(),
-            _ => return self.spawn(Group::ToNewNodes, stream, Worker::write),
+            End::Path(pending) if !is_special(&pending.path) => pending.path.clone(),
+            _ => return self.spawn(Group::ToNewNodes, stream, Pump::write),
         };
         let is_stale =
             |start: &[u8]| Label::parse(start).is_ok_and(|old| old.object == ticket.object.id);
         let file = OutputFile::open(&path, is_stale, options)?;
-        self.lines.push(Line {
+        self.connections.push(Connection {
             group: Group::ToNewNodes,
             route: stream.route,
             path: Some(path),
-            carrier: Carrier::File(file),
+            driver: Driver::File(file),
             ready: [Buffer::default()].into(),
             has_ended: true,
         });
@@ -134,44 +136,49 @@ impl Switchboard {
         &mut self,
         group: Group,
         Assigned { route, end }: Assigned<S>,
-        serve: fn(&Worker, End<S>) -> std::result::Result<(), Problem>,
+        serve: fn(&Pump, End<S>) -> std::result::Result<(), Problem>,
     ) -> Result<()> {
         let path = match &end {
-            End::Path(door) => Some(door.path.clone()),
+            End::Path(pending) => Some(pending.path.clone()),
             End::Stream(_) => None,
         };
-        let (line, (lend, lent)) = (self.lines.len(), mpsc::channel());
-        let worker = Worker { line, route: route.clone(), lent, events: self.post.clone() };
+        let (connection, (lend, lent)) = (self.connections.len(), mpsc::channel());
+        let pump = Pump { connection, route: route.clone(), lent, events: self.post.clone() };
         let mut ready: VecDeque<Buffer> =
-            (0..self.depth).map(|_| Buffer::staggered(line)).collect();
+            (0..self.depth).map(|_| Buffer::staggered(connection)).collect();
         if group != Group::ToNewNodes {
             ready.drain(..).for_each(|buffer| drop(lend.send(buffer)));
         }
         let run = move || {
-            let outcome = panic::catch_unwind(AssertUnwindSafe(|| serve(&worker, end)));
-            worker.tell(News::Ended(outcome.unwrap_or_else(|_| Err("its stream panicked".into()))));
+            let outcome = panic::catch_unwind(AssertUnwindSafe(|| serve(&pump, end)));
+            pump.tell(Status::Ended(outcome.unwrap_or_else(|_| Err("its stream panicked".into()))));
         };
         let name = path.as_deref().unwrap_or(stream_name());
         thread::Builder::new().spawn(run).on("start a thread for", name)?;
-        let carrier = Carrier::Thread(lend);
-        self.lines.push(Line { group, route, path, carrier, ready, has_ended: false });
+        let driver = Driver::Thread(lend);
+        self.connections.push(Connection { group, route, path, driver, ready, has_ended: false });
         Ok(())
     }
 
-    /// How many batches each line may have in memory.
+    /// How many batches each connection may have in memory.
     pub fn depth(&self) -> usize {
         self.depth
     }
 
-    /// Waits for what a group's lines have received for a stripe, or for room for what they are to
+    /// Waits for what a group's connections have received for a stripe, or for room for what they are to
     /// send. Stripes are taken in order, and each is given back before the next is taken.
     pub fn take(&mut self, group: Group, stripe: u64) -> Result<Batches> {
-        let start = self.lines.iter().take_while(|line| line.group != group).count();
-        let count = self.lines[start..].iter().take_while(|line| line.group == group).count();
-        let mut batches = Batches { stripe, lines: start..start + count, buffers: Vec::new() };
-        for number in batches.lines.clone() {
-            let mut buffer = self.wait(number, |line| line.ready.pop_front())?;
-            buffer.resize(self.lines[number].route.batch_len(stripe))?;
+        let start =
+            self.connections.iter().take_while(|connection| connection.group != group).count();
+        let count = self.connections[start..]
+            .iter()
+            .take_while(|connection| connection.group == group)
+            .count();
+        let mut batches =
+            Batches { stripe, connections: start..start + count, buffers: Vec::new() };
+        for number in batches.connections.clone() {
+            let mut buffer = self.wait(number, |connection| connection.ready.pop_front())?;
+            buffer.resize(self.connections[number].route.batch_len(stripe))?;
             batches.buffers.push(buffer);
         }
         Ok(batches)
@@ -180,27 +187,31 @@ impl Switchboard {
     /// The payloads within `batches`.
     pub fn messages<'a>(&self, batches: &'a mut Batches) -> Vec<Message<&'a mut [u8]>> {
         let stripe = batches.stripe;
-        let lines = self.lines[batches.lines.clone()].iter().zip(&mut batches.buffers);
-        lines
-            .flat_map(|(line, batch)| line.route.frames(stripe, batch))
+        let connections =
+            self.connections[batches.connections.clone()].iter().zip(&mut batches.buffers);
+        connections
+            .flat_map(|(connection, batch)| connection.route.frames(stripe, batch))
             .map(Frame::message)
             .collect()
     }
 
     /// Sends batches that have been filled, or frees those that have been used.
     pub fn give(&mut self, batches: Batches) -> Result<()> {
-        for (line, mut batch) in self.lines[batches.lines].iter_mut().zip(batches.buffers) {
-            match line.group {
+        for (connection, mut batch) in
+            self.connections[batches.connections].iter_mut().zip(batches.buffers)
+        {
+            match connection.group {
                 Group::ToNewNodes => self.report.sent_bytes += batch.len() as u64,
                 _ => self.report.received_bytes += batch.len() as u64,
             }
-            match &mut line.carrier {
+            match &mut connection.driver {
                 // A thread that is gone has said why.
-                Carrier::Thread(lend) => drop(lend.send(batch)),
-                Carrier::File(file) => {
-                    let name = line.path.as_deref().unwrap_or(stream_name());
-                    write_batch(file, &line.route, batches.stripe, &mut batch).on("write", name)?;
-                    line.ready.push_back(batch);
+                Driver::Thread(lend) => drop(lend.send(batch)),
+                Driver::File(file) => {
+                    let name = connection.path.as_deref().unwrap_or(stream_name());
+                    write_batch(file, &connection.route, batches.stripe, &mut batch)
+                        .on("write", name)?;
+                    connection.ready.push_back(batch);
                 }
             }
         }
@@ -213,31 +224,33 @@ impl Switchboard {
         mut shards: Vec<OutputFile>,
         options: &Options,
     ) -> Result<TrafficReport> {
-        for number in 0..self.lines.len() {
-            self.wait(number, |line| line.has_ended.then_some(()))?;
+        for number in 0..self.connections.len() {
+            self.wait(number, |connection| connection.has_ended.then_some(()))?;
         }
-        shards.extend(self.lines.into_iter().filter_map(|line| match line.carrier {
-            Carrier::File(file) => Some(file),
-            Carrier::Thread(_) => None,
-        }));
+        shards.extend(self.connections.into_iter().filter_map(
+            |connection| match connection.driver {
+                Driver::File(file) => Some(file),
+                Driver::Thread(_) => None,
+            },
+        ));
         OutputFile::install(shards, options).map(|()| self.report)
     }
 
-    fn wait<T>(&mut self, number: usize, poll: impl Fn(&mut Line) -> Option<T>) -> Result<T> {
+    fn wait<T>(&mut self, number: usize, poll: impl Fn(&mut Connection) -> Option<T>) -> Result<T> {
         let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         loop {
-            if let Some(found) = poll(&mut self.lines[number]) {
+            if let Some(found) = poll(&mut self.connections[number]) {
                 return Ok(found);
             }
             match self.next_event(deadline) {
-                Some(Event { line, news: News::Returned(batch) }) => {
-                    self.lines[line].ready.push_back(batch);
+                Some(Event { connection, status: Status::Returned(batch) }) => {
+                    self.connections[connection].ready.push_back(batch);
                 }
-                Some(Event { line, news: News::Ended(Ok(())) }) => {
-                    self.lines[line].has_ended = true
+                Some(Event { connection, status: Status::Ended(Ok(())) }) => {
+                    self.connections[connection].has_ended = true
                 }
-                Some(Event { line, news: News::Ended(Err(problem)) }) => {
-                    return Err(self.blame(line, problem));
+                Some(Event { connection, status: Status::Ended(Err(problem)) }) => {
+                    return Err(self.blame(connection, problem));
                 }
                 None => {
                     let seconds = self.timeout.unwrap_or_default().as_secs_f64();
@@ -256,33 +269,40 @@ impl Switchboard {
         }
     }
 
-    /// The error for a line that has failed. See [`INQUEST`].
+    /// The error for a connection that has failed. See [`GRACE_PERIOD`].
     fn blame(&mut self, failed: usize, problem: Problem) -> Error {
-        let error = self.lines[failed].error(problem);
-        self.lines[failed].has_ended = true;
-        let (watched, patience) = match self.lines[0].group {
-            _ if self.lines[failed].group == Group::FromHelpers => return error,
-            Group::FromHelpers => (Group::FromHelpers, INQUEST),
-            _ => (Group::ToNewNodes, 2 * INQUEST),
+        let error = self.connections[failed].error(problem);
+        self.connections[failed].has_ended = true;
+        let (watched, patience) = match self.connections[0].group {
+            _ if self.connections[failed].group == Group::FromHelpers => return error,
+            Group::FromHelpers => (Group::FromHelpers, GRACE_PERIOD),
+            _ => (Group::ToNewNodes, 2 * GRACE_PERIOD),
         };
         let deadline = Instant::now() + patience;
         while Instant::now() < deadline
-            && self.lines.iter().any(|line| line.group == watched && !line.has_ended)
+            && self
+                .connections
+                .iter()
+                .any(|connection| connection.group == watched && !connection.has_ended)
         {
             // The end of a helper's stream may lie behind frames that are no longer of any use.
-            for line in self.lines.iter_mut().filter(|line| line.group == Group::FromHelpers) {
-                if let Carrier::Thread(lend) = &line.carrier {
-                    line.ready.drain(..).for_each(|batch| drop(lend.send(batch)));
+            for connection in self
+                .connections
+                .iter_mut()
+                .filter(|connection| connection.group == Group::FromHelpers)
+            {
+                if let Driver::Thread(lend) = &connection.driver {
+                    connection.ready.drain(..).for_each(|batch| drop(lend.send(batch)));
                 }
             }
-            let Some(Event { line, news }) = self.next_event(Some(deadline)) else { break };
-            let line = &mut self.lines[line];
-            match news {
-                News::Returned(batch) => line.ready.push_back(batch),
-                News::Ended(Err(problem)) if line.group == Group::FromHelpers => {
-                    return line.error(problem);
+            let Some(Event { connection, status }) = self.next_event(Some(deadline)) else { break };
+            let connection = &mut self.connections[connection];
+            match status {
+                Status::Returned(batch) => connection.ready.push_back(batch),
+                Status::Ended(Err(problem)) if connection.group == Group::FromHelpers => {
+                    return connection.error(problem);
                 }
-                News::Ended(_) => line.has_ended = true,
+                Status::Ended(_) => connection.has_ended = true,
             }
         }
         error

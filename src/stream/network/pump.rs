@@ -13,35 +13,37 @@ pub(super) type Problem = String;
 
 /// A thread's word to its party.
 pub(super) struct Event {
-    pub line: usize,
-    pub news: News,
+    pub connection: usize,
+    pub status: Status,
 }
 
-pub(super) enum News {
+pub(super) enum Status {
     /// A buffer that has been filled or written out.
     Returned(Buffer),
     /// The thread's last word.
     Ended(Result<(), Problem>),
 }
 
-/// The thread's side of a line. It borrows each buffer from the party, which bounds the memory.
-pub(super) struct Worker {
-    pub line: usize,
+/// The thread's side of a connection. It borrows each buffer from the party, which bounds the memory.
+pub(super) struct Pump {
+    pub connection: usize,
     pub route: Route,
     pub lent: Receiver<Buffer>,
     pub events: Sender<Event>,
 }
 
-impl Worker {
+impl Pump {
     pub fn read(&self, end: End<Reader>) -> Result<(), Problem> {
         let mut stream: Reader = match end {
             End::Stream(stream) => stream,
-            End::Path(door) => Box::new(door.open(false).map_err(|error| match error.kind() {
-                io::ErrorKind::NotFound => {
-                    "there is no such file; have that peer write it first".into()
-                }
-                _ => error.to_string(),
-            })?),
+            End::Path(pending) => {
+                Box::new(pending.open(false).map_err(|error| match error.kind() {
+                    io::ErrorKind::NotFound => {
+                        "there is no such file; have that peer write it first".into()
+                    }
+                    _ => error.to_string(),
+                })?)
+            }
         };
         self.each_batch(|stripe, batch| {
             batch.resize(self.route.batch_len(stripe)).map_err(|error| error.to_string())?;
@@ -52,7 +54,7 @@ impl Worker {
     pub fn write(&self, end: End<Writer>) -> Result<(), Problem> {
         let mut stream: Writer = match end {
             End::Stream(stream) => stream,
-            End::Path(door) => Box::new(door.open(true).map_err(|error| error.to_string())?),
+            End::Path(pending) => Box::new(pending.open(true).map_err(|error| error.to_string())?),
         };
         self.each_batch(|stripe, batch| {
             write_batch(&mut stream, &self.route, stripe, batch).map_err(|error| error.to_string())
@@ -68,14 +70,14 @@ impl Worker {
             work(stripe, &mut batch).map_err(|problem| {
                 format!("{problem} (stripe {stripe}; the last is {})", stripes - 1)
             })?;
-            self.tell(News::Returned(batch));
+            self.tell(Status::Returned(batch));
         }
         Ok(())
     }
 
-    pub fn tell(&self, news: News) {
+    pub fn tell(&self, status: Status) {
         // A party that no longer listens has also stopped lending, which ends this thread.
-        let _ = self.events.send(Event { line: self.line, news });
+        let _ = self.events.send(Event { connection: self.connection, status });
     }
 }
 

@@ -1,0 +1,212 @@
+//! One pass of a repair: writes some shards from start to end, rebuilding only their bad blocks.
+
+use std::path::Path;
+
+use super::method::{Planner, Tally};
+use super::writer::{Hashed, ShardWriter, Sink};
+use crate::Prefer;
+use crate::read::Runs;
+use crate::shard::checksum::{BlockHash, block_hash};
+use crate::stream::io::buffer::Buffer;
+use crate::stream::shards::copy::{Access, ShardCopy};
+use crate::stream::shards::fetch::Fetcher;
+use crate::stream::shards::loss::Loss;
+use crate::stream::shards::piece::Piece;
+use crate::stream::shards::recipe::{blocks_of, count};
+use crate::stream::shards::set::ShardSet;
+use crate::stream::{Options, Result, Task, pipeline};
+
+/// How the new file of one shard compares with the old.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Change {
+    /// It has blocks that were missing or bad.
+    pub gains: bool,
+    /// It has blocks that could not be rebuilt.
+    pub has_holes: bool,
+    /// In those, the old file may hold something that the new one does not.
+    pub drops_evidence: bool,
+}
+
+/// What a pass, or one stripe of it, has done.
+#[derive(Default)]
+pub(super) struct Pass {
+    pub tally: Tally,
+    pub loss: Loss,
+    /// By shard index.
+    pub changes: Vec<Change>,
+}
+
+impl Pass {
+    fn new(shards: usize) -> Self {
+        Self { changes: vec![Change::default(); shards], ..Self::default() }
+    }
+
+    fn add(&mut self, later: Self) {
+        self.tally.add(later.tally);
+        self.loss.add(later.loss);
+        for (change, later) in self.changes.iter_mut().zip(later.changes) {
+            change.gains |= later.gains;
+            change.has_holes |= later.has_holes;
+            change.drops_evidence |= later.drops_evidence;
+        }
+    }
+}
+
+struct RepairWorker {
+    pieces: Vec<Piece>,
+    wire: Buffer,
+    done: Pass,
+}
+
+struct Job<'a> {
+    set: &'a ShardSet,
+    planner: Planner<'a>,
+    /// The shards to write, in order.
+    targets: Vec<usize>,
+}
+
+impl Job<'_> {
+    /// Brings a piece of every target into memory.
+    fn stripe(&self, access: Access<'_>, worker: &mut RepairWorker) -> Result<()> {
+        let RepairWorker { pieces, wire, done } = worker;
+        // What is kept is written later, so it is copied, not mapped.
+        let mut fetcher = Fetcher::begin(self.set, Access { may_map: false, ..access }, pieces);
+        let wanted = fetcher.whole(|index| self.targets.binary_search(&index).is_ok());
+        fetcher.fetch(&wanted)?;
+        done.tally.scan_bytes += std::mem::take(&mut fetcher.read_bytes);
+        let lacking = fetcher.lacking(&wanted);
+        fetcher.access = access;
+
+        if count(&lacking) > 0 && !self.rebuild_whole(&mut fetcher, &lacking, wire, done)? {
+            let recovery = fetcher.recover(&lacking, false)?;
+            if let Some(recipe) = &recovery.recipe {
+                done.tally.add_reading(self.set.object.code(), &recipe.plan)?;
+            }
+            if count(&recovery.holes) > 0 {
+                self.leave_holes(&mut fetcher, &wanted, done)?;
+            }
+        }
+        let left = fetcher.lacking(&wanted);
+        for ((change, before), after) in done.changes.iter_mut().zip(&lacking).zip(&left) {
+            change.gains = before != after;
+        }
+        done.tally.read_bytes += fetcher.read_bytes;
+        Ok(())
+    }
+
+    /// Rebuilds pieces that are lost whole from helpers with no fault. Returns false if that will
+    /// not do, and the stripe needs a plan of its own.
+    fn rebuild_whole(
+        &self,
+        fetcher: &mut Fetcher<'_>,
+        lacking: &[Runs],
+        wire: &mut Buffer,
+        done: &mut Pass,
+    ) -> Result<bool> {
+        let (code, stripe) = (self.set.object.code(), fetcher.access.stripe);
+        let lost: Vec<usize> = (0..lacking.len()).filter(|&i| !lacking[i].is_empty()).collect();
+        if count(lacking) < lost.len() * stripe.blocks() {
+            return Ok(false);
+        }
+        loop {
+            let sound = fetcher.sound();
+            if sound.len() < code.data_shards() {
+                return Ok(false);
+            }
+            let method = self.planner.method(&lost, &sound, stripe.piece_len)?;
+            if fetcher.fetch(&blocks_of(stripe, lacking.len(), method.reads()))? {
+                method.run(stripe.number, fetcher.pieces, wire, &mut done.tally)?;
+                lost.into_iter().for_each(|index| fetcher.pieces[index].hash(stripe));
+                return Ok(true);
+            }
+            // A plan that reads can do without just the blocks that failed.
+            let is_hurt = |&index: &usize| {
+                (1..stripe.blocks()).contains(&fetcher.pieces[index].bad.len())
+                    && !self.set.copies(index).iter().all(ShardCopy::is_down)
+            };
+            if !method.has_rounds() && sound.iter().any(is_hurt) {
+                return Ok(false);
+            }
+        }
+    }
+
+    /// Fills what cannot be rebuilt with blocks that fail their checksums.
+    fn leave_holes(
+        &self,
+        fetcher: &mut Fetcher<'_>,
+        wanted: &[Runs],
+        done: &mut Pass,
+    ) -> Result<()> {
+        let data_holes = fetcher.recover(&fetcher.data(), false)?.holes;
+        let holes = fetcher.lacking(wanted);
+        done.loss = fetcher.loss(if count(&data_holes) > 0 { &data_holes } else { &holes });
+        // An outage will pass, and a shard with holes would then only hide that it is missing.
+        if self.set.all_copies().any(ShardCopy::is_down) {
+            return Err(self.set.unrecoverable(std::mem::take(&mut done.loss)));
+        }
+        let (access, stripe) = (fetcher.access, fetcher.access.stripe);
+        for (index, holes) in holes.iter().enumerate().filter(|(_, holes)| !holes.is_empty()) {
+            let piece = &mut fetcher.pieces[index];
+            piece.hashes.resize(stripe.blocks(), BlockHash::default());
+            for block in holes.members() {
+                let bytes = &mut piece.room(stripe.piece_len)?[stripe.block(block)];
+                bytes.fill(0);
+                piece.hashes[block] = block_hash(bytes).map(|byte| !byte);
+            }
+            let is_preserved = match self.set.copies(index) {
+                [copy] => copy.preserve(access, holes, piece)?,
+                _ => false,
+            };
+            done.changes[index].has_holes = true;
+            done.changes[index].drops_evidence = !is_preserved;
+        }
+        Ok(())
+    }
+}
+
+/// Writes the shards of `sinks`, which are sorted by index.
+pub(super) fn rebuild(
+    set: &ShardSet,
+    sinks: Vec<Sink<'_>>,
+    spool: &Path,
+    options: &Options,
+) -> Result<Pass> {
+    let (object, layout, code) = (&set.object, &set.object.layout, set.object.code());
+    let mut targets: Vec<usize> = sinks.iter().map(|sink| sink.index).collect();
+    targets.dedup();
+    let first_piece_len = layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
+    // The holders of remote shards cannot compute: every byte that is read is moved.
+    let prefer = if set.is_remote() { Prefer::Reads } else { options.prefer };
+    let job = Job { set, planner: Planner::new(code, object.id, first_piece_len, prefer), targets };
+    let (shards, stripes) = (code.total_shards(), 0..layout.stripes());
+    let (mut writer, mut pass) = (ShardWriter::begin(object, sinks, spool)?, Pass::new(shards));
+    pipeline::run_range(
+        // Buffers, mappings and frames may each come to a stripe.
+        options.workers(3 * layout.stripe_memory()),
+        stripes.clone(),
+        |number| layout.stripe(number),
+        || RepairWorker {
+            pieces: Piece::all(shards),
+            wire: Buffer::default(),
+            done: Pass::default(),
+        },
+        |stripe, worker| {
+            let access = Access { object, stripe, pass: &stripes, may_map: options.mmap };
+            worker.done = Pass::new(shards);
+            job.stripe(access, worker)?;
+            if !worker.pieces.iter().all(Piece::is_intact) {
+                job.stripe(Access { may_map: false, ..access }, worker)?;
+            }
+            Ok(())
+        },
+        |stripe, RepairWorker { pieces, done, .. }| {
+            writer.stripe(|i| Hashed { bytes: pieces[i].bytes(), hashes: &pieces[i].hashes })?;
+            pass.add(std::mem::take(done));
+            options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
+            Ok(())
+        },
+    )?;
+    (0..shards).filter(|&index| pass.changes[index].has_holes).for_each(|i| writer.waive_digest(i));
+    writer.finish()?;
+    Ok(pass)
+}

@@ -1,0 +1,141 @@
+//! Which shard a file is, and where its bytes lie if they have moved.
+
+use std::io;
+
+use crate::shard::header::MAGIC;
+use crate::shard::{Header, HeaderError, Object};
+use crate::stream::io::source::Source;
+use crate::stream::{Damage, Reason};
+
+/// One read of this size holds the header of up to 500 shards.
+const FIRST_READ: u64 = 4096;
+/// How far from either end of a file a header is looked for.
+const SEARCH: u64 = 64 << 10;
+
+/// A header, and what is wrong with the start of the file if it had to come from elsewhere.
+pub(crate) struct Identity {
+    pub header: Header,
+    pub damage: Option<Damage>,
+}
+
+/// Finds out which shard a source is, from either copy of its header.
+pub(crate) fn identify(source: &dyn Source) -> Result<Identity, Reason> {
+    let front = match header_at(source, 0) {
+        Ok(header) => return Ok(Identity { header, damage: None }),
+        Err(front) => front,
+    };
+    // An archive that merely holds a shard is not one, and must never be replaced.
+    let has_shard_name = source.name().extension().is_some_and(|extension| extension == "mscr");
+    let is_alone = |header: &Header| source.len() <= header.object.layout.file_len() + FIRST_READ;
+    let other = match last_header(source) {
+        Ok(header) if !has_shard_name && !is_alone(&header) => Err(Reason::NotAShard),
+        Err(Reason::NotAShard) if has_shard_name => displaced_header(source),
+        other => other,
+    };
+    match (other, front) {
+        (Ok(header), Reason::Unreadable(cause)) => {
+            Ok(Identity { header, damage: Some(Damage::Unreadable(cause)) })
+        }
+        (Ok(header), _) => Ok(Identity { header, damage: Some(Damage::Header) }),
+        (Err(other), Reason::NotAShard) => Err(other),
+        (Err(_), front) => Err(front),
+    }
+}
+
+/// Up to `len` bytes from `offset` on.
+fn read(source: &dyn Source, offset: u64, len: u64) -> io::Result<Vec<u8>> {
+    source.read_vec(offset, len.min(source.len() - offset) as usize)
+}
+
+fn unreadable(error: io::Error) -> Reason {
+    Reason::Unreadable(error.to_string())
+}
+
+fn parse(bytes: &[u8]) -> Result<Header, Reason> {
+    Header::parse(bytes).map_err(|error| match error {
+        HeaderError::Unrecognised => Reason::NotAShard,
+        HeaderError::Unsupported(cause) => Reason::Unsupported(cause),
+    })
+}
+
+fn header_at(source: &dyn Source, offset: u64) -> Result<Header, Reason> {
+    let start = read(source, offset, FIRST_READ).map_err(unreadable)?;
+    let header = match Header::len_from_start(&start) {
+        None => Err(Reason::NotAShard),
+        Some(len) if len <= start.len() => parse(&start[..len]),
+        Some(len) => parse(&read(source, offset, len as u64).map_err(unreadable)?),
+    };
+    match header {
+        Err(Reason::NotAShard) if is_text_mode(&start) => Err(Reason::TextMode),
+        header => header,
+    }
+}
+
+fn last_header(source: &dyn Source) -> Result<Header, Reason> {
+    let last = |len: u64| read(source, source.len().saturating_sub(len), len).map_err(unreadable);
+    let end = last(FIRST_READ)?;
+    match Header::len_from_end(&end).ok_or(Reason::NotAShard)? {
+        len if len <= end.len() => parse(&end[end.len() - len..]),
+        len => parse(&last(len as u64)?),
+    }
+}
+
+/// Where `pattern` starts within [`SEARCH`] bytes of either end, in order.
+fn search(source: &dyn Source, pattern: &[u8]) -> io::Result<Vec<u64>> {
+    let (len, mut found) = (SEARCH + pattern.len() as u64, Vec::new());
+    for offset in [0, source.len().saturating_sub(len)] {
+        let bytes = read(source, offset, len)?;
+        let places = (offset..).zip(bytes.windows(pattern.len()));
+        let is_match = |(_, there): &(u64, &[u8])| there[0] == pattern[0] && *there == pattern;
+        found.extend(places.filter(is_match).map(|(place, _)| place));
+    }
+    found.sort_unstable();
+    found.dedup();
+    Ok(found)
+}
+
+/// The outermost magic only: the object may itself be a shard, whose headers then lie further in.
+fn displaced_header(source: &dyn Source) -> Result<Header, Reason> {
+    let found = search(source, &MAGIC).map_err(unreadable)?;
+    let mut headers = found.first().into_iter().chain(found.last());
+    let header = headers.find_map(|&offset| header_at(source, offset).ok());
+    header.ok_or(Reason::NotAShard)
+}
+
+/// Whether `start` is that of a shard whose line ends were converted. The magic holds one for this.
+fn is_text_mode(start: &[u8]) -> bool {
+    match start.strip_prefix(&MAGIC[..5]) {
+        Some([b'\r', b'\n', 0x1a, rest @ ..]) => has_only_dos_line_ends(rest),
+        Some(rest) => {
+            let breaks = rest.iter().take_while(|byte| b"\r\n".contains(byte)).count();
+            let is_flip = breaks == 2 && rest[0] != rest[1];
+            breaks > 0 && rest.get(breaks) == Some(&0x1a) && !is_flip
+        }
+        None => false,
+    }
+}
+
+/// In hashes and parity, one line feed in 256 follows a carriage return by chance.
+fn has_only_dos_line_ends(bytes: &[u8]) -> bool {
+    let mut ends = bytes.windows(2).filter(|pair| pair[1] == b'\n').peekable();
+    ends.peek().is_some() && ends.all(|pair| pair[0] == b'\r')
+}
+
+/// Whether a file that has grown, but kept its header, has had its line ends converted.
+pub(super) fn has_text_mode_end(source: &dyn Source) -> bool {
+    let end = read(source, source.len().saturating_sub(FIRST_READ), FIRST_READ).unwrap_or_default();
+    end.iter().filter(|&&byte| byte == b'\n').count() > 4 && has_only_dos_line_ends(&end)
+}
+
+/// By how much a shard's bytes may have moved in its file: as its first header has, or its second.
+pub(super) fn shifts(source: &dyn Source, object: &Object, index: usize) -> Vec<i64> {
+    let found = search(source, &object.header(index)).unwrap_or_default();
+    let (front, back) = match found[..] {
+        [] => (0, None),
+        [only] if only < source.len() / 2 => (only, None),
+        [only] => (0, Some(only)),
+        [first, .., last] => (first, Some(last)),
+    };
+    let back = back.map(|back| back as i64 - object.layout.trailer_offset() as i64);
+    std::iter::once(front as i64).chain(back.filter(|&back| back != front as i64)).collect()
+}

@@ -1,0 +1,176 @@
+//! The costly ways to more good blocks, for a stripe that would otherwise lose data.
+
+use std::ops::Range;
+
+use super::copy::{Access, ShardCopy};
+use super::fetch::Fetcher;
+use super::parity;
+use super::piece::{Piece, select};
+use super::table::Entries;
+use crate::read::Runs;
+use crate::shard::checksum::{self, BlockHash, block_hash};
+use crate::stream::io::buffer::Buffer;
+use crate::stream::pipeline::lock;
+use crate::stream::{Damage, Result};
+
+/// A block is looked for this many bytes around where others lie, and as many more as the file's
+/// length is wrong by, while that takes no more hashing than the budget.
+const MIN_RADIUS: u64 = 64;
+const SEARCH_BUDGET: u64 = 32 << 20;
+const MAX_SEARCHES: usize = 8;
+/// Each shift is another read of the blocks that are still bad.
+const MAX_FOUND_SHIFTS: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(super) enum Remedy {
+    /// A bad sector fails the whole read that it is part of, so read block by block.
+    ReadSingly,
+    /// Check the whole payload against the header's digest, in place of the table.
+    Digest,
+    /// Find the blocks between two places where bytes were inserted or dropped.
+    Search,
+    /// Check blocks that have no checksum against the other shards.
+    Parity,
+}
+
+impl Remedy {
+    pub const ALL: [Self; 4] = [Self::ReadSingly, Self::Digest, Self::Search, Self::Parity];
+
+    /// Moves the blocks that it wins from bad to good.
+    pub fn apply(self, fetcher: &mut Fetcher<'_>) -> Result<()> {
+        let (set, access) = (fetcher.set, fetcher.access);
+        let reaches = |copy: &&ShardCopy| access.stripe.number < copy.reach(access.object);
+        if set.all_copies().filter(reaches).all(|copy| fetcher.pieces[copy.index].bad.is_empty()) {
+            return Ok(());
+        }
+        // Each remedy runs once, so all the damage has to be known by then.
+        fetcher.fetch(&fetcher.whole(|_| true))?;
+        for copy in set.all_copies().filter(reaches).filter(|copy| !copy.is_down()) {
+            let piece = &mut fetcher.pieces[copy.index];
+            let bad = piece.bad.minus(&piece.good);
+            fetcher.read_bytes += match self {
+                _ if bad.is_empty() => 0,
+                Self::ReadSingly if copy.has_failed() => copy.load_singly(access, &bad, piece)?,
+                Self::Digest => copy.load_by_digest(access, &bad, piece)?,
+                Self::Search => copy.load_moved(access, &bad, piece)?,
+                _ => 0,
+            };
+        }
+        fetcher.pieces.iter_mut().for_each(|piece| piece.bad = piece.bad.minus(&piece.good));
+        match self {
+            Self::Parity => parity::vouch(fetcher),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn single(block: usize) -> Runs {
+    std::iter::once(block..block + 1).collect()
+}
+
+impl ShardCopy {
+    fn load_singly(&self, access: Access<'_>, bad: &Runs, piece: &mut Piece) -> Result<u64> {
+        bad.members().map(|block| self.load(access, &single(block), piece)).sum()
+    }
+
+    fn load_by_digest(&self, access: Access<'_>, bad: &Runs, piece: &mut Piece) -> Result<u64> {
+        let (object, mut room) = (access.object, Buffer::default());
+        room.resize(object.layout.stripe(0).piece_len)?;
+        let (digest, shifts) = (object.digests[self.index], self.shifts(object));
+        match self.table.recompute(&*self.source, object, digest, shifts, &mut room) {
+            Ok(true) => self.load(access, bad, piece),
+            Ok(false) | Err(_) => Ok(0),
+        }
+    }
+
+    fn load_moved(&self, access: Access<'_>, bad: &Runs, piece: &mut Piece) -> Result<u64> {
+        let entries = self.entries(access, bad);
+        let (mut untried, mut bytes) = (select(bad, |block| entries.has(block)), 0);
+        for _ in 0..MAX_SEARCHES {
+            // The ends of a run hold the edits themselves, so its middle is the likeliest.
+            let Some(run) = untried.ranges().max_by_key(Range::len) else { break };
+            let block = run.start + run.len() / 2;
+            if let Some(shift) = self.search(access, block, &entries) {
+                let mut found = lock(&self.found_shifts);
+                found.retain(|&known| known != shift);
+                found.insert(0, shift);
+                found.truncate(MAX_FOUND_SHIFTS);
+                drop(found);
+                bytes += self.load(access, bad, piece)?;
+            } else if self.source.len() == access.object.layout.file_len() {
+                break;
+            }
+            untried = untried.minus(&single(block)).minus(&piece.good);
+        }
+        Ok(bytes)
+    }
+
+    /// The shift at which a block passes its checksum.
+    fn search(&self, access: Access<'_>, block: usize, entries: &Entries) -> Option<i64> {
+        let (Access { object, stripe, .. }, len) = (access, self.source.len());
+        let bytes = stripe.block(block);
+        let (home, block_len) = (stripe.offset + bytes.start as u64, bytes.len() as u64);
+        let mut centres = self.shifts(object).to_vec();
+        centres.extend(lock(&self.found_shifts).first());
+        let affordable = SEARCH_BUDGET / (2 * block_len * centres.len() as u64);
+        let radius = (MIN_RADIUS + len.abs_diff(object.layout.file_len())).min(affordable);
+        centres.into_iter().find_map(|shift| {
+            let centre = home.saturating_add_signed(shift);
+            let start = centre.saturating_sub(radius).min(len);
+            let end = (centre + block_len + radius).min(len);
+            let near = self.source.read_vec(start, (end - start) as usize).ok()?;
+            let passes = |there: &[u8]| entries.matches(block, block_hash(there));
+            let place = near.windows(bytes.len()).position(passes)?;
+            Some((start + place as u64) as i64 - home as i64)
+        })
+    }
+
+    /// Reads those of `blocks` that the file seems to hold but has no checksum for.
+    pub(super) fn read_unchecked(
+        &self,
+        access: Access<'_>,
+        blocks: &Runs,
+        piece: &mut Piece,
+    ) -> Result<Runs> {
+        // Shards that were shifted alike can pass the parity checks, so the place must be sure.
+        let &[shift] = self.shifts(access.object) else { return Ok(Runs::default()) };
+        let entries = self.entries(access, blocks);
+        let blocks = select(blocks, |block| !entries.has(block));
+        if blocks.is_empty() {
+            return Ok(blocks);
+        }
+        let end = *self.zeros_from.get_or_init(|| self.start_of_last_zeros());
+        self.read(access.stripe, &blocks, shift, end, piece)
+    }
+
+    /// A download into a file of the full length stops there.
+    fn start_of_last_zeros(&self) -> u64 {
+        let mut end = self.source.len();
+        while end > 0 {
+            let start = end.saturating_sub(256 << 10);
+            let Ok(bytes) = self.source.read_vec(start, (end - start) as usize) else { break };
+            match bytes.iter().rposition(|&byte| byte != 0) {
+                Some(last) => return start + last as u64 + 1,
+                None => end = start,
+            }
+        }
+        end
+    }
+
+    /// Puts `blocks` into the piece as they are stored, with their checksums or lack of them, so that
+    /// a rewrite destroys no evidence. Returns whether that could be done.
+    pub fn preserve(&self, access: Access<'_>, blocks: &Runs, piece: &mut Piece) -> Result<bool> {
+        let Access { object, stripe, .. } = access;
+        let entries = self.entries(access, blocks);
+        let read = self.read(stripe, blocks, self.shifts(object)[0], self.source.len(), piece)?;
+        for block in read.members() {
+            piece.hashes[block] = entries.of(block).last().unwrap_or_else(|| {
+                let mut zeroed = [BlockHash::default()];
+                let number = stripe.first_block + block as u64;
+                checksum::mask(object.id, self.index, number, &mut zeroed);
+                zeroed[0]
+            });
+        }
+        Ok(!self.has_failed() && !self.has(|d| matches!(d, Damage::Digest | Damage::TextMode)))
+    }
+}

@@ -1,0 +1,126 @@
+//! What is still done when some of an object is lost.
+
+use std::io::Read;
+use std::ops::{Range, RangeBounds};
+
+use mscr::stream::{self, Error, Options, Output};
+
+use crate::scene::{PAYLOAD, PIECE, STRIPE, Scene};
+
+/// In stripe 2, four pieces are zeroed. That loses those of data shards 1 and 2.
+fn with_lost_stripe() -> Scene {
+    let scene = Scene::small();
+    for index in [1, 2, 4, 5] {
+        scene.edit(index, |file| file[PAYLOAD + 2 * PIECE..][..PIECE].fill(0));
+    }
+    scene
+}
+
+const LOST: Range<usize> = 2 * STRIPE + PIECE..2 * STRIPE + 3 * PIECE;
+const LOST_TEXT: &str = "lost: bytes 9216-11263";
+
+fn salvaged(scene: &Scene) -> Vec<u8> {
+    let mut expected = scene.object.clone();
+    expected[LOST].fill(0);
+    expected
+}
+
+fn text(ranges: &[Range<u64>]) -> String {
+    ranges.iter().map(|range| format!("{range:?}")).collect::<Vec<_>>().join(" ")
+}
+
+/// The bytes and the holes, which are the same in a file and in a stream.
+fn salvage(scene: &Scene, range: impl RangeBounds<u64> + Clone) -> (Vec<u8>, String) {
+    let (options, mut bytes) = (Options::new().salvage(true).sync(false).force(true), Vec::new());
+    let [lost, also_lost] = [Output::Writer(&mut bytes), Output::File(&scene.path("out"))]
+        .map(|output| stream::decode_range(&[scene.path("s")], range.clone(), output, &options))
+        .map(|report| report.unwrap().findings.lost);
+    assert!(bytes == scene.read("out") && lost == also_lost);
+    (bytes, text(&lost))
+}
+
+#[test]
+fn lost_data_is_reported_as_byte_ranges() {
+    let scene = with_lost_stripe();
+    scene.assert_hopeless("", LOST_TEXT);
+    scene.run("decode s -o out").says("stripe 2 holds bytes 8192-12287");
+    let report = stream::verify(&[scene.path("s")], &Options::new()).unwrap();
+    assert_eq!(text(&report.findings.lost), "9216..11264");
+}
+
+#[test]
+fn salvage_writes_the_rest_and_lists_the_holes() {
+    let scene = with_lost_stripe();
+    assert!(salvage(&scene, ..) == (salvaged(&scene), "9216..11264".into()));
+    let part = salvaged(&scene)[9000..10_000].to_vec();
+    assert!(salvage(&scene, 9000..10_000) == (part, "9216..10000".into()));
+    assert!(salvage(&scene, ..9216) == (scene.object[..9216].to_vec(), String::new()));
+}
+
+#[test]
+fn fewer_than_k_shards_still_give_their_own_data() {
+    let scene = Scene::small();
+    scene.lose(&[1, 3, 4, 5]);
+    let (bytes, lost) = salvage(&scene, ..);
+    assert!(lost.starts_with("1024..2048 3072..4096 5120..6144"), "{lost}");
+    let mut expected = scene.object.clone();
+    for stripe in expected.chunks_mut(STRIPE) {
+        let piece = if stripe.len() == STRIPE { PIECE } else { 256 };
+        stripe.chunks_mut(piece).skip(1).step_by(2).for_each(|lost| lost.fill(0));
+    }
+    assert!(bytes == expected);
+}
+
+#[test]
+fn a_lost_stripe_does_not_stop_other_repairs() {
+    for flags in ["", "--no-scan"] {
+        let scene = with_lost_stripe();
+        let with_holes = scene.files("s");
+        scene.flip(0, 20);
+        scene.flip(0, PAYLOAD + 5 * PIECE);
+        scene.flip(1, 20);
+        scene.flip(1, PAYLOAD + 6 * PIECE);
+        let run = scene.run(&format!("repair s {flags}")).exits(3).says(LOST_TEXT);
+        run.says("f.00.mscr");
+        assert!(scene.files("s") == with_holes, "{flags}");
+    }
+}
+
+#[test]
+fn a_shard_is_rebuilt_around_a_lost_stripe_and_completed_later() {
+    let scene = with_lost_stripe();
+    let backup = scene.shards.values().nth(1).unwrap();
+    scene.lose(&[6]);
+    let error = stream::repair(&[scene.path("s")], &Options::new().sync(false)).unwrap_err();
+    assert!(matches!(error, Error::Unrecoverable { stripe: Some(2), .. }), "{error}");
+    assert_eq!(error.repaired().unwrap().rebuilt, [6]);
+
+    // The new shard guards the other stripes, and its hole is never taken for data.
+    let spare: Vec<_> = [1, 2, 4].map(|index| scene.read(scene.shard(index))).into();
+    scene.lose(&[1, 2, 4]);
+    assert!(salvage(&scene, ..) == (salvaged(&scene), "9216..11264".into()));
+
+    scene.write(scene.shard(1), backup);
+    scene.write(scene.shard(2), scene.shards.values().nth(2).unwrap());
+    scene.write(scene.shard(4), &spare[2]);
+    scene.assert_repairs("");
+}
+
+#[test]
+fn a_file_that_cannot_be_kept_is_not_replaced_by_one_with_holes() {
+    let scene = with_lost_stripe();
+    scene.edit(6, |file| *file = [&file[..5], b"\r", &file[5..file.len() - 1]].concat());
+    scene.assert_hopeless("", "text mode");
+}
+
+#[test]
+fn a_reader_serves_up_to_a_hole_and_after_it() {
+    let scene = with_lost_stripe();
+    let mut reader = stream::open(&[scene.path("s")], &Options::new()).unwrap();
+    let mut bytes = Vec::new();
+    let error = reader.read_to_end(&mut bytes).unwrap_err();
+    assert!(bytes == scene.object[..LOST.start]);
+    assert!(matches!(error.downcast(), Ok(Error::Unrecoverable { stripe: Some(2), .. })));
+    let count = reader.read_at(LOST.end as u64, &mut bytes).unwrap();
+    assert!(bytes == scene.object[LOST.end..][..count]);
+}

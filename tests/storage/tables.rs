@@ -1,0 +1,169 @@
+//! A payload outlives its checksum table: shards that are cut, padded, zeroed or shifted.
+
+use std::ops::Range;
+
+use mscr::stream::{self, Options, Output};
+
+use crate::scene::{PAYLOAD, PIECE, SMALL, STRIPE, Scene, noise};
+
+/// Of eight full stripes.
+const TABLE: usize = PAYLOAD + 8 * PIECE;
+const CODES: [&str; 3] =
+    [SMALL, "-k 4 -m 3 --code rs --row-bytes 1024", "-k 4 -m 3 --digits 4 --row-bytes 64"];
+
+type Change = fn(&mut Vec<u8>);
+
+fn insert(file: &mut Vec<u8>, at: usize, len: usize) {
+    file.splice(at..at, noise(len, 40));
+}
+
+/// Each leaves the payload whole.
+const HARMLESS: [(&str, Change); 12] = [
+    ("cut in the table", |file| file.truncate(TABLE + 20)),
+    ("cut after the payload", |file| file.truncate(TABLE)),
+    ("zeroed at the tail", |file| file[TABLE + 3..].fill(0)),
+    ("noise for a tail", |file| file[TABLE..].iter_mut().for_each(|byte| *byte ^= 0x55)),
+    ("a flipped entry", |file| file[TABLE + 9] ^= 1),
+    ("padded", |file| file.extend([0; 5000])),
+    ("prefixed", |file| insert(file, 0, 512)),
+    ("a long prefix", |file| insert(file, 0, 30_000)),
+    ("prefixed and padded", |file| *file = [&[1; 512], &file[..], &[0; 9000]].concat()),
+    ("prefixed and cut", |file| *file = [&[1; 77], &file[..TABLE]].concat()),
+    ("without its start", |file| drop(file.drain(..1000))),
+    ("a byte less in the table", |file| _ = file.remove(TABLE + 30)),
+];
+
+/// Salvages the object, and checks every byte that is not reported lost.
+#[track_caller]
+fn lost(scene: &Scene) -> Vec<Range<u64>> {
+    let (mut bytes, options) = (Vec::new(), Options::new().salvage(true));
+    let report = stream::decode(&[scene.path("s")], Output::Writer(&mut bytes), &options).unwrap();
+    let mut expected = scene.object.clone();
+    for range in &report.findings.lost {
+        expected[range.start as usize..range.end as usize].fill(0);
+    }
+    assert!(bytes == expected, "wrong bytes outside {:?}", report.findings.lost);
+    let verified = stream::verify(&[scene.path("s")], &options).unwrap();
+    assert_eq!(verified.findings.lost, report.findings.lost);
+    report.findings.lost
+}
+
+fn from_stripe(stripe: usize) -> Vec<Range<u64>> {
+    std::iter::once((stripe * STRIPE) as u64..8 * STRIPE as u64).collect()
+}
+
+#[test]
+fn a_whole_payload_serves_with_no_shard_to_spare() {
+    for code in CODES {
+        let scene = Scene::encoded(noise(8 * STRIPE, 41), code);
+        for (kind, change) in HARMLESS {
+            scene.lose(&[2, 4, 6]);
+            [0, 5].into_iter().for_each(|index| scene.edit(index, change));
+            assert_eq!(lost(&scene), [], "{code}: {kind}");
+            scene.assert_repairs("");
+        }
+    }
+}
+
+#[test]
+fn a_block_that_nothing_can_check_is_not_returned() {
+    let scene = Scene::encoded(noise(8 * STRIPE, 42), SMALL);
+    scene.lose(&[4, 5, 6]);
+    scene.flip(0, PAYLOAD + 7 * PIECE);
+    scene.edit(0, |file| file.truncate(TABLE + 6 * 16 * 8));
+    let piece = |stripe: usize| (stripe * STRIPE) as u64..(stripe * STRIPE + PIECE) as u64;
+    assert_eq!(lost(&scene), [piece(6), piece(7)]);
+}
+
+#[test]
+fn shards_cut_in_their_payload_keep_their_start() {
+    for code in CODES {
+        for count in [4, 7] {
+            let scene = Scene::encoded(noise(8 * STRIPE, 43), code);
+            (0..count).for_each(|index| scene.edit(index, |f| f.truncate(PAYLOAD + 6 * PIECE)));
+            assert_eq!(lost(&scene), from_stripe(6), "{code}, {count} cut");
+            let start = scene.ok(&format!("decode s -o - --range 0-{}", 6 * STRIPE - 1));
+            assert!(start.0.stdout == scene.object[..6 * STRIPE]);
+
+            // Among shards with no checksums, one that is wrong is found out.
+            scene.flip(1, PAYLOAD + 2 * PIECE + 100);
+            assert_eq!(lost(&scene), from_stripe(6), "{code}, {count} cut and one flipped");
+        }
+    }
+}
+
+#[test]
+fn zeros_in_every_shard_do_not_vouch_for_each_other() {
+    for code in CODES {
+        // Downloads into files of the full length, which stopped at different places.
+        let scene = Scene::encoded(noise(8 * STRIPE, 44), code);
+        let end = |index: usize| PAYLOAD + [3, 4, 6, 6, 6, 7, 7][index] * PIECE;
+        (0..7).for_each(|index| scene.edit(index, |file| file[end(index)..].fill(0)));
+        assert_eq!(lost(&scene), from_stripe(6), "{code}");
+
+        // The same gap in all of them is a valid codeword.
+        let scene = Scene::encoded(noise(8 * STRIPE, 44), code);
+        for index in 0..7 {
+            scene.edit(index, |file| {
+                file[PAYLOAD + 7 * PIECE..][..512].fill(0);
+                file.truncate(TABLE);
+            });
+        }
+        assert_eq!(lost(&scene)[0].start, 7 * STRIPE as u64, "{code}");
+    }
+}
+
+#[test]
+fn inserted_and_dropped_bytes_cost_only_their_blocks() {
+    for code in CODES {
+        let scene = Scene::encoded(noise(8 * STRIPE, 45), code);
+        for edits in [1, 2, 3] {
+            for index in 0..7 {
+                scene.edit(index, |file| {
+                    for stripe in [index + 6, index + 3, index].into_iter().take(edits) {
+                        let at = PAYLOAD + stripe % 8 * PIECE + 500;
+                        match (index + stripe) % 3 {
+                            0 => insert(file, at, 1 + index),
+                            _ => drop(file.drain(at..=at + index / 2)),
+                        }
+                    }
+                });
+            }
+            assert_eq!(lost(&scene), [], "{code}, {edits} edits");
+            scene.assert_repairs("");
+        }
+    }
+}
+
+#[test]
+fn the_same_bytes_dropped_from_every_shard_are_lost() {
+    let scene = Scene::encoded(noise(8 * STRIPE, 46), CODES[1]);
+    (0..7).for_each(|index| scene.edit(index, |file| _ = file.remove(PAYLOAD + 7 * PIECE + 9)));
+    assert_eq!(lost(&scene), from_stripe(7));
+}
+
+#[test]
+fn a_transfer_in_text_mode_is_named() {
+    fn convert(file: &[u8], line_end: fn(bool) -> &'static [u8]) -> Vec<u8> {
+        let lines = file.split_inclusive(|&byte| byte == b'\n');
+        let line = |line: &[u8]| match line {
+            [text @ .., b'\r', b'\n'] => [text, line_end(true)].concat(),
+            [text @ .., b'\n'] => [text, line_end(false)].concat(),
+            text => text.to_vec(),
+        };
+        lines.flat_map(line).collect()
+    }
+    let line_ends: [fn(bool) -> &'static [u8]; 3] =
+        [|is_dos| if is_dos { b"\r\r\n" } else { b"\r\n" }, |_| b"\r\n", |_| b"\n"];
+    // At k = 10 every header holds a line feed.
+    for flags in ["", SMALL] {
+        let scene = Scene::encoded(noise(1_000_000, 47), flags);
+        for line_end in line_ends {
+            scene.edit(1, |file| *file = convert(file, line_end));
+            scene.run("verify s").exits(1).says("text mode");
+            scene.assert_repairs("");
+        }
+        (0..scene.shards.len()).for_each(|i| scene.edit(i, |f| *f = convert(f, line_ends[0])));
+        scene.assert_hopeless("", "text mode");
+    }
+}
