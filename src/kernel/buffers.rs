@@ -6,24 +6,23 @@
 
 use std::cell::Cell;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ops::Range;
 
+use super::addresses::{Addresses, Places};
+use super::locality::Traffic;
 use super::program::{Program, SCRATCH};
-use super::runner;
-use super::scene::{Place, Scene, Source};
+use super::runner::{self, Lists};
 use crate::error::{Error, Result};
 
 /// A thread keeps at most this much scratch between calls.
 const MAX_KEPT_SCRATCH: usize = 32 << 20;
 
 /// One run of a program, over some of the `width` columns of every slice.
-pub(super) struct Pass {
+pub(super) struct Tile<'a> {
     pub width: usize,
     pub columns: Range<usize>,
-    /// Turns prefetching on, and says how many columns further the rows ahead may lie.
-    pub lead: Option<usize>,
-    /// Whether settled targets bypass the cache.
-    pub uncached: bool,
+    pub traffic: Traffic<'a>,
 }
 
 #[derive(Clone, Copy)]
@@ -43,41 +42,44 @@ struct Line(#[expect(dead_code, reason = "used through pointers")] [u8; 64]);
 #[derive(Default)]
 struct Workspace {
     buffers: Vec<Option<Buffer>>,
-    places: Vec<Place>,
-    sources: Vec<Source>,
+    places: Places,
+    lists: Lists,
     scratch: Vec<Line>,
 }
 
 thread_local! {
-    static WORKSPACE: Cell<Workspace> = Cell::default();
+    static WORKSPACE: Cell<Option<Box<Workspace>>> = const { Cell::new(None) };
 }
 
 /// The numbered buffers of one call, borrowed for `'a`.
 pub(crate) struct Buffers<'a> {
-    workspace: Workspace,
+    workspace: ManuallyDrop<Box<Workspace>>,
     borrows: PhantomData<&'a mut [u8]>,
 }
 
 impl<'a> Buffers<'a> {
     pub fn new(count: usize) -> Self {
-        let mut workspace = WORKSPACE.try_with(Cell::take).unwrap_or_default();
+        let mut workspace = WORKSPACE.try_with(Cell::take).ok().flatten().unwrap_or_default();
         workspace.buffers.clear();
         workspace.buffers.resize(count, None);
-        Self { workspace, borrows: PhantomData }
+        Self { workspace: ManuallyDrop::new(workspace), borrows: PhantomData }
     }
 
     /// Whether `number` is in range and not bound yet.
+    #[inline]
     pub fn is_free(&self, number: usize) -> bool {
         matches!(self.workspace.buffers.get(number), Some(None))
     }
 
     /// Binds a buffer whose rows are `pitch` bytes apart. It may end with the last row's columns.
+    #[inline]
     pub fn read(&mut self, number: usize, bytes: &'a [u8], pitch: usize) {
         let (start, len) = (bytes.as_ptr().cast_mut(), bytes.len());
         self.workspace.buffers[number] = Some(Buffer { start, len, pitch, writable: false });
     }
 
     /// As `read`, for a buffer that may also be written.
+    #[inline]
     pub fn write(&mut self, number: usize, bytes: &'a mut [u8], pitch: usize) {
         let (start, len) = (bytes.as_mut_ptr(), bytes.len());
         self.workspace.buffers[number] = Some(Buffer { start, len, pitch, writable: true });
@@ -102,21 +104,21 @@ impl<'a> Buffers<'a> {
     }
 
     /// Returns whether every comparison held. Scratch rows last from one program to the next while
-    /// the pass stays the same.
-    pub(super) fn run(&mut self, program: &Program, pass: &Pass) -> Result<bool> {
-        self.locate(program, pass)?;
-        let Workspace { places, sources, .. } = &mut self.workspace;
-        // SAFETY: `locate` gave every used row the pass's columns, writable for targets, in buffers
+    /// the tile stays the same.
+    pub(super) fn run(&mut self, program: &Program, tile: &Tile<'_>) -> Result<bool> {
+        self.locate(program, tile)?;
+        let Workspace { places, lists, .. } = &mut **self.workspace;
+        // SAFETY: `locate` gave every used row the tile's columns, writable for targets, in buffers
         // that are still borrowed.
-        let scene = unsafe { Scene::new(program, places, pass.columns.len()) };
-        Ok(runner::run(scene, pass.uncached, sources))
+        let addresses = unsafe { Addresses::new(program, places, tile.columns.len()) };
+        Ok(runner::run(&addresses, tile.traffic, lists))
     }
 
-    /// Gives each region a place in which all its rows have the pass's columns.
-    fn locate(&mut self, program: &Program, pass: &Pass) -> Result<()> {
-        let Workspace { buffers, places, scratch, .. } = &mut self.workspace;
+    /// Gives each region a place in which all its rows have the tile's columns.
+    fn locate(&mut self, program: &Program, tile: &Tile<'_>) -> Result<()> {
+        let Workspace { buffers, places, scratch, .. } = &mut **self.workspace;
         // An odd number of lines spreads the scratch rows over the cache's sets.
-        let lines = pass.columns.len().div_ceil(size_of::<Line>()) | 1;
+        let lines = tile.columns.len().div_ceil(size_of::<Line>()) | 1;
         let needed = (2 + program.regions[SCRATCH].rows).saturating_mul(lines);
         if let Some(more) = needed.checked_sub(scratch.len()) {
             let bytes = needed.saturating_mul(size_of::<Line>());
@@ -125,34 +127,36 @@ impl<'a> Buffers<'a> {
         }
         // The first two rows stand in for the padding of short slices.
         let (start, pitch) = (scratch.as_mut_ptr().cast::<u8>(), lines * size_of::<Line>());
-        let padding = Place { read: start, write: start.wrapping_add(pitch), pitch: 0 };
         let rows = start.wrapping_add(2 * pitch);
-        places.clear();
-        places.push(Place { read: rows, write: rows, pitch });
-        for region in &program.regions[SCRATCH + 1..] {
-            let buffer = buffers[region.buffer].expect("every buffer of a routine is bound");
+        let Places { reads, writes, pitches } = places;
+        if reads.len() < program.regions.len() {
+            reads.resize(program.regions.len(), start);
+            writes.resize(program.regions.len(), start);
+            pitches.resize(program.regions.len(), 0);
+        }
+        (reads[SCRATCH], writes[SCRATCH], pitches[SCRATCH]) = (rows, rows, pitch);
+        let places = reads.iter_mut().zip(writes).zip(pitches);
+        for (region, ((read, write), step)) in program.regions.iter().zip(places).skip(SCRATCH + 1)
+        {
+            if !region.used {
+                continue;
+            }
+            let buffer =
+                buffers[region.buffer].as_ref().expect("every buffer of a routine is bound");
             assert!(buffer.writable || !region.written);
-            let first = region.slice * pass.width + pass.columns.start;
-            places.push(if !region.used {
-                padding
-            } else if first < buffer.pitch {
-                assert!(pass.columns.len() <= buffer.pitch - first);
+            let first = region.slice * tile.width + tile.columns.start;
+            (*read, *write, *step) = if first < buffer.pitch {
+                assert!(tile.columns.len() <= buffer.pitch - first);
                 let last = (region.rows - 1).checked_mul(buffer.pitch);
-                let end = last.and_then(|last| last.checked_add(first + pass.columns.len()));
+                let end = last.and_then(|last| last.checked_add(first + tile.columns.len()));
                 assert!(end.is_some_and(|end| end <= buffer.len));
                 let rows = buffer.start.wrapping_add(first);
-                Place { read: rows, write: rows, pitch: buffer.pitch }
+                (rows, rows, buffer.pitch)
             } else {
                 // SAFETY: the scratch has at least two rows of `pitch` bytes.
                 unsafe { start.write_bytes(0, pitch) };
-                padding
-            });
-        }
-        if let Some(lead) = pass.lead {
-            for region in 0..places.len() {
-                let place = places[region];
-                places.push(Place { read: place.read.wrapping_add(lead), ..place });
-            }
+                (start, start.wrapping_add(pitch), 0)
+            };
         }
         Ok(())
     }
@@ -160,11 +164,12 @@ impl<'a> Buffers<'a> {
 
 impl Drop for Buffers<'_> {
     fn drop(&mut self) {
-        let mut workspace = std::mem::take(&mut self.workspace);
+        // SAFETY: nothing uses it after this.
+        let mut workspace = unsafe { ManuallyDrop::take(&mut self.workspace) };
         if size_of_val(&workspace.scratch[..]) > MAX_KEPT_SCRATCH {
             workspace.scratch = Vec::new();
         }
         // This fails only while the thread ends, when there is no later call to keep it for.
-        let _ = WORKSPACE.try_with(|kept| kept.set(workspace));
+        let _ = WORKSPACE.try_with(|kept| kept.set(Some(workspace)));
     }
 }

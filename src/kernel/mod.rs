@@ -3,20 +3,23 @@
 //! The layers above describe their work as a [`Routine`]: a list of steps, each of which sets a
 //! few rows to linear combinations of other rows. This layer runs it on the chosen instruction set.
 
-mod arithmetic;
+mod addresses;
+mod algebra;
 mod buffers;
-mod dot;
 mod locality;
+mod narrow;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
 mod program;
 mod routine;
 mod runner;
-mod scene;
+mod steps;
+mod sums;
 #[cfg(test)]
 mod tests;
 mod vector;
+mod wide;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -24,8 +27,9 @@ use std::fmt;
 use std::sync::LazyLock;
 
 pub(crate) use buffers::Buffers;
-pub(crate) use program::{Row, Rows, Steps};
+pub(crate) use program::{Row, Rows};
 pub(crate) use routine::Routine;
+pub(crate) use steps::Steps;
 use vector::{Task, Vector};
 
 use crate::error::{Error, Result};
@@ -93,9 +97,21 @@ impl Kernel {
         self.dispatch(Name)
     }
 
+    /// The tables of all 256 factors.
+    fn tables(self) -> &'static [u64] {
+        struct Words;
+        impl Task for Words {
+            type Output = &'static [u64];
+            fn run<V: Vector, const UNROLL: usize>(self, _: V) -> &'static [u64] {
+                bytemuck::cast_slice(&V::tables().0)
+            }
+        }
+        self.dispatch(Words)
+    }
+
     fn dispatch<T: Task>(self, task: T) -> T::Output {
         match self.0 {
-            Backend::Portable(backend) => task.run::<_, 2>(backend),
+            Backend::Portable(backend) => task.run::<_, 1>(backend),
             #[cfg(target_arch = "x86_64")]
             Backend::X86(backend) => backend.dispatch(task),
             #[cfg(target_arch = "aarch64")]

@@ -4,7 +4,7 @@ use std::arch::aarch64::uint8x16_t;
 
 use pulp::cast;
 
-use super::vector::{Nibbles, Vector, nibbles};
+use super::vector::{NIBBLES, Nibbles, Tables, Vector};
 
 #[derive(Clone, Copy)]
 pub(super) struct Neon(pulp::aarch64::Neon);
@@ -20,13 +20,18 @@ impl Vector for Neon {
     type Bytes = uint8x16_t;
     type Operand = [uint8x16_t; 2];
     type Table = Nibbles;
+    type Half = Self;
 
-    fn enable(self, work: impl pulp::NullaryFnOnce<Output = ()>) {
-        self.0.vectorize(work);
+    fn enable<R>(self, work: impl pulp::NullaryFnOnce<Output = R>) -> R {
+        self.0.vectorize(work)
     }
 
-    fn table(factor: u8) -> Nibbles {
-        nibbles(factor)
+    fn half(self) -> Self {
+        self
+    }
+
+    fn tables() -> &'static Tables<Nibbles> {
+        &NIBBLES
     }
 
     #[inline(always)]
@@ -36,7 +41,7 @@ impl Vector for Neon {
     }
 
     #[inline(always)]
-    fn mul(self, table: &Nibbles, [low, high]: [uint8x16_t; 2]) -> uint8x16_t {
+    fn mul(self, table: &Nibbles, &[low, high]: &[uint8x16_t; 2]) -> uint8x16_t {
         let neon = self.0.neon;
         self.xor(neon.vqtbl1q_u8(cast(table[0]), low), neon.vqtbl1q_u8(cast(table[1]), high))
     }
@@ -47,12 +52,12 @@ impl Vector for Neon {
     }
 
     #[inline(always)]
-    fn unzip(self, [a, b]: [uint8x16_t; 2]) -> [uint8x16_t; 2] {
-        [self.0.neon.vuzp1q_u8(a, b), self.0.neon.vuzp2q_u8(a, b)]
+    fn move_to_odd(self, bytes: uint8x16_t) -> uint8x16_t {
+        self.0.neon.vtrn1q_u8(cast([0_u8; 16]), bytes)
     }
 
     #[inline(always)]
-    fn zip(self, [a, b]: [uint8x16_t; 2]) -> [uint8x16_t; 2] {
-        [self.0.neon.vzip1q_u8(a, b), self.0.neon.vzip2q_u8(a, b)]
+    fn move_to_even(self, bytes: uint8x16_t) -> uint8x16_t {
+        self.0.neon.vtrn2q_u8(bytes, cast([0_u8; 16]))
     }
 }

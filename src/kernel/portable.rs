@@ -1,59 +1,81 @@
-//! The back end for any processor: one table look-up per byte.
+//! The back end for any processor. It multiplies bit by bit, in words that a compiler can vectorize.
 
-use std::array::from_fn;
-use std::sync::LazyLock;
-
-use super::vector::Vector;
+use super::vector::{Tables, Vector};
 use crate::field::mul_bytes;
+
+const WORDS: usize = 8;
+const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+const EVEN_BYTES: u64 = 0x00FF_00FF_00FF_00FF;
+
+type Words = [u64; WORDS];
 
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
-type Products = [[u8; 256]; 256];
-
-static PRODUCTS: LazyLock<Box<Products>> =
-    LazyLock::new(|| Box::new(from_fn(|a| from_fn(|b| mul_bytes(a as u8, b as u8)))));
+/// A factor's product with each bit, in every byte of a word.
+static PRODUCTS: Tables<[u64; 8]> = {
+    let (mut tables, mut at) = ([[0; 8]; 256], 0);
+    while at < 256 * 8 {
+        tables[at / 8][at % 8] = LOW_BITS * mul_bytes((at / 8) as u8, 1 << (at % 8)) as u64;
+        at += 1;
+    }
+    Tables(tables)
+};
 
 impl Vector for Portable {
     const NAME: &'static str = "portable";
-    type Bytes = u64;
-    type Operand = [u8; 8];
-    type Table = u64;
+    type Bytes = Words;
+    /// For each bit, all ones in the bytes that have it.
+    type Operand = [Words; 8];
+    type Table = [u64; 8];
+    type Half = Self;
 
-    fn enable(self, work: impl pulp::NullaryFnOnce<Output = ()>) {
-        work.call();
+    fn enable<R>(self, work: impl pulp::NullaryFnOnce<Output = R>) -> R {
+        work.call()
     }
 
-    fn table(factor: u8) -> u64 {
-        factor.into()
+    fn half(self) -> Self {
+        self
     }
 
-    #[inline(always)]
-    fn operand(self, bytes: u64) -> [u8; 8] {
-        bytes.to_ne_bytes()
+    fn tables() -> &'static Tables<[u64; 8]> {
+        &PRODUCTS
+    }
+
+    #[inline(never)]
+    fn operand(self, bytes: Words) -> [Words; 8] {
+        let mut masks = [[0; WORDS]; 8];
+        for (bit, masks) in masks.iter_mut().enumerate() {
+            for (mask, word) in masks.iter_mut().zip(&bytes) {
+                let ones = (word >> bit) & LOW_BITS;
+                *mask = (ones << 8).wrapping_sub(ones);
+            }
+        }
+        masks
+    }
+
+    #[inline(never)]
+    fn mul(self, products: &[u64; 8], masks: &[Words; 8]) -> Words {
+        let mut sum = [0; WORDS];
+        for (product, masks) in products.iter().zip(masks) {
+            for (word, mask) in sum.iter_mut().zip(masks) {
+                *word ^= product & mask;
+            }
+        }
+        sum
     }
 
     #[inline]
-    fn mul(self, &factor: &u64, operand: [u8; 8]) -> u64 {
-        let products = &PRODUCTS[usize::from(factor as u8)];
-        u64::from_ne_bytes(operand.map(|byte| products[usize::from(byte)]))
+    fn xor(self, mut a: Words, b: Words) -> Words {
+        a.iter_mut().zip(&b).for_each(|(a, b)| *a ^= b);
+        a
     }
 
-    #[inline(always)]
-    fn xor(self, a: u64, b: u64) -> u64 {
-        a ^ b
+    fn move_to_odd(self, bytes: Words) -> Words {
+        bytes.map(|word| ((u64::from_le(word) & EVEN_BYTES) << 8).to_le())
     }
 
-    /// Swaps the odd bytes of the first word with the even bytes of the second.
-    #[inline(always)]
-    fn unzip(self, [a, b]: [u64; 2]) -> [u64; 2] {
-        let [a, b] = [u64::from_le(a), u64::from_le(b)];
-        let swapped = ((a >> 8) ^ b) & 0x00FF_00FF_00FF_00FF;
-        [(a ^ (swapped << 8)).to_le(), (b ^ swapped).to_le()]
-    }
-
-    #[inline(always)]
-    fn zip(self, pair: [u64; 2]) -> [u64; 2] {
-        self.unzip(pair)
+    fn move_to_even(self, bytes: Words) -> Words {
+        bytes.map(|word| ((u64::from_le(word) >> 8) & EVEN_BYTES).to_le())
     }
 }

@@ -1,11 +1,13 @@
 //! A prepared computation, and how it is cut to fit the caches.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::Kernel;
-use super::buffers::{Buffers, Pass};
-use super::locality::{is_sequential, mark_settled, plan_leads, plan_prefetches};
-use super::program::{Program, SCRATCH, Steps};
+use super::buffers::{Buffers, Tile};
+use super::locality::{Locality, Traffic};
+use super::program::{Program, SCRATCH};
+use super::steps::Steps;
 use crate::error::Result;
 use crate::field::Field;
 
@@ -29,7 +31,7 @@ const SEQUENTIAL_TILE_WIDTH: usize = 256 << 10;
 const GENERATED_TILE_WIDTH: usize = 1024;
 
 /// The buffers of a smaller call are in the core's own caches, where prefetching only costs.
-const PREFETCH_FROM_BYTES: usize = 1 << 20;
+const PREFETCH_FROM_BYTES: usize = 8 << 20;
 /// The buffers of a call this large fit no cache, so results are best written past it.
 const UNCACHED_FROM_BYTES: usize = 24 << 20;
 /// Such a call also waits for memory, unless its streams are prefetched this far ahead.
@@ -41,42 +43,16 @@ type Generator = Box<dyn Fn(&mut Steps<'_>) + Send + Sync>;
 pub(crate) struct Routine(Form);
 
 enum Form {
-    Kept { program: Program, access: Access },
-    Generated { kernel: Kernel, field: Field, generate: Generator },
-}
-
-/// How a program walks through memory.
-#[derive(Clone, Copy)]
-enum Access {
-    /// Left to the hardware prefetchers.
-    Plain,
-    /// Sequential, in many streams.
-    Streams,
-    /// Too scattered for hardware prefetchers, so it runs on `tile` columns at a time.
-    Scattered { tile: usize },
-}
-
-impl Access {
-    /// Also plans the program's prefetches.
-    fn plan(program: &mut Program) -> Self {
-        if !is_sequential(program) {
-            plan_prefetches(program);
-            Self::Scattered { tile: tile_width(program) }
-        } else if plan_leads(program) {
-            Self::Streams
-        } else {
-            Self::Plain
-        }
-    }
-
-    /// The lead of a pass over `columns` columns, in a call on `bytes` bytes.
-    fn lead(self, bytes: usize, columns: usize) -> Option<usize> {
-        match self {
-            Self::Streams if bytes >= UNCACHED_FROM_BYTES => Some(STREAM_LEAD),
-            Self::Scattered { .. } if bytes >= PREFETCH_FROM_BYTES => Some(columns),
-            _ => None,
-        }
-    }
+    /// Only a large call has use for the locality, so the first such call works it out.
+    Kept {
+        program: Program,
+        locality: OnceLock<Locality>,
+    },
+    Generated {
+        kernel: Kernel,
+        field: Field,
+        generate: Generator,
+    },
 }
 
 impl Routine {
@@ -92,11 +68,9 @@ impl Routine {
             let mut spill = |_: &Program| spilled = true;
             let mut steps = Steps::new(kernel, field, MAX_KEPT_BYTES, &mut spill);
             generate(&mut steps);
-            let mut program = steps.into_program();
+            let program = steps.into_program();
             if !spilled {
-                mark_settled(&mut program);
-                let access = Access::plan(&mut program);
-                return Self(Form::Kept { program, access });
+                return Self(Form::Kept { program, locality: OnceLock::new() });
             }
         }
         Self(Form::Generated { kernel, field, generate: Box::new(generate) })
@@ -112,43 +86,57 @@ impl Routine {
 
     /// Runs on `width` bytes of each row. Returns whether every comparison held.
     pub fn run(&self, buffers: &mut Buffers<'_>, width: usize) -> Result<bool> {
-        let bytes = buffers.bytes();
-        let (tile, access) = match self.0 {
-            Form::Kept { access: access @ Access::Scattered { tile }, .. } => (tile, access),
-            Form::Kept { access, .. } => (SEQUENTIAL_TILE_WIDTH, access),
-            Form::Generated { .. } => (GENERATED_TILE_WIDTH, Access::Plain),
-        };
-        let uncached = bytes >= UNCACHED_FROM_BYTES;
         let (mut start, mut equal) = (0, true);
-        while start < width {
-            // The last tile takes up a short rest, which would otherwise cost a pass of its own.
-            let edge = match &self.0 {
-                Form::Kept { program, .. } => buffers.next_edge_of(program, start, width),
-                Form::Generated { .. } => buffers.next_edge(start, width),
-            };
-            let end = if edge - start < tile + tile / 4 { edge } else { start + tile };
-            let lead = access.lead(bytes, end - start);
-            let pass = Pass { width, columns: start..end, lead, uncached };
-            equal &= match &self.0 {
-                Form::Kept { program, .. } => buffers.run(program, &pass)?,
-                Form::Generated { kernel, field, generate } => {
+        match &self.0 {
+            Form::Kept { program, locality } => {
+                let bytes = buffers.bytes();
+                let is_large = bytes >= PREFETCH_FROM_BYTES;
+                let locality = is_large.then(|| locality.get_or_init(|| Locality::of(program)));
+                let is_sequential = locality.is_some_and(|locality| locality.is_sequential);
+                let most = if is_sequential || program.steps.len() == 1 {
+                    SEQUENTIAL_TILE_WIDTH
+                } else {
+                    tile_width(program)
+                };
+                let uncached = bytes >= UNCACHED_FROM_BYTES;
+                while start < width {
+                    let columns = tile(start, buffers.next_edge_of(program, start, width), most);
+                    let lead = match is_sequential {
+                        true => uncached.then_some(STREAM_LEAD),
+                        false => Some(columns.len()),
+                    };
+                    let traffic = Traffic { locality, lead, uncached };
+                    start = columns.end;
+                    equal &= buffers.run(program, &Tile { width, columns, traffic })?;
+                }
+            }
+            Form::Generated { kernel, field, generate } => {
+                while start < width {
+                    let edge = buffers.next_edge(start, width);
+                    let columns = tile(start, edge, GENERATED_TILE_WIDTH);
+                    start = columns.end;
+                    let tile = Tile { width, columns, traffic: Traffic::default() };
                     let mut outcome = Ok(true);
                     let mut run = |program: &Program| {
                         if let Ok(equal) = outcome {
-                            outcome = buffers.run(program, &pass).map(|also| equal && also);
+                            outcome = buffers.run(program, &tile).map(|also| equal && also);
                         }
                     };
                     let mut steps = Steps::new(*kernel, *field, BATCH_BYTES, &mut run);
                     generate(&mut steps);
                     let rest = steps.into_program();
                     run(&rest);
-                    outcome?
+                    equal &= outcome?;
                 }
-            };
-            start = end;
+            }
         }
         Ok(equal)
     }
+}
+
+/// About `most` columns. The last tile takes up a short rest, which would cost a run of its own.
+fn tile(start: usize, edge: usize, most: usize) -> Range<usize> {
+    start..if edge - start < most + most / 4 { edge } else { start + most }
 }
 
 fn tile_width(program: &Program) -> usize {

@@ -61,6 +61,17 @@ struct Case {
 
 impl Case {
     fn new(kernel: Kernel, field: Field, matrix: Vec<Vec<u16>>, longest: usize) -> Self {
+        let weights = vec![1; matrix.len()];
+        Self::weighted(kernel, field, matrix, weights, longest)
+    }
+
+    fn weighted(
+        kernel: Kernel,
+        field: Field,
+        matrix: Vec<Vec<u16>>,
+        weights: Vec<u16>,
+        longest: usize,
+    ) -> Self {
         let (outputs, inputs) = (matrix.len(), matrix[0].len());
         let mut rng = fastrand::Rng::with_seed((inputs * 100 + outputs) as u64);
         let sources: Vec<Vec<u8>> =
@@ -68,7 +79,8 @@ impl Case {
         let expected = matrix.iter().map(|row| naive(field, row, &sources, longest)).collect();
         let routine = Routine::new(kernel, field, 1, move |steps| {
             let rows: Vec<Row> = (0..inputs + outputs).map(|i| steps.buffer(i, 1).at(0)).collect();
-            steps.dot(&rows[inputs..], &rows[..inputs], |target, source| matrix[target][source]);
+            let factor = |target: usize, source: usize| matrix[target][source];
+            steps.dot_with_check(&rows[inputs..], &rows[..inputs], factor, |m| weights[m]);
         });
         let arenas = (0..inputs + outputs).map(|_| Arena::new(longest)).collect();
         let name = format!("{kernel} {field} {inputs} in, {outputs} out");
@@ -187,6 +199,45 @@ fn large_calls_write_the_same_bytes() {
                     case.check(offset, 0, len);
                 }
             }
+        }
+    }
+}
+
+/// Columns like those of `paired` and `coupled`: proportional ones, ones with a single factor, and
+/// a check that gives the rest few weights.
+fn structured(rng: &mut fastrand::Rng, field: Field, weights: &[u16]) -> Vec<Vec<u16>> {
+    let (outputs, mut columns) = (weights.len(), Vec::<Vec<u16>>::new());
+    let ratios = [1, 28, 2, if field == Field::Gf16 { 0x100 } else { 150 }];
+    for _ in 0..rng.usize(1..24) {
+        let mut column: Vec<u16> = (0..outputs).map(|_| rng.u16(..256)).collect();
+        match rng.u8(..8) {
+            0..3 if !columns.is_empty() => {
+                let (model, ratio) = (rng.choice(&columns).unwrap(), rng.choice(ratios).unwrap());
+                column = model.iter().map(|&factor| field.mul(factor, ratio)).collect();
+            }
+            3 => {
+                column.fill(0);
+                column[rng.usize(..outputs)] = rng.choice(ratios).unwrap();
+            }
+            _ => {
+                let others = (1..outputs).fold(0, |sum, m| sum ^ field.mul(weights[m], column[m]));
+                column[0] = field.div(others ^ rng.u16(1..=3), weights[0]);
+            }
+        }
+        columns.push(column);
+    }
+    (0..outputs).map(|m| columns.iter().map(|column| column[m]).collect()).collect()
+}
+
+#[test]
+fn shortcuts_change_no_result() {
+    for (kernel, field) in kernels().into_iter().flat_map(|k| [(k, Field::Gf8), (k, Field::Gf16)]) {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for round in 0..300 {
+            let weights: Vec<u16> = (0..=round % 6).map(|_| rng.u16(1..=3)).collect();
+            let matrix = structured(&mut rng, field, &weights);
+            let mut case = Case::weighted(kernel, field, matrix, weights, 1100);
+            [32, 64, 256, 700, 1100].into_iter().for_each(|len| case.check(round, 1, len));
         }
     }
 }

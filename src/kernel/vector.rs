@@ -18,20 +18,42 @@ pub(super) trait Vector: Copy {
     type Bytes: Pod;
     /// A register made ready for multiplying by several factors.
     type Operand: Copy;
-    /// A factor in memory: a whole number of `u64`.
+    /// A factor of GF(2^8) in memory: a whole number of `u64`.
     type Table: Pod;
+    /// The same with registers of half the size, for rows that fill just those; or else itself.
+    type Half: Vector<Table = Self::Table>;
 
     /// Runs `work` with the instruction set enabled, in a function of its own.
-    fn enable(self, work: impl pulp::NullaryFnOnce<Output = ()>);
+    fn enable<R>(self, work: impl pulp::NullaryFnOnce<Output = R>) -> R;
+    fn half(self) -> Self::Half;
 
-    fn table(factor: u8) -> Self::Table;
+    /// Of every factor.
+    fn tables() -> &'static Tables<Self::Table>;
     fn operand(self, bytes: Self::Bytes) -> Self::Operand;
-    fn mul(self, table: &Self::Table, operand: Self::Operand) -> Self::Bytes;
+    fn mul(self, table: &Self::Table, operand: &Self::Operand) -> Self::Bytes;
     fn xor(self, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes;
 
-    /// The even and the odd bytes of two registers, in any order that `zip` undoes.
-    fn unzip(self, pair: [Self::Bytes; 2]) -> [Self::Bytes; 2];
-    fn zip(self, pair: [Self::Bytes; 2]) -> [Self::Bytes; 2];
+    /// Moves each byte at an even address to the next, and leaves a zero.
+    fn move_to_odd(self, bytes: Self::Bytes) -> Self::Bytes;
+    /// Moves each byte at an odd address to the one before, and leaves a zero.
+    fn move_to_even(self, bytes: Self::Bytes) -> Self::Bytes;
+
+    /// Adds two values to a running `sum`.
+    #[inline(always)]
+    fn add_two(self, sum: Self::Bytes, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes {
+        self.xor(self.xor(sum, a), b)
+    }
+
+    /// Adds a product to a running `sum`.
+    #[inline(always)]
+    fn add_product(
+        self,
+        sum: Self::Bytes,
+        table: &Self::Table,
+        operand: &Self::Operand,
+    ) -> Self::Bytes {
+        self.xor(sum, self.mul(table, operand))
+    }
 
     /// Loads fewer bytes than a register holds.
     #[inline(always)]
@@ -55,9 +77,15 @@ pub(super) trait Vector: Copy {
     fn fence(self) {}
 
     /// Hints that `address`, which need not be valid, will soon be read.
-    /// It should go to the second-level cache: page-aligned rows overflow the sets of the first.
     #[inline(always)]
-    fn prefetch(self, _address: *const u8) {}
+    fn prefetch(self, _address: *const u8, _into: Cache) {}
+}
+
+/// A level of the core's own caches.
+#[derive(Clone, Copy)]
+pub(super) enum Cache {
+    First,
+    Second,
 }
 
 /// Work that is generic over the instruction set. `UNROLL` registers of each row are in flight.
@@ -66,12 +94,22 @@ pub(super) trait Task {
     fn run<V: Vector, const UNROLL: usize>(self, vector: V) -> Self::Output;
 }
 
+/// A table for each factor, aligned so that they can also be read as words.
+#[repr(align(64))]
+pub(super) struct Tables<T>(pub [T; 256]);
+
 /// A factor's products with every low and every high nibble, for a byte shuffle to look up.
 pub(super) type Nibbles = [[u8; 16]; 2];
 
-pub(super) fn nibbles(factor: u8) -> Nibbles {
-    [0, 4].map(|shift| std::array::from_fn(|nibble| mul_bytes(factor, (nibble as u8) << shift)))
-}
+pub(super) static NIBBLES: Tables<Nibbles> = {
+    let (mut tables, mut at) = ([[[0; 16]; 2]; 256], 0);
+    while at < 256 * 32 {
+        let (factor, half, nibble) = (at / 32, at / 16 % 2, at % 16);
+        tables[factor][half][nibble] = mul_bytes(factor as u8, (nibble << (4 * half)) as u8);
+        at += 1;
+    }
+    Tables(tables)
+};
 
 #[inline(always)]
 pub(super) fn load_padded<B: Pod>(from: &[u8]) -> B {

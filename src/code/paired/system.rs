@@ -180,10 +180,15 @@ impl<'a> Emitter<'a> {
         let needed: Vec<usize> = (0..unknown.len()).filter(is_needed).collect();
         let targets: Vec<Row> =
             needed.iter().map(|&number| self.row(base, self.block.gathered(at, number))).collect();
-        steps.dot(&targets, &sources, |target, source| {
+        let factor = |target: usize, source: usize| {
             let Term { weight, column } = terms[source];
             self.field.mul(weight, self.columns[at][needed[target]][column])
-        });
+        };
+        let weight = |target: usize| {
+            let Operand { mixer, digit, .. } = &unknown[needed[target]];
+            mixer[digit.of(row)][digit.of(row)]
+        };
+        steps.dot_with_check(&targets, &sources, factor, weight);
     }
 
     fn row(&self, base: usize, slot: Slot) -> Row {

@@ -30,6 +30,8 @@ pub(super) struct Equations {
     columns: Vec<Column>,
     /// Column after column.
     entries: Vec<Element>,
+    /// Of each column, in check 0.
+    weights: Vec<Element>,
     /// The column that each equation is solved for.
     pivots: Vec<Option<usize>>,
     /// Filled only once a column may come twice.
@@ -57,6 +59,7 @@ impl Equations {
             poles,
             columns: Vec::with_capacity(width),
             entries: Vec::with_capacity(width * checks),
+            weights: Vec::with_capacity(width),
             pivots: vec![None; checks],
             positions: FxHashMap::default(),
         }
@@ -68,6 +71,11 @@ impl Equations {
 
     pub fn entry(&self, equation: usize, column: usize) -> Element {
         self.entries[column * self.poles.len() + equation]
+    }
+
+    /// The weight in check 0 of what an equation is solved for.
+    pub fn weight(&self, equation: usize) -> Element {
+        self.pivots[equation].map_or(0, |column| self.weights[column])
     }
 
     fn evaluate(field: Field, poles: &[Pole], at: Locator) -> impl Iterator<Item = Element> {
@@ -82,6 +90,7 @@ impl Equations {
     /// Appends a new column. All such come before the first `add`.
     pub fn push(&mut self, column: Column, locator: Locator) {
         self.columns.push(column);
+        self.weights.push(locator.weight);
         self.entries.extend(Self::evaluate(self.field, &self.poles, locator));
     }
 
@@ -94,9 +103,11 @@ impl Equations {
         for (column, factor) in sum {
             let at = *self.positions.entry(column).or_insert_with(|| {
                 self.columns.push(column);
+                self.weights.push(0);
                 self.entries.resize(self.columns.len() * term.len(), 0);
                 self.columns.len() - 1
             });
+            self.weights[at] ^= self.field.mul(factor, locator.weight);
             for (entry, &x) in self.entries[at * term.len()..].iter_mut().zip(&term) {
                 *entry ^= self.field.mul(factor, x);
             }

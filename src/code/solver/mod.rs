@@ -182,7 +182,7 @@ impl<'a> Solver<'a> {
             let factor = |at: usize| equations.entry(equation, at);
             let value = known.iter().any(|&at| factor(at) != 0).then(|| {
                 factors.extend(known.iter().map(|&at| factor(at)));
-                self.recipe.value(Home::Temporary)
+                self.recipe.solution(equations.weight(equation))
             });
             targets.extend(value);
             results.push((variable, Tie::new(value, free.iter().map(|&(at, v)| (v, factor(at))))));

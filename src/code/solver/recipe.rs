@@ -26,6 +26,8 @@ struct Step {
 #[derive(Default)]
 pub(crate) struct Recipe {
     homes: Vec<Home>,
+    /// Of each value, in check 0 of the row that found it.
+    weights: Vec<Element>,
     steps: Vec<Step>,
     factors: usize,
 }
@@ -33,7 +35,15 @@ pub(crate) struct Recipe {
 impl Recipe {
     pub(super) fn value(&mut self, home: Home) -> Value {
         self.homes.push(home);
+        self.weights.push(1);
         self.homes.len() as Value - 1
+    }
+
+    /// A temporary value that has `weight` in check 0 of the row that finds it.
+    pub(super) fn solution(&mut self, weight: Element) -> Value {
+        let value = self.value(Home::Temporary);
+        self.weights[value as usize] = weight;
+        value
     }
 
     pub(super) fn step(&mut self, targets: Vec<Value>, sources: Vec<Value>, factors: Vec<Element>) {
@@ -134,7 +144,9 @@ impl Recipe {
             let used: Vec<usize> = step.used().collect();
             let source = |&at: &usize| rows[step.sources[at] as usize].expect("steps are in order");
             let sources: Vec<Row> = used.iter().map(source).collect();
-            steps.dot(&targets, &sources, |target, source| step.factor(target, used[source]));
+            let factor = |target: usize, source: usize| step.factor(target, used[source]);
+            let weight = |target: usize| self.weights[step.targets[target] as usize];
+            steps.dot_with_check(&targets, &sources, factor, weight);
             for (&at, row) in used.iter().zip(sources) {
                 let value = step.sources[at] as usize;
                 if self.homes[value] == Home::Temporary && last_use[value] == number {

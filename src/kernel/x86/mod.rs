@@ -2,10 +2,12 @@
 
 mod width;
 
+use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1};
+
 use pulp::NullaryFnOnce;
 use width::{Affine, Avx2, Avx512, Gfni256, Gfni512, Sse, Width};
 
-use super::vector::{Nibbles, Task, Vector, nibbles};
+use super::vector::{Cache, NIBBLES, Nibbles, Tables, Task, Vector};
 use crate::field::mul_bytes;
 
 #[derive(Clone, Copy)]
@@ -36,8 +38,8 @@ impl Backend {
             Self::Ssse3(token) => task.run::<_, 2>(Shuffled(token)),
             Self::Avx2(token) => task.run::<_, 2>(Shuffled(token)),
             Self::Avx512(token) => task.run::<_, 4>(Shuffled(token)),
-            Self::Gfni256(token) => task.run::<_, 2>(Gfni(token)),
-            Self::Gfni512(token) => task.run::<_, 4>(Gfni(token)),
+            Self::Gfni256(token) => task.run::<_, 2>(Gfni::<_, false>(token)),
+            Self::Gfni512(token) => task.run::<_, 4>(Gfni::<_, true>(token)),
         }
     }
 }
@@ -51,16 +53,18 @@ macro_rules! width_methods {
         }
 
         #[inline(always)]
-        fn unzip(self, [a, b]: [Self::Bytes; 2]) -> [Self::Bytes; 2] {
-            const EVEN_THEN_ODD: [u8; 16] = [0, 2, 4, 6, 8, 10, 12, 14, 1, 3, 5, 7, 9, 11, 13, 15];
-            let width = self.width();
-            let order = width.repeat(EVEN_THEN_ODD);
-            width.zip_words(width.shuffle(a, order), width.shuffle(b, order))
+        fn add_two(self, sum: Self::Bytes, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes {
+            self.width().add_two(sum, a, b)
         }
 
         #[inline(always)]
-        fn zip(self, [even, odd]: [Self::Bytes; 2]) -> [Self::Bytes; 2] {
-            self.width().zip_bytes(even, odd)
+        fn move_to_odd(self, bytes: Self::Bytes) -> Self::Bytes {
+            self.width().shift_left_8(bytes)
+        }
+
+        #[inline(always)]
+        fn move_to_even(self, bytes: Self::Bytes) -> Self::Bytes {
+            self.width().shift_right_8(bytes)
         }
 
         #[inline(always)]
@@ -84,8 +88,11 @@ macro_rules! width_methods {
         }
 
         #[inline(always)]
-        fn prefetch(self, address: *const u8) {
-            self.width().sse()._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+        fn prefetch(self, address: *const u8, into: Cache) {
+            match into {
+                Cache::First => self.width().sse()._mm_prefetch::<_MM_HINT_T0>(address.cast()),
+                Cache::Second => self.width().sse()._mm_prefetch::<_MM_HINT_T1>(address.cast()),
+            }
         }
     };
 }
@@ -106,13 +113,18 @@ impl<W: Width> Vector for Shuffled<W> {
     type Bytes = W::Bytes;
     type Operand = [W::Bytes; 2];
     type Table = Nibbles;
+    type Half = Shuffled<W::Half>;
 
-    fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
-        self.0.enable(work);
+    fn enable<R>(self, work: impl NullaryFnOnce<Output = R>) -> R {
+        self.0.enable(work)
     }
 
-    fn table(factor: u8) -> Nibbles {
-        nibbles(factor)
+    fn half(self) -> Self::Half {
+        Shuffled(self.0.half())
+    }
+
+    fn tables() -> &'static Tables<Nibbles> {
+        &NIBBLES
     }
 
     #[inline(always)]
@@ -122,43 +134,62 @@ impl<W: Width> Vector for Shuffled<W> {
     }
 
     #[inline(always)]
-    fn mul(self, table: &Nibbles, [low, high]: [W::Bytes; 2]) -> W::Bytes {
+    fn mul(self, table: &Nibbles, &[low, high]: &[W::Bytes; 2]) -> W::Bytes {
         let low = self.0.shuffle(self.0.repeat(table[0]), low);
         self.0.xor(low, self.0.shuffle(self.0.repeat(table[1]), high))
+    }
+
+    #[inline(always)]
+    fn add_product(self, sum: W::Bytes, table: &Nibbles, &[low, high]: &[W::Bytes; 2]) -> W::Bytes {
+        let low = self.0.shuffle(self.0.repeat(table[0]), low);
+        self.0.add_two(sum, low, self.0.shuffle(self.0.repeat(table[1]), high))
     }
 
     width_methods!();
 }
 
-/// Multiplies by an 8 × 8 bit matrix, since GFNI's own multiplication has another modulus.
-#[derive(Clone, Copy)]
-struct Gfni<A>(A);
+/// Bit j of byte 7 − i is bit i of the factor times 2^j.
+static MATRICES: Tables<u64> = {
+    let (mut matrices, mut at) = ([0; 256], 0);
+    while at < 256 * 64 {
+        let (factor, i, j) = (at / 64, at / 8 % 8, at % 8);
+        let bit = (mul_bytes(factor as u8, 1 << j) >> i) & 1;
+        matrices[factor] |= (bit as u64) << (8 * (7 - i) + j);
+        at += 1;
+    }
+    Tables(matrices)
+};
 
-impl<A: Affine> Gfni<A> {
+/// Multiplies by an 8 × 8 bit matrix, since GFNI's own multiplication has another modulus. Under
+/// `AVX512`, the half-size registers also have its three-way XOR.
+#[derive(Clone, Copy)]
+struct Gfni<A, const AVX512: bool>(A);
+
+impl<A: Affine, const AVX512: bool> Gfni<A, AVX512> {
     #[inline(always)]
     fn width(self) -> A::Width {
         self.0.width()
     }
 }
 
-impl<A: Affine> Vector for Gfni<A> {
+impl<A: Affine, const AVX512: bool> Vector for Gfni<A, AVX512> {
     const NAME: &'static str = A::NAME;
-    const TWO_SOURCES: bool = size_of::<Self::Bytes>() == 64;
+    const TWO_SOURCES: bool = AVX512;
     type Bytes = <A::Width as Width>::Bytes;
     type Operand = Self::Bytes;
     type Table = u64;
+    type Half = Gfni<Gfni256, AVX512>;
 
-    fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
-        self.0.enable(work);
+    fn enable<R>(self, work: impl NullaryFnOnce<Output = R>) -> R {
+        self.0.enable(work)
     }
 
-    /// Bit j of byte 7 − i is bit i of `factor` · 2^j.
-    fn table(factor: u8) -> u64 {
-        const LOW_BITS: u64 = 0x0101_0101_0101_0101;
-        // One product fills one bit of every byte: multiplying lays eight shifted copies of it out.
-        let spread =
-            |product: u8| (u64::from(product).wrapping_mul(0x8040_2010_0804_0201) >> 7) & LOW_BITS;
-        (0..8).fold(0, |matrix, j| matrix | spread(mul_bytes(factor, 1 << j)) << j)
+    fn half(self) -> Self::Half {
+        Gfni(self.0.half())
+    }
+
+    fn tables() -> &'static Tables<u64> {
+        &MATRICES
     }
 
     #[inline(always)]
@@ -167,7 +198,7 @@ impl<A: Affine> Vector for Gfni<A> {
     }
 
     #[inline(always)]
-    fn mul(self, &matrix: &u64, operand: Self::Bytes) -> Self::Bytes {
+    fn mul(self, &matrix: &u64, &operand: &Self::Bytes) -> Self::Bytes {
         self.0.affine(operand, matrix)
     }
 

@@ -1,7 +1,7 @@
 //! The x86-64 instructions, by register width.
 //!
-//! `unsafe` is here for what `pulp` has no safe method for: GFNI, masked moves and streaming
-//! stores.
+//! `unsafe` is here for what `pulp` has no safe method for: GFNI, masked moves, streaming
+//! stores and one line of assembly.
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::{
@@ -18,26 +18,37 @@ use crate::kernel::vector::{load_padded, store_prefix};
 pulp::simd_type! {
     pub(in crate::kernel) struct Sse { sse: "sse", sse2: "sse2", ssse3: "ssse3" }
     pub(in crate::kernel) struct Avx2 { sse: "sse", avx: "avx", avx2: "avx2" }
-    pub(in crate::kernel) struct Avx512 { sse: "sse", f: "avx512f", bw: "avx512bw" }
+    pub(in crate::kernel) struct Avx512 {
+        sse: "sse", avx: "avx", avx2: "avx2", f: "avx512f", bw: "avx512bw", vl: "avx512vl"
+    }
     pub(in crate::kernel) struct Gfni256 { sse: "sse", avx: "avx", avx2: "avx2", gfni: "gfni" }
-    pub(in crate::kernel) struct Gfni512 { sse: "sse", f: "avx512f", bw: "avx512bw", gfni: "gfni" }
+    pub(in crate::kernel) struct Gfni512 {
+        sse: "sse", avx: "avx", avx2: "avx2", f: "avx512f", bw: "avx512bw", vl: "avx512vl", gfni: "gfni"
+    }
 }
 
-/// Byte operations at one register width. Shuffles and zips stay within 16-byte lanes.
+/// Byte operations at one register width. Shuffles stay within 16-byte lanes, and shifts within 16 bits.
 pub(super) trait Width: Copy {
     const NAME: &'static str;
     type Bytes: Pod;
+    type Half: Width;
 
-    fn enable(self, work: impl NullaryFnOnce<Output = ()>);
+    fn enable<R>(self, work: impl NullaryFnOnce<Output = R>) -> R;
+    fn half(self) -> Self::Half;
     fn sse(self) -> x86::Sse;
     fn repeat(self, lane: [u8; 16]) -> Self::Bytes;
     fn xor(self, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes;
     fn and(self, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes;
     fn shift_right_4(self, a: Self::Bytes) -> Self::Bytes;
+    fn shift_right_8(self, a: Self::Bytes) -> Self::Bytes;
+    fn shift_left_8(self, a: Self::Bytes) -> Self::Bytes;
     fn shuffle(self, table: Self::Bytes, indices: Self::Bytes) -> Self::Bytes;
-    fn zip_bytes(self, a: Self::Bytes, b: Self::Bytes) -> [Self::Bytes; 2];
-    fn zip_words(self, a: Self::Bytes, b: Self::Bytes) -> [Self::Bytes; 2];
     fn store_uncached(self, to: &mut Self::Bytes, bytes: Self::Bytes);
+
+    #[inline(always)]
+    fn add_two(self, sum: Self::Bytes, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes {
+        self.xor(self.xor(sum, a), b)
+    }
 
     #[inline(always)]
     fn load_short(self, from: &[u8]) -> Self::Bytes {
@@ -53,21 +64,26 @@ pub(super) trait Width: Copy {
 /// Implements [`Width`] from the names of its intrinsics.
 macro_rules! width {
     ($token:ident, $name:literal, $bytes:ty {
+        half: $half:ident |$whole:ident| $halve:expr,
         repeat: |$this:ident, $lane:ident| $repeat:expr,
         logic: $logic:ident.[$xor:ident, $and:ident],
-        shift: $shifts:ident.$shift:ident,
+        shifts: $shifts:ident.[$left:ident, $right:ident],
         shuffle: $shuffles:ident.$shuffle:ident,
-        bytes: $byte_zips:ident.[$low8:ident, $high8:ident],
-        words: $word_zips:ident.[$low64:ident, $high64:ident],
         stream: $streams:ident.$stream:ident,
         $($more:item)*
     }) => {
         impl Width for $token {
             const NAME: &'static str = $name;
             type Bytes = $bytes;
+            type Half = $half;
 
-            fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
-                self.vectorize(work);
+            fn enable<R>(self, work: impl NullaryFnOnce<Output = R>) -> R {
+                self.vectorize(work)
+            }
+
+            fn half(self) -> $half {
+                let $whole = self;
+                $halve
             }
 
             #[inline(always)]
@@ -93,7 +109,7 @@ macro_rules! width {
 
             #[inline(always)]
             fn shift_right_4(self, a: $bytes) -> $bytes {
-                self.$shifts.$shift::<4>(a)
+                self.$shifts.$right::<4>(a)
             }
 
             #[inline(always)]
@@ -102,13 +118,13 @@ macro_rules! width {
             }
 
             #[inline(always)]
-            fn zip_bytes(self, a: $bytes, b: $bytes) -> [$bytes; 2] {
-                [self.$byte_zips.$low8(a, b), self.$byte_zips.$high8(a, b)]
+            fn shift_right_8(self, a: $bytes) -> $bytes {
+                self.$shifts.$right::<8>(a)
             }
 
             #[inline(always)]
-            fn zip_words(self, a: $bytes, b: $bytes) -> [$bytes; 2] {
-                [self.$word_zips.$low64(a, b), self.$word_zips.$high64(a, b)]
+            fn shift_left_8(self, a: $bytes) -> $bytes {
+                self.$shifts.$left::<8>(a)
             }
 
             #[inline(always)]
@@ -123,33 +139,36 @@ macro_rules! width {
 }
 
 width!(Sse, "ssse3", __m128i {
+    half: Sse |this| this,
     repeat: |_this, lane| lane,
     logic: sse2.[_mm_xor_si128, _mm_and_si128],
-    shift: sse2._mm_srli_epi16,
+    shifts: sse2.[_mm_slli_epi16, _mm_srli_epi16],
     shuffle: ssse3._mm_shuffle_epi8,
-    bytes: sse2.[_mm_unpacklo_epi8, _mm_unpackhi_epi8],
-    words: sse2.[_mm_unpacklo_epi64, _mm_unpackhi_epi64],
     stream: sse2._mm_stream_si128,
 });
 
 width!(Avx2, "avx2", __m256i {
+    half: Avx2 |this| this,
     repeat: |this, lane| this.avx2._mm256_broadcastsi128_si256(lane),
     logic: avx2.[_mm256_xor_si256, _mm256_and_si256],
-    shift: avx2._mm256_srli_epi16,
+    shifts: avx2.[_mm256_slli_epi16, _mm256_srli_epi16],
     shuffle: avx2._mm256_shuffle_epi8,
-    bytes: avx2.[_mm256_unpacklo_epi8, _mm256_unpackhi_epi8],
-    words: avx2.[_mm256_unpacklo_epi64, _mm256_unpackhi_epi64],
     stream: avx._mm256_stream_si256,
 });
 
 width!(Avx512, "avx512", __m512i {
+    half: Avx2 |this| Avx2 { sse: this.sse, avx: this.avx, avx2: this.avx2 },
     repeat: |this, lane| this.f._mm512_broadcast_i32x4(lane),
     logic: f.[_mm512_xor_si512, _mm512_and_si512],
-    shift: bw._mm512_srli_epi16,
+    shifts: bw.[_mm512_slli_epi16, _mm512_srli_epi16],
     shuffle: bw._mm512_shuffle_epi8,
-    bytes: bw.[_mm512_unpacklo_epi8, _mm512_unpackhi_epi8],
-    words: f.[_mm512_unpacklo_epi64, _mm512_unpackhi_epi64],
     stream: f._mm512_stream_si512,
+
+    #[inline(always)]
+    fn add_two(self, sum: __m512i, a: __m512i, b: __m512i) -> __m512i {
+        // SAFETY: the token proves AVX-512F.
+        unsafe { xor_in_place(sum, a, b) }
+    }
 
     #[inline(always)]
     fn load_short(self, from: &[u8]) -> __m512i {
@@ -165,6 +184,24 @@ width!(Avx512, "avx512", __m512i {
     }
 });
 
+/// A three-way XOR that keeps `sum` in its register. Left to itself, the compiler overwrites another
+/// operand, and then copies every sum back in each round of a loop that has a branch.
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn xor_in_place(mut sum: __m512i, a: __m512i, b: __m512i) -> __m512i {
+    // SAFETY: the instruction touches only these registers.
+    unsafe {
+        std::arch::asm!(
+            "vpternlogq {}, {}, {}, 0x96",
+            inout(zmm_reg) sum,
+            in(zmm_reg) a,
+            in(zmm_reg) b,
+            options(pure, nomem, nostack, preserves_flags),
+        );
+    }
+    sum
+}
+
 #[inline(always)]
 fn short_mask(bytes: &[u8]) -> u64 {
     (1 << (bytes.len() % 64)) - 1
@@ -175,7 +212,8 @@ pub(super) trait Affine: Copy {
     const NAME: &'static str;
     type Width: Width;
 
-    fn enable(self, work: impl NullaryFnOnce<Output = ()>);
+    fn enable<R>(self, work: impl NullaryFnOnce<Output = R>) -> R;
+    fn half(self) -> Gfni256;
     fn width(self) -> Self::Width;
     fn affine(self, bytes: Register<Self>, matrix: u64) -> Register<Self>;
 }
@@ -186,8 +224,12 @@ impl Affine for Gfni256 {
     const NAME: &'static str = "gfni256";
     type Width = Avx2;
 
-    fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
-        self.vectorize(work);
+    fn enable<R>(self, work: impl NullaryFnOnce<Output = R>) -> R {
+        self.vectorize(work)
+    }
+
+    fn half(self) -> Self {
+        self
     }
 
     #[inline(always)]
@@ -207,13 +249,18 @@ impl Affine for Gfni512 {
     const NAME: &'static str = "gfni512";
     type Width = Avx512;
 
-    fn enable(self, work: impl NullaryFnOnce<Output = ()>) {
-        self.vectorize(work);
+    fn enable<R>(self, work: impl NullaryFnOnce<Output = R>) -> R {
+        self.vectorize(work)
+    }
+
+    fn half(self) -> Gfni256 {
+        Gfni256 { sse: self.sse, avx: self.avx, avx2: self.avx2, gfni: self.gfni }
     }
 
     #[inline(always)]
     fn width(self) -> Avx512 {
-        Avx512 { sse: self.sse, f: self.f, bw: self.bw }
+        let Self { sse, avx, avx2, f, bw, vl, .. } = self;
+        Avx512 { sse, avx, avx2, f, bw, vl }
     }
 
     #[inline(always)]
