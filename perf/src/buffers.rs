@@ -1,28 +1,16 @@
 //! The memory that all sides of a comparison share.
 
-use serde::Serialize;
-
 const PAGE: usize = 4096;
 const STAGGER: usize = 320;
 
-/// Where the buffers start. Mapped files start on a page, where all streams fight for the same
-/// cache sets, so both ways are measured.
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Alignment {
+/// Where the buffers start.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Placement {
+    /// On a page, as mapped files do, where all streams fight for the same cache sets.
     Page,
     Staggered,
-}
-
-impl Alignment {
-    pub const ALL: [Self; 2] = [Self::Page, Self::Staggered];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Page => "page",
-            Self::Staggered => "staggered",
-        }
-    }
+    /// Each in a `Vec` of its own, which rarely starts on a cache line.
+    Heap,
 }
 
 /// Buffers of one shard's length each. A message occupies the start of one.
@@ -42,9 +30,12 @@ impl Buffers<'_> {
     }
 }
 
-/// One allocation for the whole run, so that no measurement pays for page faults.
+/// Memory that has been touched, so that no measurement pays for page faults.
 #[derive(Default)]
-pub struct Arena(Vec<u8>);
+pub struct Arena {
+    block: Vec<u8>,
+    vectors: Vec<Vec<u8>>,
+}
 
 impl Arena {
     /// Lays out buffers of `len` bytes, and copies `inputs` to the start of the first ones.
@@ -53,25 +44,32 @@ impl Arena {
         inputs: &[Vec<u8>],
         outputs: usize,
         len: usize,
-        alignment: Alignment,
+        placement: Placement,
     ) -> Buffers<'_> {
-        // The spare page keeps the stride off a power of two, as separate allocations would.
-        let stride = len.next_multiple_of(PAGE)
-            + match alignment {
-                Alignment::Page => PAGE,
-                Alignment::Staggered => PAGE + STAGGER,
-            };
         let count = inputs.len() + outputs;
-        if self.0.len() < count * stride + PAGE {
-            self.0.resize(count * stride + PAGE, 0x5a);
-        }
-        let start = self.0.as_ptr().align_offset(PAGE);
-        let mut slots = self.0[start..].chunks_exact_mut(stride).map(|slot| &mut slot[..len]);
-        let mut loaded: Vec<&mut [u8]> = slots.by_ref().take(inputs.len()).collect();
-        for (slot, input) in loaded.iter_mut().zip(inputs) {
+        let mut slots: Vec<&mut [u8]> = match placement {
+            Placement::Page => self.spaced(count, len, 0),
+            Placement::Staggered => self.spaced(count, len, STAGGER),
+            Placement::Heap => {
+                self.vectors = vec![vec![0x5a; len]; count];
+                self.vectors.iter_mut().map(|vector| &mut vector[..]).collect()
+            }
+        };
+        for (slot, input) in slots.iter_mut().zip(inputs) {
             slot[..input.len()].copy_from_slice(input);
         }
-        Buffers { inputs: loaded, outputs: slots.take(outputs).collect() }
+        Buffers { outputs: slots.split_off(inputs.len()), inputs: slots }
+    }
+
+    fn spaced(&mut self, count: usize, len: usize, stagger: usize) -> Vec<&mut [u8]> {
+        // The spare page keeps the stride off a power of two, as separate allocations would.
+        let stride = len.next_multiple_of(PAGE) + PAGE + stagger;
+        if self.block.len() < count * stride + PAGE {
+            self.block.resize(count * stride + PAGE, 0x5a);
+        }
+        let start = self.block.as_ptr().align_offset(PAGE);
+        let slots = self.block[start..].chunks_exact_mut(stride).take(count);
+        slots.map(|slot| &mut slot[..len]).collect()
     }
 }
 

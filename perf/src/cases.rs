@@ -1,10 +1,10 @@
-//! What is measured, at which shapes and sizes, and the targets.
+//! What is measured, at which shapes and sizes, and the ratios that it should reach.
 
 use std::fmt;
 
 use mscr::{Code, CodeBuilder, Family, Field, Kernel};
-use serde::{Serialize, Serializer};
 
+use crate::buffers::Placement;
 use crate::sides::Peer;
 
 /// Data and parity shards.
@@ -16,93 +16,67 @@ pub struct Shape {
 
 impl fmt::Display for Shape {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{}+{}", self.k, self.m))
+        write!(f, "{}+{}", self.k, self.m)
     }
 }
 
-impl Serialize for Shape {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
+pub const USUAL: Shape = Shape { k: 10, m: 4 };
 
-/// The shape that the targets are set for.
-pub const HEADLINE: Shape = Shape { k: 10, m: 4 };
-
-pub const SHAPES: &[Shape] = &[
-    Shape { k: 4, m: 2 },
-    Shape { k: 6, m: 3 },
-    Shape { k: 8, m: 4 },
-    HEADLINE,
-    Shape { k: 16, m: 4 },
-    Shape { k: 17, m: 3 },
-];
-
-/// A nominal shard size.
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum, Serialize)]
+/// The length of a shard. The command's default stripe at 10+4 has shards of 512 KiB.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Size {
-    #[value(name = "32KiB", alias = "32k")]
-    #[serde(rename = "32KiB")]
+    #[value(name = "4KiB")]
+    Page,
+    #[value(name = "64KiB")]
     Small,
-    #[value(name = "1MiB", alias = "1m")]
-    #[serde(rename = "1MiB")]
+    #[value(name = "512KiB")]
     Medium,
-    #[value(name = "16MiB", alias = "16m")]
-    #[serde(rename = "16MiB")]
+    #[value(name = "16MiB")]
     Large,
 }
 
 impl Size {
-    pub const ALL: &[Self] = &[Self::Small, Self::Medium, Self::Large];
+    pub const ALL: [Self; 4] = [Self::Page, Self::Small, Self::Medium, Self::Large];
 
     pub fn name(self) -> &'static str {
-        ["32 KiB", "1 MiB", "16 MiB"][self as usize]
+        ["4 KiB", "64 KiB", "512 KiB", "16 MiB"][self as usize]
     }
 
-    /// The nearest multiple of `pieces`, with pieces of whole cache lines if that is within half
-    /// of the nominal size. `None` if even the narrowest pieces are too large.
-    pub fn fit(self, pieces: usize) -> Option<usize> {
-        let nominal: usize = [32 << 10, 1 << 20, 16 << 20][self as usize];
-        if nominal.is_multiple_of(2 * pieces) {
-            return Some(nominal);
-        }
-        [64 * pieces, 2 * pieces]
-            .into_iter()
-            .map(|unit| (nominal + unit / 2) / unit * unit)
-            .find(|len| len.abs_diff(nominal) <= nominal / 2)
+    pub fn bytes(self) -> usize {
+        [4 << 10, 64 << 10, 512 << 10, 16 << 20][self as usize]
     }
 }
 
 /// Which code of mscr a case runs.
 #[derive(Clone, Copy)]
 pub enum Scheme {
-    Rs(Field),
-    /// Two labels per node and one digit per two nodes.
-    Diagonal,
-    /// `diagonal` with the digits that the builder picks.
-    Wide,
-    /// With d = k + s − 1.
-    Paired {
-        s: usize,
-    },
-    /// The paper's code for any two lost and three helpers.
-    Paper,
+    /// As the builder makes it.
+    Plain(Family),
+    /// `coupled` with d = 13 and a digit for each column, which repairs as Clay does.
+    AllDigits,
+    RsGf16,
 }
 
 impl Scheme {
-    /// `None` if the shape has too few parity shards for it.
-    pub fn builder(self, Shape { k, m }: Shape) -> Option<CodeBuilder> {
+    pub fn builder(self, Shape { k, m }: Shape) -> CodeBuilder {
         let code = Code::builder(k, m);
-        Some(match self {
-            Self::Rs(field) => code.family(Family::Rs).field(field),
-            Self::Diagonal => {
-                code.family(Family::Diagonal).max_helpers(k + 1).digits((k + m).div_ceil(2))
+        match self {
+            Self::Plain(family) => code.family(family),
+            Self::AllDigits => {
+                code.family(Family::Coupled).max_helpers(k + 3).digits((k + m).div_ceil(4))
             }
-            Self::Wide => code.family(Family::Diagonal).max_helpers(k + 1),
-            Self::Paired { s } if s > m => return None,
-            Self::Paired { s } => code.family(Family::Paired).max_helpers(k + s - 1),
-            Self::Paper => code.family(Family::Paper).any(2, 3),
-        })
+            Self::RsGf16 => code.family(Family::Rs).field(Field::Gf16),
+        }
+    }
+}
+
+impl fmt::Display for Scheme {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Plain(family) => write!(f, "`{family}`"),
+            Self::AllDigits => f.write_str("`coupled`"),
+            Self::RsGf16 => f.write_str("`rs` in GF(2^16)"),
+        }
     }
 }
 
@@ -110,183 +84,237 @@ impl Scheme {
 #[derive(Clone, Copy)]
 pub enum Job {
     Encode,
-    /// The peer takes the place of mscr.
-    PeerEncode(Peer),
-    /// As many lost as there are parity shards.
+    /// Each data shard in turn is added to the parity.
+    Accumulate,
+    /// Of the first four data shards.
     Decode,
-    NewNode {
-        lost: usize,
-    },
-    /// With two lost.
-    Helper,
+    /// Of the four data shards that are hardest for `paired`.
+    DecodePartners,
+    /// The new node's part.
+    RepairOne,
+    /// Both rounds of one new node.
+    RepairTwo,
+    /// Both messages of one helper.
+    HelpTwo,
+    /// A whole lost shard from a read plan that is kept.
+    Rebuild,
+    /// The same with a new plan each time.
+    PlanAndRebuild,
+}
+
+impl Job {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Encode => "encode",
+            Self::Accumulate => "accumulate",
+            Self::Decode => "decode four",
+            Self::DecodePartners => "decode two pairs of partners",
+            Self::RepairOne => "repair one",
+            Self::RepairTwo => "repair one of two",
+            Self::HelpTwo => "help two",
+            Self::Rebuild => "rebuild by a kept plan",
+            Self::PlanAndRebuild => "plan and rebuild",
+        }
+    }
+
+    /// The losses to average over. The two halves of a stripe take different paths in `paired`.
+    pub fn losses(self, Shape { k, m }: Shape) -> Vec<Vec<usize>> {
+        let half = (k + m).div_ceil(2);
+        match self {
+            Self::Encode | Self::Accumulate => vec![vec![]],
+            Self::Decode => vec![vec![0, 1, 2, 3]],
+            Self::DecodePartners => vec![vec![0, 1, half, half + 1]],
+            Self::RepairOne | Self::Rebuild | Self::PlanAndRebuild => vec![vec![0], vec![half]],
+            Self::RepairTwo | Self::HelpTwo => vec![vec![0, 1]],
+        }
+    }
 }
 
 /// What a case is compared with.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rival {
-    /// ISA-L, or what the job names in its place.
-    Yardstick,
-    FastestGf16,
+    Isal,
+    IsalAvx2,
     Clay,
+    Peer(Peer),
+    /// mscr's own Reed–Solomon encoder.
+    Rs,
+    Memcpy,
 }
 
-/// The section of the report that a case belongs to.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Group {
-    Targets,
-    Clay,
-    Peers,
+impl Rival {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Isal | Self::IsalAvx2 => "ISA-L",
+            Self::Clay => "clay-codes",
+            Self::Peer(peer) => peer.name(),
+            Self::Rs => "`rs` encode",
+            Self::Memcpy => "memcpy",
+        }
+    }
+}
+
+/// A table of the performance page.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Table {
+    Isal,
+    Vec,
+    Avx2,
     Kernels,
-    Other,
+    Reads,
+    Clay,
+    Others,
+    Planning,
+    Threads,
+}
+
+impl Table {
+    pub fn name(self) -> String {
+        clap::ValueEnum::to_possible_value(&self).expect("none is skipped").get_name().into()
+    }
+}
+
+/// What a cell should reach.
+#[derive(Clone, Copy)]
+pub enum Target {
+    None,
+    Ratio(f64),
+    GbPerS(f64),
 }
 
 /// One row of a table.
+#[derive(Clone)]
 pub struct Case {
-    pub name: String,
-    pub what: String,
-    pub group: Group,
+    pub table: Table,
     pub scheme: Scheme,
+    pub shape: Shape,
     pub job: Job,
     pub rival: Rival,
     pub kernel: Option<Kernel>,
-    pub shapes: &'static [Shape],
-    pub sizes: &'static [Size],
-    /// By size.
-    pub targets: [Option<f64>; 3],
+    /// By size. `None` is not measured.
+    pub cells: [Option<Target>; 4],
 }
 
 impl Case {
-    fn new(group: Group, name: &str, scheme: Scheme, job: Job, what: &str) -> Self {
-        Self {
-            name: name.into(),
-            what: what.into(),
-            group,
-            scheme,
-            job,
-            rival: if group == Group::Clay { Rival::Clay } else { Rival::Yardstick },
-            kernel: None,
-            shapes: SHAPES,
-            sizes: Size::ALL,
-            targets: [None; 3],
+    pub fn name(&self) -> String {
+        let mut name = format!("{} {}, {}", self.scheme, self.shape, self.job.name());
+        match (self.table, self.kernel) {
+            (Table::Others, _) => name += &format!(" ÷ {}", self.rival.name()),
+            (Table::Kernels, Some(kernel)) => name += &format!(" on `{kernel}`"),
+            _ => {}
+        }
+        name
+    }
+
+    pub fn placements(&self) -> &'static [Placement] {
+        match self.table {
+            Table::Vec => &[Placement::Heap],
+            _ => &[Placement::Page, Placement::Staggered],
         }
     }
 
-    /// Sets the targets of the largest sizes.
-    fn aim(mut self, targets: &[f64]) -> Self {
-        for (slot, &target) in self.targets.iter_mut().rev().zip(targets.iter().rev()) {
-            *slot = Some(target);
-        }
-        self
-    }
-
-    fn only(self, shapes: &'static [Shape], sizes: &'static [Size]) -> Self {
-        Self { shapes, sizes, ..self }
+    fn shape(self, k: usize, m: usize) -> Self {
+        Self { shape: Shape { k, m }, ..self }
     }
 
     fn against(self, rival: Rival) -> Self {
         Self { rival, ..self }
     }
 
-    /// The ratio that a cell should reach. Only the comparison with Clay sets one for all shapes.
-    pub fn target(&self, shape: Shape, size: Size) -> Option<f64> {
-        self.targets[size as usize].filter(|_| shape == HEADLINE || self.group == Group::Clay)
+    /// A ratio for each size, or `ANY`, or `SKIP`.
+    fn aim(self, ratios: [f64; 4]) -> Self {
+        let target = |ratio: f64| if ratio == ANY { Target::None } else { Target::Ratio(ratio) };
+        Self { cells: ratios.map(|ratio| (ratio != SKIP).then(|| target(ratio))), ..self }
     }
 }
 
-const RS: Scheme = Scheme::Rs(Field::Gf8);
-const PAIRED2: Scheme = Scheme::Paired { s: 2 };
-const PAIRED3: Scheme = Scheme::Paired { s: 3 };
-const REPAIR1: Job = Job::NewNode { lost: 1 };
-const REPAIR2: Job = Job::NewNode { lost: 2 };
+const ANY: f64 = 0.0;
+const SKIP: f64 = -1.0;
+const RS: Scheme = Scheme::Plain(Family::Rs);
+const COUPLED: Scheme = Scheme::Plain(Family::Coupled);
+const PAIRED: Scheme = Scheme::Plain(Family::Paired);
+const DIAGONAL: Scheme = Scheme::Plain(Family::Diagonal);
+
+fn case(table: Table, scheme: Scheme, job: Job) -> Case {
+    let cells = [Some(Target::None); 4];
+    Case { table, scheme, shape: USUAL, job, rival: Rival::Isal, kernel: None, cells }
+}
 
 pub fn all() -> Vec<Case> {
-    [targets(), clay(), peers(), kernels(), others()].into_iter().flatten().collect()
+    let vectors = [RS, COUPLED, PAIRED].map(|scheme| case(Table::Vec, scheme, Job::Encode));
+    [isal(), vectors.into(), kernels(), reads(), clay(), others()].concat()
 }
 
-fn targets() -> Vec<Case> {
-    let case = |name, scheme, job, what| Case::new(Group::Targets, name, scheme, job, what);
+fn isal() -> Vec<Case> {
+    let case = |scheme: Scheme, job: Job| case(Table::Isal, scheme, job);
     vec![
-        case("rs-encode", RS, Job::Encode, "Reed–Solomon").aim(&[1.05, 1.1, 1.2]),
-        case("diagonal-encode", Scheme::Diagonal, Job::Encode, "d = k + 1, ⌈n/2⌉ digits")
-            .aim(&[0.8, 1.0, 1.1]),
-        case("paired2-encode", PAIRED2, Job::Encode, "d = k + 1, the default code")
-            .aim(&[0.55, 0.75, 0.8]),
-        case("paired3-encode", PAIRED3, Job::Encode, "d = k + 2").aim(&[0.4, 0.5]),
-        case(
-            "paired2-decode",
-            PAIRED2,
-            Job::Decode,
-            "m lost; the worse of no pair and whole pairs",
-        )
-        .aim(&[0.4, 0.55, 0.6]),
-        case("paired2-repair1", PAIRED2, REPAIR1, "the new node, against ISA-L rebuilding one")
-            .aim(&[0.4, 0.6, 0.8]),
-        case(
-            "paired2-repair2",
-            PAIRED2,
-            REPAIR2,
-            "two lost: one new node, both rounds, against ISA-L rebuilding one",
-        )
-        .aim(&[0.35, 0.5, 0.7]),
-        case(
-            "paired2-helper",
-            PAIRED2,
-            Job::Helper,
-            "two lost: both messages, against memcpy of the shard",
-        )
-        .aim(&[0.5, 0.6]),
-        case(
-            "gf16-encode",
-            Scheme::Rs(Field::Gf16),
-            Job::Encode,
-            "`rs` in GF(2^16), against the fastest GF(2^16) peer",
-        )
-        .against(Rival::FastestGf16)
-        .aim(&[1.0, 1.3, 1.5]),
+        case(RS, Job::Encode).aim([1.0, 1.2, 1.15, 1.2]),
+        case(COUPLED, Job::Encode).aim([0.6, 0.9, 0.9, 0.9]),
+        case(COUPLED, Job::Encode).shape(16, 4).aim([0.6, 0.9, 0.9, 0.9]),
+        case(COUPLED, Job::Decode).aim([0.4, 0.6, 0.65, 0.7]),
+        case(COUPLED, Job::RepairOne).aim([0.7, 1.2, 1.5, 1.7]),
+        case(PAIRED, Job::Encode).aim([0.35, 0.75, 0.85, 0.85]),
+        case(PAIRED, Job::Encode).shape(16, 4).aim([ANY, 0.5, 0.8, 0.85]),
+        case(PAIRED, Job::Decode).aim([0.3, 0.7, 0.8, 0.85]),
+        case(PAIRED, Job::DecodePartners),
+        case(PAIRED, Job::RepairOne).aim([0.3, 0.9, 1.2, 1.3]),
+        case(PAIRED, Job::RepairTwo),
     ]
-}
-
-fn clay() -> Vec<Case> {
-    let case = |name, scheme, job, what| Case::new(Group::Clay, name, scheme, job, what);
-    vec![
-        case("paired2-encode-vs-clay", PAIRED2, Job::Encode, "d = k + 1").aim(&[3.0; 3]),
-        case("paired3-encode-vs-clay", PAIRED3, Job::Encode, "d = k + 2").aim(&[1.0; 3]),
-        case("paired2-decode-vs-clay", PAIRED2, Job::Decode, "m lost").aim(&[1.0; 3]),
-        case("paired2-repair1-vs-clay", PAIRED2, REPAIR1, "the new node").aim(&[1.0; 3]),
-    ]
-}
-
-fn peers() -> Vec<Case> {
-    let case = |peer: Peer| {
-        Case::new(Group::Peers, peer.name(), RS, Job::PeerEncode(peer), peer.description())
-    };
-    Peer::ALL.map(case).into()
 }
 
 fn kernels() -> Vec<Case> {
     let mut cases = Vec::new();
     for kernel in Kernel::available() {
-        for (code, scheme) in [("rs", RS), ("paired2", PAIRED2)] {
-            let name = format!("{code}-encode-{}", kernel.name());
-            let case = Case::new(Group::Kernels, &name, scheme, Job::Encode, "one back end");
-            cases.push(Case { kernel: Some(kernel), ..case.only(&[HEADLINE], &[Size::Medium]) });
+        let on = |table: Table, scheme: Scheme| Case {
+            kernel: Some(kernel),
+            ..case(table, scheme, Job::Encode)
+        };
+        if kernel.name() == "avx2" {
+            cases.extend([(RS, ANY), (COUPLED, 1.0), (PAIRED, 0.7)].map(|(scheme, ratio)| {
+                on(Table::Avx2, scheme).against(Rival::IsalAvx2).aim([SKIP, ratio, ratio, SKIP])
+            }));
+        } else if Kernel::detect() != Ok(kernel) {
+            let is_portable = kernel.name() == "portable";
+            let target = if is_portable { Target::GbPerS(1.0) } else { Target::None };
+            cases.push(Case { cells: [None, None, Some(target), None], ..on(Table::Kernels, RS) });
         }
     }
+    cases.sort_by_key(|case| case.table == Table::Kernels);
     cases
 }
 
+fn reads() -> Vec<Case> {
+    let jobs = [Job::Rebuild, Job::PlanAndRebuild];
+    let cases = |scheme: Scheme| jobs.map(|job| case(Table::Reads, scheme, job));
+    [COUPLED, PAIRED].map(cases).concat()
+}
+
+fn clay() -> Vec<Case> {
+    let cases = |m: usize| {
+        [Job::Encode, Job::Decode, Job::RepairOne].map(|job| {
+            let case = case(Table::Clay, Scheme::AllDigits, job).shape(10, m);
+            case.against(Rival::Clay).aim([SKIP, 5.0, 5.0, 5.0])
+        })
+    };
+    [4, 6].map(cases).concat()
+}
+
 fn others() -> Vec<Case> {
-    const WIDE: &[Shape] = &[Shape { k: 300, m: 12 }];
-    const PAPER: &[Shape] = &[Shape { k: 2, m: 3 }];
-    const SMALLER: &[Size] = &[Size::Small, Size::Medium];
-    let case = |name, scheme, job, what| Case::new(Group::Other, name, scheme, job, what);
-    vec![
-        case("wide-encode", Scheme::Wide, Job::Encode, "`diagonal` on a wide stripe")
-            .against(Rival::FastestGf16)
-            .only(WIDE, SMALLER),
-        case("paper-encode", Scheme::Paper, Job::Encode, "the paper's C_{2,3} at n = 5")
-            .only(PAPER, Size::ALL),
-        case("paper-repair2", Scheme::Paper, REPAIR2, "one new node of C_{2,3}, both rounds")
-            .only(PAPER, Size::ALL),
-    ]
+    let case = |scheme: Scheme, job: Job, rival: Rival| {
+        case(Table::Others, scheme, job).against(rival).aim([SKIP, ANY, ANY, SKIP])
+    };
+    let encode = |scheme: Scheme, peer: Peer| case(scheme, Job::Encode, Rival::Peer(peer));
+    let mut cases = vec![encode(RS, Peer::Erasure)];
+    for peer in [Peer::Tape, Peer::Simd] {
+        let case = |(k, m)| encode(RS, peer).shape(k, m).aim([SKIP, 1.0, 1.0, SKIP]);
+        cases.extend([(10, 10), (18, 6), (32, 32)].map(case));
+    }
+    cases.extend([
+        encode(Scheme::RsGf16, Peer::Simd),
+        encode(DIAGONAL, Peer::Simd).shape(300, 12),
+        case(COUPLED, Job::Encode, Rival::Rs).shape(96, 4).aim([SKIP, 0.67, 0.67, SKIP]),
+        case(RS, Job::Accumulate, Rival::Rs).shape(96, 4),
+        case(PAIRED, Job::HelpTwo, Rival::Memcpy),
+    ]);
+    cases
 }

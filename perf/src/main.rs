@@ -6,121 +6,76 @@ mod measure;
 mod planning;
 mod report;
 mod sides;
+mod threads;
 mod trials;
 
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use clap::Parser;
 
 use buffers::Arena;
-use cases::{Case, Group, Shape, Size};
+use cases::{Case, Size, Table};
 use measure::Cell;
+use report::Results;
 
-/// Measures mscr beside other erasure coders. With no option it runs everything (about ten minutes).
+/// Measures mscr beside other erasure coders. With no option it measures every table.
 #[derive(Parser)]
 #[command(name = "perf/run", bin_name = "perf/run")]
 struct Options {
-    /// Measure only the cells that have a target, at 10+4
-    #[arg(long)]
-    quick: bool,
-    /// Print a JSON list with one object per cell
-    #[arg(long)]
-    json: bool,
-    /// Measure only these cases
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    /// Measure only these tables of docs/performance.md
+    #[arg(long, value_delimiter = ',')]
+    table: Vec<Table>,
+    /// Measure only the rows whose names hold all these words, such as "paired 16+4"
+    #[arg(long, value_name = "WORDS")]
     case: Vec<String>,
     /// Measure only these shard sizes
     #[arg(long, value_delimiter = ',', ignore_case = true)]
     size: Vec<Size>,
-    /// Measure only these shapes, such as 10+4
-    #[arg(long, value_name = "K+M", value_delimiter = ',')]
-    shape: Vec<String>,
-    /// Alternations of the sides per measurement [default: 11 to 61 at 10+4, else 7 to 21]
-    #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
-    rounds: Option<u16>,
-    /// Write docs/performance.md and its chart from a full run
-    #[arg(long, conflicts_with_all = ["quick", "case", "size", "shape", "rounds"])]
-    write_docs: bool,
-    /// Print the names of the cases and stop
+    /// How often to measure everything
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..))]
+    runs: u8,
+    /// Print a JSON list with one object per cell
     #[arg(long)]
-    list: bool,
+    json: bool,
+    /// Replace the measured tables in docs/performance.md, and its chart
+    #[arg(long, conflicts_with_all = ["case", "size", "runs"])]
+    write_docs: bool,
 }
 
 impl Options {
-    fn wants_case(&self, name: &str, group: Group) -> bool {
-        if self.case.is_empty() {
-            !self.quick || group == Group::Targets
-        } else {
-            self.case.iter().any(|wanted| wanted == name)
-        }
+    fn wants(&self, table: Table, name: &str) -> bool {
+        let matches = |words: &String| words.split_whitespace().all(|word| name.contains(word));
+        (self.table.is_empty() || self.table.contains(&table))
+            && (self.case.is_empty() || self.case.iter().any(matches))
     }
 
-    fn wants_cell(&self, case: &Case, shape: Shape, size: Size) -> bool {
-        let shape_wanted = if self.shape.is_empty() {
-            !self.quick || shape == cases::HEADLINE || case.shapes.len() == 1
-        } else {
-            self.shape.contains(&shape.to_string())
-        };
-        let untargeted = case.group == Group::Targets && case.targets[size as usize].is_none();
-        shape_wanted
-            && (self.size.is_empty() || self.size.contains(&size))
-            && !(self.quick && untargeted)
+    fn cells<'a>(&self, cases: &'a [Case]) -> Vec<Cell<'a>> {
+        let cases = cases.iter().filter(|case| self.wants(case.table, &case.name()));
+        let sizes = Size::ALL.into_iter().filter(|s| self.size.is_empty() || self.size.contains(s));
+        cases.flat_map(|case| sizes.clone().filter_map(|size| Cell::new(case, size))).collect()
     }
 }
 
 fn main() -> Result<()> {
-    let options = Options::parse();
-    let cases = cases::all();
-    if options.list {
-        cases.iter().for_each(|case| println!("{:30} {}", case.name, case.what));
-        println!("{:30} the time to prepare a new erasure pattern", planning::CASE);
-        return Ok(());
+    let (options, cases) = (Options::parse(), cases::all());
+    let mut results = Results { cells: options.cells(&cases), timings: Vec::new() };
+    for timing in planning::timings().into_iter().chain([threads::timing()]) {
+        results.timings.extend(options.wants(timing.table, &timing.name).then_some(timing));
     }
-    for name in &options.case {
-        if name != planning::CASE && !cases.iter().any(|case| case.name == *name) {
-            bail!("there is no case named {name:?}; --list shows them");
-        }
-    }
+    ensure!(results.cells.len() + results.timings.len() > 0, "these filters leave nothing");
+    eprintln!("{}", report::machine()?);
 
-    let machine = report::Machine::detect()?;
-    eprintln!("{machine}");
-    let cells = measure_cells(&options, &cases)?;
-    let mut plans = Vec::new();
-    if options.wants_case(planning::CASE, Group::Other) {
-        plans = planning::measure()?;
+    // The runs are outermost, so that a cell's range shows how the machine drifts.
+    for run in 1..=options.runs {
+        eprintln!("run {run} of {}", options.runs);
+        let mut arena = Arena::default();
+        results.cells.iter_mut().try_for_each(|cell| cell.measure(&mut arena))?;
+        results.timings.iter_mut().try_for_each(|timing| timing.measure())?;
     }
-    ensure!(!cells.is_empty() || !plans.is_empty(), "these filters leave nothing to measure");
-
-    if options.json {
-        println!("{}", report::json(&cells, &plans)?);
-    } else {
-        report::print_summary(&cells, &plans);
-    }
+    println!("{}", if options.json { results.json() } else { results.text() });
     if options.write_docs {
-        let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs");
-        let run = report::Run { machine, cases: &cases, cells: &cells, plans };
-        report::write_docs(&docs, &run)?;
+        results.write_docs(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs"))?;
     }
     Ok(())
-}
-
-fn measure_cells(options: &Options, cases: &[Case]) -> Result<Vec<Cell>> {
-    let mut arena = Arena::default();
-    let mut cells = Vec::new();
-    for case in cases.iter().filter(|case| options.wants_case(&case.name, case.group)) {
-        for &shape in case.shapes {
-            for &size in case.sizes.iter().filter(|&&size| options.wants_cell(case, shape, size)) {
-                let Some(cell) = measure::cell(case, shape, size, options.rounds, &mut arena)?
-                else {
-                    continue;
-                };
-                if !options.json {
-                    report::print_cell(&cell);
-                }
-                cells.push(cell);
-            }
-        }
-    }
-    Ok(cells)
 }

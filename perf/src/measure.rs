@@ -7,136 +7,102 @@ use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use serde::Serialize;
 
-use crate::buffers::{Alignment, Arena, Buffers};
-use crate::cases::{Case, HEADLINE, Shape, Size};
+use crate::buffers::{Arena, Buffers};
+use crate::cases::{Case, Size, Table, Target};
 use crate::sides::Side;
-use crate::trials::{Setup, Trial};
+use crate::trials::Trial;
 
 /// A sample repeats its side's work for about this long.
-pub const SAMPLE: Duration = Duration::from_millis(2);
-/// A measurement stops early after this long, if it has the least number of rounds.
-const PATIENCE: Duration = Duration::from_millis(500);
-/// The rounds at the shapes that are only checked for cliffs, which are most of a full run.
-pub const BRIEF: RangeInclusive<u16> = 7..=21;
-/// The rounds elsewhere.
-pub const THOROUGH: RangeInclusive<u16> = 11..=61;
+const SAMPLE: Duration = Duration::from_millis(1);
+/// A race stops early after this long, if it has the least number of rounds.
+const PATIENCE: Duration = Duration::from_millis(200);
+const ROUNDS: RangeInclusive<u16> = 7..=31;
 
-/// One trial in one alignment.
-#[derive(Serialize)]
-pub struct Measurement {
-    pub alignment: Alignment,
-    pub lost: Vec<usize>,
-    /// The median over the rounds of our speed divided by the rival's.
-    pub ratio: f64,
-    /// The lower and upper quartiles of that ratio.
-    pub spread: [f64; 2],
-    pub gb_per_s: f64,
-    pub rival: &'static str,
-    pub rival_gb_per_s: f64,
+/// One figure of each run.
+#[derive(Default)]
+pub struct Runs(pub Vec<f64>);
+
+impl Runs {
+    pub fn median(&self) -> f64 {
+        quantile(&self.0, 0.5)
+    }
+
+    pub fn range(&self) -> [f64; 2] {
+        [0.0, 1.0].map(|end| quantile(&self.0, end))
+    }
 }
 
-/// One cell of a table.
-#[derive(Serialize)]
-pub struct Cell {
-    pub case: String,
-    pub shape: Shape,
+/// A figure that is no race of two sides on shared buffers.
+pub struct Timing {
+    pub table: Table,
+    pub name: String,
+    pub work: Box<dyn Fn() -> Result<f64>>,
+    pub runs: Runs,
+}
+
+impl Timing {
+    pub fn measure(&mut self) -> Result<()> {
+        self.runs.0.push((self.work)().with_context(|| self.name.clone())?);
+        Ok(())
+    }
+}
+
+/// A case at one size.
+pub struct Cell<'a> {
+    pub case: &'a Case,
     pub size: Size,
-    pub shard_bytes: usize,
-    pub rows: usize,
-    /// The worst ratio among the measurements.
-    pub ratio: f64,
-    pub target: Option<f64>,
-    /// The bytes that the speeds count for one run.
-    pub counted_bytes: usize,
-    /// The worst comes first.
-    pub measurements: Vec<Measurement>,
+    pub target: Target,
+    /// Our speed divided by the rival's.
+    pub ratio: Runs,
+    pub gb_per_s: Runs,
 }
 
-impl Cell {
-    pub fn worst(&self) -> &Measurement {
-        &self.measurements[0]
+impl<'a> Cell<'a> {
+    pub fn new(case: &'a Case, size: Size) -> Option<Self> {
+        let (target, (ratio, gb_per_s)) = (case.cells[size as usize]?, Default::default());
+        Some(Self { case, size, target, ratio, gb_per_s })
     }
 
-    pub fn misses_target(&self) -> bool {
-        self.target.is_some_and(|target| self.ratio < target)
-    }
-}
-
-/// Measures every erasure pattern of a cell in both alignments. `None` if it cannot exist.
-pub fn cell(
-    case: &Case,
-    shape: Shape,
-    size: Size,
-    rounds: Option<u16>,
-    arena: &mut Arena,
-) -> Result<Option<Cell>> {
-    let Some(setup) = Setup::new(case, shape, size)? else { return Ok(None) };
-    let place = || format!("{} at {shape}, {}", case.name, size.name());
-    let rounds = match rounds {
-        Some(rounds) => rounds..=rounds,
-        None if shape == HEADLINE || case.shapes.len() == 1 => THOROUGH,
-        None => BRIEF,
-    };
-    let mut measurements = Vec::new();
-    let mut counted_bytes = 0;
-    for lost in setup.patterns() {
-        let mut trial = setup.trial(lost).with_context(place)?;
-        counted_bytes = trial.bytes;
-        for alignment in Alignment::ALL {
-            let mut buffers = arena.load(&trial.inputs, trial.outputs, setup.shard_len, alignment);
-            let measured = race(&mut trial, &mut buffers, alignment, &rounds);
-            measurements.push(measured.with_context(place)?);
+    /// Adds a run: the geometric mean over the case's losses and placements.
+    pub fn measure(&mut self, arena: &mut Arena) -> Result<()> {
+        let (case, len, mut races) = (self.case, self.size.bytes(), Vec::new());
+        let place = || format!("{} at {}", case.name(), self.size.name());
+        for lost in case.job.losses(case.shape) {
+            let mut trial = Trial::new(case, len, &lost).with_context(place)?;
+            for &placement in case.placements() {
+                let mut buffers = arena.load(&trial.inputs, trial.outputs, len, placement);
+                races.push(race(&mut trial, &mut buffers).with_context(place)?);
+            }
         }
+        let mean = |figure: fn(&Race) -> f64| {
+            races.iter().map(figure).product::<f64>().powf(1.0 / races.len() as f64)
+        };
+        self.ratio.0.push(mean(|race| race.ratio));
+        self.gb_per_s.0.push(mean(|race| race.gb_per_s));
+        Ok(())
     }
-    measurements.sort_by(|a, b| a.ratio.total_cmp(&b.ratio));
-    Ok(Some(Cell {
-        case: case.name.clone(),
-        shape,
-        size,
-        shard_bytes: setup.shard_len,
-        rows: setup.code.rows(),
-        ratio: measurements[0].ratio,
-        target: case.target(shape, size),
-        counted_bytes,
-        measurements,
-    }))
 }
 
-fn race(
-    trial: &mut Trial,
-    buffers: &mut Buffers,
-    alignment: Alignment,
-    rounds: &RangeInclusive<u16>,
-) -> Result<Measurement> {
-    let mut runners = (std::iter::once(&mut trial.subject).chain(&mut trial.rivals))
-        .map(|side| Runner::new(side.as_mut(), buffers))
-        .collect::<Result<Vec<_>>>()?;
+struct Race {
+    ratio: f64,
+    gb_per_s: f64,
+}
+
+fn race(trial: &mut Trial, buffers: &mut Buffers) -> Result<Race> {
+    let mut ours = Runner::new(trial.subject.as_mut(), buffers).context("mscr")?;
+    let mut theirs = Runner::new(trial.rival.as_mut(), buffers).context("the rival")?;
     let start = Instant::now();
-    for round in 0..*rounds.end() {
-        if round >= *rounds.start() && start.elapsed() > PATIENCE {
+    for round in 0..*ROUNDS.end() {
+        if round >= *ROUNDS.start() && start.elapsed() > PATIENCE {
             break;
         }
-        for runner in &mut runners {
-            runner.sample(buffers)?;
-        }
+        ours.sample(buffers)?;
+        theirs.sample(buffers)?;
     }
-
-    let (subject, rivals) = runners.split_first().context("no sides")?;
-    let rival = (rivals.iter().min_by(|a, b| a.median().total_cmp(&b.median())))
-        .context("a trial needs a rival")?;
-    let ratios: Vec<f64> = rival.seconds.iter().zip(&subject.seconds).map(|(r, s)| r / s).collect();
-    let gigabytes = trial.bytes as f64 / 1e9;
-    Ok(Measurement {
-        alignment,
-        lost: trial.lost.clone(),
-        ratio: quantile(&ratios, 0.5),
-        spread: [quantile(&ratios, 0.25), quantile(&ratios, 0.75)],
-        gb_per_s: gigabytes / subject.median(),
-        rival: rival.side.name(),
-        rival_gb_per_s: gigabytes / rival.median(),
-    })
+    let ratios: Vec<f64> = theirs.seconds.iter().zip(&ours.seconds).map(|(t, o)| t / o).collect();
+    let gb_per_s = trial.bytes as f64 / 1e9 / quantile(&ours.seconds, 0.5);
+    Ok(Race { ratio: quantile(&ratios, 0.5), gb_per_s })
 }
 
 /// A side and its samples.
@@ -153,12 +119,11 @@ impl<'a> Runner<'a> {
         buffers.outputs.iter_mut().for_each(|output| output.fill(0xa5));
         let mut runner = Self { side, repeats: 1, seconds: Vec::new() };
         // The first run prepares tables, which says nothing about the later ones.
-        if runner.time(buffers)? < 10 * SAMPLE {
-            while runner.time(buffers)? < SAMPLE {
-                runner.repeats *= 2;
-            }
+        runner.time(buffers)?;
+        while runner.time(buffers)? < SAMPLE {
+            runner.repeats *= 2;
         }
-        ensure!(runner.side.is_right(buffers)?, "{} wrote wrong bytes", runner.side.name());
+        ensure!(runner.side.is_right(buffers)?, "it wrote wrong bytes");
         Ok(runner)
     }
 
@@ -176,10 +141,6 @@ impl<'a> Runner<'a> {
         let elapsed = self.time(buffers)?;
         self.seconds.push(elapsed.as_secs_f64() / self.repeats as f64);
         Ok(())
-    }
-
-    fn median(&self) -> f64 {
-        quantile(&self.seconds, 0.5)
     }
 }
 

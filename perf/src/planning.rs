@@ -1,84 +1,70 @@
-//! The time that the default 10+4 code takes to prepare an erasure pattern it has not seen.
+//! The time that a 10+4 code takes to prepare for a loss that it has not seen.
 //!
-//! Preparation happens on first use, so this times a first use on shards of one byte per row.
+//! Preparation happens on first use, so this times a first use on shards with narrow rows.
 
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use mscr::{Code, Shard};
-use serde::Serialize;
+use mscr::{Code, Extent, Family, Shard};
 
 use crate::buffers::random_shards;
-use crate::cases::HEADLINE;
-use crate::measure::quantile;
-use crate::sides::ours::{Transcript, encoded};
+use crate::cases::{Scheme, Table, USUAL};
+use crate::measure::{Runs, Timing, quantile};
+use crate::sides::ours::{Transcript, encoded, survivors};
 
-pub const CASE: &str = "plan";
-pub const LIMIT_MS: f64 = 5.0;
-/// Each pattern counts with the best of this many fresh codes, which leaves out preemptions.
-pub const TRIES: usize = 3;
-
-#[derive(Serialize)]
-pub struct PlanTime {
-    pub case: &'static str,
-    pub what: &'static str,
-    pub shard_bytes: usize,
-    /// The limit divided by the worst time.
-    pub ratio: f64,
-    pub patterns: usize,
-    pub median_ms: f64,
-    pub worst_ms: f64,
-}
+const ROW_LEN: usize = 128;
 
 /// Does the work for a lost set, given the whole stripe, and checks the result.
 type FirstUse = fn(&Code, &[Vec<u8>], &[usize]) -> Result<()>;
 
-pub fn measure() -> Result<Vec<PlanTime>> {
-    Ok(vec![
-        time("plan-decode", "reconstruct, every set of 4 lost", &[4], reconstruct)?,
-        time("plan-repair", "plan and all roles, every set of 1 to 3 lost", &[1, 2, 3], repair)?,
-    ])
+/// In microseconds.
+pub fn timings() -> Vec<Timing> {
+    let works: [(&str, u32, FirstUse); 3] = [
+        ("read 100 lost bytes", 1, read),
+        ("decode four", 4, reconstruct),
+        ("repair two, all roles", 2, repair),
+    ];
+    let timings = |family: Family| {
+        works.map(|(name, losses, first_use)| Timing {
+            table: Table::Planning,
+            name: format!("`{family}`, {name}"),
+            work: Box::new(move || time(family, losses, first_use)),
+            runs: Runs::default(),
+        })
+    };
+    [Family::Coupled, Family::Paired].into_iter().flat_map(timings).collect()
 }
 
-fn time(
-    case: &'static str,
-    what: &'static str,
-    losses: &[u32],
-    first_use: FirstUse,
-) -> Result<PlanTime> {
-    let code = Code::new(HEADLINE.k, HEADLINE.m)?;
-    let n = code.total_shards();
-    let stripe = encoded(&code, random_shards(HEADLINE.k, code.rows()))?;
-    let mut times_ms = Vec::new();
-    for mask in (0..1u32 << n).filter(|mask| losses.contains(&mask.count_ones())) {
-        let lost: Vec<usize> = (0..n).filter(|i| mask >> i & 1 == 1).collect();
-        let mut best = f64::INFINITY;
-        for _ in 0..TRIES {
-            let start = Instant::now();
-            first_use(&Code::new(HEADLINE.k, HEADLINE.m)?, &stripe, &lost)?;
-            best = best.min(start.elapsed().as_secs_f64() * 1e3);
-        }
-        times_ms.push(best);
+/// The median over every set of so many `losses`.
+fn time(family: Family, losses: u32, first_use: FirstUse) -> Result<f64> {
+    let builder = Scheme::Plain(family).builder(USUAL);
+    let code = builder.build()?;
+    let stripe = encoded(&code, random_shards(USUAL.k, code.rows() * ROW_LEN))?;
+    let mut times = Vec::new();
+    for mask in (0..1u32 << stripe.len()).filter(|mask| mask.count_ones() == losses) {
+        let lost: Vec<usize> = (0..stripe.len()).filter(|i| mask >> i & 1 == 1).collect();
+        let (code, start) = (builder.build()?, Instant::now());
+        first_use(&code, &stripe, &lost)?;
+        times.push(start.elapsed().as_secs_f64() * 1e6);
     }
-    let worst_ms = quantile(&times_ms, 1.0);
-    Ok(PlanTime {
-        case,
-        what,
-        shard_bytes: code.rows(),
-        ratio: LIMIT_MS / worst_ms,
-        patterns: times_ms.len(),
-        median_ms: quantile(&times_ms, 0.5),
-        worst_ms,
-    })
+    Ok(quantile(&times, 0.5))
+}
+
+fn read(code: &Code, stripe: &[Vec<u8>], lost: &[usize]) -> Result<()> {
+    let bytes = |extent: &Extent| &stripe[extent.index][extent.range.clone()];
+    let want = [Extent { index: lost[0], range: 5 * ROW_LEN..5 * ROW_LEN + 100 }];
+    let plan = code.read_plan(stripe[0].len(), &want, &survivors(code, lost), &[])?;
+    let mut found = [[0; 100]];
+    plan.rebuild(&plan.reads().iter().map(bytes).collect::<Vec<_>>(), &mut found)?;
+    ensure!(found[0] == bytes(&want[0]), "wrong bytes");
+    Ok(())
 }
 
 fn reconstruct(code: &Code, stripe: &[Vec<u8>], lost: &[usize]) -> Result<()> {
-    let have: Vec<_> = (stripe.iter().enumerate())
-        .filter(|(index, _)| !lost.contains(index))
-        .map(|(index, bytes)| Shard { index, bytes })
-        .collect();
+    let shard = |index: usize| Shard { index, bytes: &stripe[index] };
+    let have: Vec<_> = survivors(code, lost).into_iter().map(shard).collect();
     let mut want: Vec<_> =
-        lost.iter().map(|&index| Shard { index, bytes: vec![0; code.rows()] }).collect();
+        lost.iter().map(|&index| Shard { index, bytes: vec![0; stripe[0].len()] }).collect();
     code.reconstruct(&have, &mut want)?;
     ensure!(want.iter().all(|shard| shard.bytes == stripe[shard.index]), "wrong bytes");
     Ok(())

@@ -1,125 +1,116 @@
-//! The results as text, as JSON, and as the performance page with its chart.
+//! The results as text, as JSON, and as the tables and the chart of the performance page.
 
 mod chart;
 mod page;
 
+use std::fs;
 use std::path::Path;
-use std::{fmt, fs};
 
 use anyhow::{Context, Result};
 use mscr::Kernel;
+use serde_json::json;
 
-use crate::buffers::Alignment;
-use crate::cases::{Case, Group, Shape, Size};
-use crate::measure::Cell;
-use crate::planning::{LIMIT_MS, PlanTime};
+use crate::cases::{Table, Target};
+use crate::measure::{Cell, Runs, Timing};
 use crate::sides::Isal;
 
-/// What the figures were measured on.
-pub struct Machine {
-    processor: String,
-    cores: usize,
-    kernel: Kernel,
+/// What the figures are measured on.
+pub fn machine() -> Result<String> {
+    let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let field = |name: &str| {
+        let mut fields = info.lines().filter_map(|line| line.split_once(':'));
+        fields.find(|(key, _)| key.trim() == name).map(|(_, value)| value.trim())
+    };
+    let mut processor = field("model name").unwrap_or(std::env::consts::ARCH).to_owned();
+    if let (Some(family), Some(model)) = (field("cpu family"), field("model")) {
+        processor += &format!(" (family {family}, model {model})");
+    }
+    let is_virtual = field("flags").is_some_and(|flags| flags.contains("hypervisor"));
+    let cores = if is_virtual { "virtual cores" } else { "cores" };
+    let (count, kernel) = (std::thread::available_parallelism()?, Kernel::detect()?);
+    let gfni = if Isal::uses_gfni() { "its GFNI code" } else { "without GFNI" };
+    Ok(format!(
+        "The machine has {count} {cores} of an {processor}.\n\
+         mscr runs its `{kernel}` kernel there, and ISA-L 2.32 {gfni}."
+    ))
 }
 
-impl Machine {
-    pub fn detect() -> Result<Self> {
-        let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        let field = |name: &str| {
-            let mut fields = info.lines().filter_map(|line| line.split_once(':'));
-            fields.find(|(key, _)| key.trim() == name).map(|(_, value)| value.trim())
-        };
-        let mut processor = field("model name").unwrap_or(std::env::consts::ARCH).to_owned();
-        if let (Some(family), Some(model)) = (field("cpu family"), field("model")) {
-            processor += &format!(" (family {family}, model {model})");
+pub struct Results<'a> {
+    pub cells: Vec<Cell<'a>>,
+    pub timings: Vec<Timing>,
+}
+
+impl Results<'_> {
+    pub fn text(&self) -> String {
+        let cells = self.cells.iter().map(|cell| {
+            let (table, name, size) = (cell.case.table.name(), cell.case.name(), cell.size.name());
+            let (ratio, speed) = (figure(&cell.ratio), cell.gb_per_s.median());
+            let verdict = verdict(cell);
+            format!("{table:8} {name:52} {size:>7}  {ratio:17} {speed:5.1} GB/s  {verdict}")
+        });
+        let timings = self.timings.iter().map(|Timing { table, name, runs, .. }| {
+            let unit = if *table == Table::Planning { " µs" } else { "" };
+            format!("{:8} {name:60}  {}{unit}", table.name(), figure(runs))
+        });
+        cells.chain(timings).collect::<Vec<String>>().join("\n").replace('`', "")
+    }
+
+    pub fn json(&self) -> String {
+        let cells = self.cells.iter().map(|cell| {
+            json!({
+                "table": cell.case.table.name(),
+                "case": cell.case.name(),
+                "shard_bytes": cell.size.bytes(),
+                "rival": cell.case.rival.name(),
+                "ratios": cell.ratio.0,
+                "gb_per_s": cell.gb_per_s.0,
+                "verdict": verdict(cell),
+            })
+        });
+        let timings = self.timings.iter().map(|Timing { table, name, runs, .. }| {
+            json!({ "table": table.name(), "case": name, "figures": runs.0 })
+        });
+        let lines: Vec<String> = cells.chain(timings).map(|object| object.to_string()).collect();
+        format!("[\n{}\n]", lines.join(",\n"))
+    }
+
+    pub fn write_docs(&self, folder: &Path) -> Result<()> {
+        let path = folder.join("performance.md");
+        let text = fs::read_to_string(&path).context("cannot read docs/performance.md")?;
+        fs::write(path, page::update(text, self)?).context("cannot write docs/performance.md")?;
+        let charted: Vec<&Cell> = self.table(Table::Isal).collect();
+        if !charted.is_empty() {
+            fs::write(folder.join("performance.svg"), chart::render(&charted)?)
+                .context("cannot write docs/performance.svg")?;
         }
-        if field("flags").is_some_and(|flags| flags.contains("hypervisor")) {
-            processor += ", virtual";
-        }
-        let cores = std::thread::available_parallelism()?.get();
-        Ok(Self { processor, cores, kernel: Kernel::detect()? })
+        Ok(())
+    }
+
+    fn table(&self, table: Table) -> impl Iterator<Item = &Cell<'_>> {
+        self.cells.iter().filter(move |cell| cell.case.table == table)
     }
 }
 
-impl fmt::Display for Machine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (processor, cores, kernel) = (&self.processor, self.cores, self.kernel.name());
-        let gfni = if Isal::uses_gfni() { "its GFNI code" } else { "without GFNI" };
-        write!(f, "{processor}, {cores} cores; mscr runs its {kernel} kernel, ISA-L 2.32 {gfni}")
+fn verdict(cell: &Cell) -> String {
+    let (reached, target, unit) = match cell.target {
+        Target::None => return String::new(),
+        Target::Ratio(ratio) => (cell.ratio.median(), ratio, ""),
+        Target::GbPerS(speed) => (cell.gb_per_s.median(), speed, " GB/s"),
+    };
+    format!("{} {target}{unit}", if reached < target { "MISSES" } else { "meets" })
+}
+
+/// The median, and the range if there is one.
+fn figure(runs: &Runs) -> String {
+    let (median, [low, high]) = (runs.median(), runs.range());
+    let digits = [30.0, 3.0].iter().filter(|&&limit| median < limit).count();
+    match runs.0.len() {
+        1 => format!("{median:.digits$}"),
+        _ => format!("{median:.digits$} ({low:.digits$}–{high:.digits$})"),
     }
 }
 
-/// Everything that one run found.
-pub struct Run<'a> {
-    pub machine: Machine,
-    pub cases: &'a [Case],
-    pub cells: &'a [Cell],
-    pub plans: Vec<PlanTime>,
-}
-
-impl Run<'_> {
-    fn group(&self, group: Group) -> impl Iterator<Item = &Case> {
-        self.cases.iter().filter(move |case| case.group == group)
-    }
-
-    fn cell(&self, case: &str, shape: Shape, size: Size) -> Option<&Cell> {
-        self.cells.iter().find(|cell| cell.case == case && cell.shape == shape && cell.size == size)
-    }
-}
-
-pub fn write_docs(folder: &Path, run: &Run) -> Result<()> {
-    fs::create_dir_all(folder)?;
-    for (name, text) in [("performance.md", page::render(run)?), (chart::FILE, chart::render(run)?)]
-    {
-        fs::write(folder.join(name), text).with_context(|| format!("cannot write docs/{name}"))?;
-        eprintln!("wrote docs/{name}");
-    }
-    Ok(())
-}
-
-pub fn json(cells: &[Cell], plans: &[PlanTime]) -> Result<String> {
-    let objects = (cells.iter().map(serde_json::to_string))
-        .chain(plans.iter().map(serde_json::to_string))
-        .collect::<Result<Vec<_>, _>>()?;
-    Ok(format!("[\n{}\n]", objects.join(",\n")))
-}
-
-/// Prints a line for each erasure pattern of the cell.
-pub fn print_cell(cell: &Cell) {
-    let mut measurements: Vec<_> = cell.measurements.iter().collect();
-    measurements.sort_by_key(|m| (&m.lost, m.alignment as u8));
-    for pattern in measurements.chunks(Alignment::ALL.len()) {
-        let worse = pattern.iter().map(|m| m.ratio).fold(f64::INFINITY, f64::min);
-        let verdict = match cell.target {
-            Some(target) if worse < target => format!("<  {target:.2} MISS"),
-            Some(target) => format!(">= {target:.2}"),
-            None => String::new(),
-        };
-        print!(
-            "{:23} {:>6} {:>8} B {worse:5.2} {verdict:12}",
-            cell.case, cell.shape, cell.shard_bytes
-        );
-        for m in pattern {
-            let [low, high] = m.spread;
-            print!(" | {} {:.2} ({low:.2}-{high:.2})", m.alignment.name(), m.ratio);
-            print!(" {:5.1} /{:5.1} GB/s", m.gb_per_s, m.rival_gb_per_s);
-        }
-        match &pattern[0].lost[..] {
-            [] => println!(" | {}", pattern[0].rival),
-            lost => println!(" | {}, lost {lost:?}", pattern[0].rival),
-        }
-    }
-}
-
-pub fn print_summary(cells: &[Cell], plans: &[PlanTime]) {
-    for PlanTime { case, what, median_ms, worst_ms, .. } in plans {
-        println!(
-            "{case:23} median {median_ms:.3} ms, worst {worst_ms:.3} ms, limit {LIMIT_MS} ms | {what}"
-        );
-    }
-    let targets = cells.iter().filter(|cell| cell.target.is_some()).count();
-    if targets > 0 {
-        let missed = cells.iter().filter(|cell| cell.misses_target()).count();
-        println!("{} of {targets} targets met", targets - missed);
-    }
+/// The cells of each case.
+fn rows<'a, 'b>(cells: &'a [&'b Cell<'b>]) -> impl Iterator<Item = &'a [&'b Cell<'b>]> {
+    cells.chunk_by(|a, b| std::ptr::eq(a.case, b.case))
 }

@@ -10,8 +10,6 @@ use mscr::Code;
 use super::Side;
 use crate::buffers::Buffers;
 
-const NAME: &str = "clay-codes";
-
 fn clay_like(code: &Code) -> Result<ClayCode> {
     Ok(ClayCode::new(code.data_shards(), code.parity_shards(), code.max_helpers())?)
 }
@@ -28,10 +26,6 @@ impl Encode {
 }
 
 impl Side for Encode {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
     /// It writes the data shards too, with the bytes that they hold already.
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
         let mut chunks: Vec<&mut [u8]> =
@@ -66,10 +60,6 @@ impl Decode {
 }
 
 impl Side for Decode {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
     fn run(&mut self, _: &mut Buffers, repeats: usize) -> Result<()> {
         let chunks: Vec<_> = self.chunks.iter().map(Option::as_deref).collect();
         for _ in 0..repeats {
@@ -108,10 +98,6 @@ impl Repair {
 }
 
 impl Side for Repair {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
     fn run(&mut self, _: &mut Buffers, repeats: usize) -> Result<()> {
         let messages: Vec<_> = self.messages.iter().map(Option::as_deref).collect();
         for _ in 0..repeats {

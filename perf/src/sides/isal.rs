@@ -4,7 +4,7 @@
 
 use std::ffi::c_int;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use reed_solomon_erasure::galois_8::mul_slice_xor;
 
 use super::Side;
@@ -14,11 +14,26 @@ use crate::cases::Shape;
 /// The most table bytes that ISA-L expands one coefficient to.
 const TABLE_LEN: usize = 32;
 
+type InitTables = unsafe extern "C" fn(c_int, c_int, *const u8, *mut u8);
+type EncodeData =
+    unsafe extern "C" fn(c_int, c_int, c_int, *const u8, *const *const u8, *const *mut u8);
+
 unsafe extern "C" {
     fn gf_gen_cauchy1_matrix(matrix: *mut u8, rows: c_int, k: c_int);
     fn gf_invert_matrix(matrix: *mut u8, inverse: *mut u8, side: c_int) -> c_int;
     fn ec_init_tables(k: c_int, rows: c_int, matrix: *const u8, tables: *mut u8);
     fn ec_encode_data(
+        len: c_int,
+        k: c_int,
+        rows: c_int,
+        tables: *const u8,
+        sources: *const *const u8,
+        targets: *const *mut u8,
+    );
+    #[cfg(target_arch = "x86_64")]
+    fn ec_init_tables_base(k: c_int, rows: c_int, matrix: *const u8, tables: *mut u8);
+    #[cfg(target_arch = "x86_64")]
+    fn ec_encode_data_avx2(
         len: c_int,
         k: c_int,
         rows: c_int,
@@ -35,14 +50,27 @@ pub struct Isal {
     sources: Vec<usize>,
     targets: Vec<usize>,
     tables: Vec<u8>,
+    encode: EncodeData,
 }
 
 impl Isal {
     pub fn encoder(shape: Shape) -> Self {
-        let Shape { k, m } = shape;
-        let generator = generator(shape);
-        let tables = tables(k, &generator[k * k..]);
-        Self { generator, sources: (0..k).collect(), targets: (k..k + m).collect(), tables }
+        Self::encoder_with(shape, ec_init_tables, ec_encode_data)
+    }
+
+    /// The code that ISA-L runs on a processor whose best is AVX2.
+    pub fn avx2_encoder(shape: Shape) -> Result<Self> {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            return Ok(Self::encoder_with(shape, ec_init_tables_base, ec_encode_data_avx2));
+        }
+        bail!("this processor has no AVX2 to encode {shape} with")
+    }
+
+    fn encoder_with(shape: Shape, init: InitTables, encode: EncodeData) -> Self {
+        let (Shape { k, m }, generator) = (shape, generator(shape));
+        let tables = tables(init, k, &generator[k * k..]);
+        Self { generator, sources: (0..k).collect(), targets: (k..k + m).collect(), tables, encode }
     }
 
     /// Rebuilds the data shards `lost`.
@@ -60,14 +88,14 @@ impl Isal {
         let status =
             unsafe { gf_invert_matrix(square.as_mut_ptr(), inverse.as_mut_ptr(), k as c_int) };
         ensure!(status == 0, "ISA-L found its matrix singular");
-        let tables = tables(k, &rows_of(&inverse, lost));
-        Ok(Self { generator, sources, targets: lost.to_vec(), tables })
+        let tables = tables(ec_init_tables, k, &rows_of(&inverse, lost));
+        Ok(Self { generator, sources, targets: lost.to_vec(), tables, encode: ec_encode_data })
     }
 
     /// Whether ISA-L chose its GFNI code, which shows in its tables: a bit matrix takes the place
     /// of the products of the nibbles.
     pub fn uses_gfni() -> bool {
-        tables(1, &[2])[..8] == 0x8001_8284_8810_2040_u64.to_le_bytes()
+        tables(ec_init_tables, 1, &[2])[..8] == 0x8001_8284_8810_2040_u64.to_le_bytes()
     }
 }
 
@@ -78,19 +106,15 @@ fn generator(Shape { k, m }: Shape) -> Vec<u8> {
     matrix
 }
 
-fn tables(k: usize, matrix: &[u8]) -> Vec<u8> {
+fn tables(init: InitTables, k: usize, matrix: &[u8]) -> Vec<u8> {
     let rows = matrix.len() / k;
     let mut tables = vec![0; matrix.len() * TABLE_LEN];
     // SAFETY: the matrix holds `rows` rows of k bytes, and there is a table for each byte.
-    unsafe { ec_init_tables(k as c_int, rows as c_int, matrix.as_ptr(), tables.as_mut_ptr()) };
+    unsafe { init(k as c_int, rows as c_int, matrix.as_ptr(), tables.as_mut_ptr()) };
     tables
 }
 
 impl Side for Isal {
-    fn name(&self) -> &'static str {
-        "ISA-L"
-    }
-
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
         let len = c_int::try_from(buffers.shard_len())?;
         let sources: Vec<*const u8> =
@@ -101,7 +125,7 @@ impl Side for Isal {
             // SAFETY: the tables were made for these counts, and all buffers are distinct and
             // `len` bytes long.
             unsafe {
-                ec_encode_data(
+                (self.encode)(
                     len,
                     sources.len() as c_int,
                     targets.len() as c_int,

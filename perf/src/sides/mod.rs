@@ -4,6 +4,7 @@ pub mod clay;
 mod isal;
 pub mod ours;
 mod peers;
+pub mod reads;
 
 use std::hint::black_box;
 
@@ -16,8 +17,6 @@ pub use peers::Peer;
 
 /// One side of a comparison.
 pub trait Side {
-    fn name(&self) -> &'static str;
-
     /// Does the work `repeats` times.
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()>;
 
@@ -29,10 +28,6 @@ pub trait Side {
 pub struct Memcpy;
 
 impl Side for Memcpy {
-    fn name(&self) -> &'static str {
-        "memcpy"
-    }
-
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
         for _ in 0..repeats {
             black_box(&mut *buffers.outputs[0]).copy_from_slice(buffers.inputs[0]);

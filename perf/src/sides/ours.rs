@@ -6,8 +6,6 @@ use mscr::{Code, Message, Plan, Shard};
 use super::Side;
 use crate::buffers::Buffers;
 
-const NAME: &str = "mscr";
-
 /// Appends the parity shards to `data`.
 pub fn encoded(code: &Code, mut data: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
     let mut parity = vec![vec![0; data[0].len()]; code.parity_shards()];
@@ -16,7 +14,7 @@ pub fn encoded(code: &Code, mut data: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
     Ok(data)
 }
 
-fn survivors(code: &Code, lost: &[usize]) -> Vec<usize> {
+pub fn survivors(code: &Code, lost: &[usize]) -> Vec<usize> {
     (0..code.total_shards()).filter(|index| !lost.contains(index)).collect()
 }
 
@@ -34,12 +32,26 @@ fn is_codeword(code: &Code, stripe: &[&[u8]]) -> Result<bool> {
 pub struct Encode(pub Code);
 
 impl Side for Encode {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
         Ok((0..repeats).try_for_each(|_| self.0.encode(&buffers.inputs, &mut buffers.outputs))?)
+    }
+
+    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
+        is_codeword(&self.0, &buffers.stripe())
+    }
+}
+
+pub struct Accumulate(pub Code);
+
+impl Side for Accumulate {
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        for _ in 0..repeats {
+            buffers.outputs.iter_mut().for_each(|parity| parity.fill(0));
+            for (index, data) in buffers.inputs.iter().enumerate() {
+                self.0.accumulate(index, data, &mut buffers.outputs)?;
+            }
+        }
+        Ok(())
     }
 
     fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
@@ -57,7 +69,7 @@ impl Decode {
     pub fn new(code: &Code, data: Vec<Vec<u8>>, lost: &[usize]) -> Result<(Self, Vec<Vec<u8>>)> {
         let mut stripe = encoded(code, data)?;
         let mut take = |index: usize| std::mem::take(&mut stripe[index]);
-        let sources = survivors(code, lost);
+        let sources = code.sources(&survivors(code, lost))?;
         let inputs = sources.iter().map(|&index| take(index)).collect();
         let lost = lost.iter().map(|&index| Shard { index, bytes: take(index) }).collect();
         Ok((Self { code: code.clone(), sources, lost }, inputs))
@@ -65,10 +77,6 @@ impl Decode {
 }
 
 impl Side for Decode {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
         let have: Vec<_> = (self.sources.iter().zip(&buffers.inputs))
             .map(|(&index, bytes)| Shard { index, bytes: &**bytes })
@@ -155,10 +163,6 @@ impl NewNode {
 }
 
 impl Side for NewNode {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
         let inbox = overlay(&self.inbox, &mut buffers.inputs);
         let helpers = inbox.partition_point(|m| self.plan.helpers().contains(&m.from));
@@ -184,20 +188,16 @@ pub struct Helper {
 }
 
 impl Helper {
-    pub fn new(code: &Code, data: Vec<Vec<u8>>, lost: &[usize]) -> Result<(Self, Vec<u8>)> {
+    pub fn new(code: &Code, data: Vec<Vec<u8>>, lost: &[usize]) -> Result<(Self, Vec<Vec<u8>>)> {
         let mut stripe = encoded(code, data)?;
         let transcript = Transcript::record(code, &stripe, lost)?;
         let helper = transcript.plan.helpers()[0];
         let outbox = transcript.select(|message| message.from == helper);
-        Ok((Self { plan: transcript.plan, outbox }, stripe.swap_remove(helper)))
+        Ok((Self { plan: transcript.plan, outbox }, vec![stripe.swap_remove(helper)]))
     }
 }
 
 impl Side for Helper {
-    fn name(&self) -> &'static str {
-        NAME
-    }
-
     fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
         let mut outbox = overlay(&self.outbox, &mut buffers.outputs);
         Ok((0..repeats).try_for_each(|_| self.plan.send(buffers.inputs[0], &mut outbox))?)
