@@ -88,7 +88,7 @@ impl Algebra {
         let (mut extras, seeks) = ([0; MAX_TARGETS], find_pairs && targets > 1);
         for source in self.low.iter_mut().filter(|_| seeks) {
             let (target, factor) = source.lead();
-            let is_alone = u32::from_le_bytes(source.column) >> (8 * target) == factor.into();
+            let is_alone = u32::from_le_bytes(source.column) >> (8 * target) == u32::from(factor);
             if is_alone && extras[target] < u8::MAX {
                 extras[target] += 1;
                 (source.kind, source.detail) = (Kind::Extra, target as u8);
