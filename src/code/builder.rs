@@ -180,6 +180,22 @@ impl CodeBuilder {
         })
     }
 
+    /// As `build`, but passes over the default's candidates until one `suits`, down to `rs`.
+    #[cfg(feature = "stream")]
+    pub(crate) fn build_suiting(&self, suits: impl Fn(&Code) -> bool) -> Result<Code> {
+        let mut code = self.build()?;
+        if self.fixed_family()?.is_none() {
+            let candidates = choice::candidates(self.data_shards, self.nodes()?, self.radix()?);
+            let lens = candidates.iter().map(|candidate| candidate.min_object_len);
+            for len in lens.filter(|&len| self.object_len.is_none_or(|most| len <= most)) {
+                if !suits(&code) {
+                    code = self.clone().object_len(len).build()?;
+                }
+            }
+        }
+        Ok(code)
+    }
+
     /// From this object length on, `object_len` no longer changes the choice.
     #[cfg(feature = "stream")]
     pub(crate) fn settled_len(&self) -> u64 {

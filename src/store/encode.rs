@@ -44,8 +44,12 @@ pub(super) fn encode(
     })?;
 
     let mut feed = Feed::File(feed.into_file(&env::temp_dir())?);
-    let object = describe(&mut feed, format, options)?;
-    if let Some(old) = catalog.current().filter(|old| old.id != object.id && !options.force) {
+    let mut object = describe(&mut feed, format, options)?;
+    let rival = |new: &Object| catalog.current().filter(|old| old.id != new.id && !options.force);
+    if let Some(former) = rival(&object).and_then(|_| format.former(object.layout.object_len())) {
+        object = describe(&mut feed, &former, options)?;
+    }
+    if let Some(old) = rival(&object) {
         let listing = catalog.listings.iter().find(|listing| listing.has(old.marker()));
         return Err(Error::Exists(listing.map_or_else(|| folders.name(), |at| at.folder.name())));
     }

@@ -29,9 +29,9 @@
 
 // Imports point one way: `local`, `raw` and `network`, then `ops`, then `shards`, then `io`.
 pub(crate) mod error;
+mod format;
 #[doc(hidden)]
 pub mod fuzzing;
-mod geometry;
 pub(crate) mod io;
 pub(crate) mod local;
 mod network;
@@ -46,7 +46,7 @@ mod tests;
 
 pub use crate::shard::ObjectId;
 pub use error::{Error, Result};
-pub use geometry::Geometry;
+pub use format::{Format, Geometry};
 pub use io::unfinished::discard_unfinished;
 pub use local::{
     Objects, StoredObject, decode, decode_range, encode, encode_across, info, objects, open,
@@ -54,7 +54,7 @@ pub use local::{
 };
 pub use network::{Peers, Ticket, TrafficReport, rebuild, send, solve, ticket};
 pub use ops::reader::Reader;
-pub use options::{Format, Input, Options, Output, Progress, Task};
+pub use options::{Input, Options, Output, Progress, Task};
 pub use report::{
     Damage, DecodeReport, Findings, Ignored, InfoReport, ObjectInfo, Reason, RepairReport,
     ShardInfo, VerifyReport,

@@ -1,4 +1,4 @@
-//! What callers choose: the format of new shards, and how the work is done.
+//! Where objects come from and go to, and how the work is done.
 
 use std::ffi::OsString;
 use std::fmt;
@@ -6,9 +6,7 @@ use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Result;
-use crate::shard::Layout;
-use crate::{CodeBuilder, Prefer};
+use crate::Prefer;
 
 /// What the workers' buffers and mappings may take together, unless one alone needs more.
 const MEMORY_BUDGET: usize = 192 << 20;
@@ -55,35 +53,6 @@ impl fmt::Debug for Output<'_> {
             Self::File(path) => f.debug_tuple("File").field(path).finish(),
             Self::Writer(_) => f.write_str("Writer(..)"),
         }
-    }
-}
-
-/// All that decides the bytes of new shards, apart from the object itself.
-#[derive(Clone, Debug)]
-pub struct Format {
-    pub(crate) code: CodeBuilder,
-    row_bytes: Option<usize>,
-}
-
-impl Format {
-    /// Shards of the given code. What the builder leaves open is chosen from the object's length.
-    pub fn new(code: CodeBuilder) -> Self {
-        Self { code, row_bytes: None }
-    }
-
-    /// Sets the width of a row, and so the size of a stripe. Wider rows mean fewer and larger
-    /// reads in a repair, and more memory.
-    #[must_use]
-    pub fn row_bytes(mut self, bytes: usize) -> Self {
-        self.row_bytes = Some(bytes);
-        self
-    }
-
-    /// The layout that an object of this length gets.
-    pub(crate) fn layout(&self, object_len: u64) -> Result<Layout> {
-        let code = self.code.clone().object_len(object_len).build()?;
-        let row_bytes = self.row_bytes.unwrap_or_else(|| Layout::default_row_bytes(&code));
-        Ok(Layout::new(code, row_bytes, object_len)?)
     }
 }
 
@@ -209,8 +178,7 @@ impl Options {
     }
 
     /// Sets whether decoding goes on past bytes that are lost. It then writes zeros in their place
-    /// and succeeds, and the caller must look at [`Findings::lost`](super::Findings::lost). Raw
-    /// shards are not salvaged.
+    /// and succeeds, and the caller must look at [`Findings::lost`](super::Findings::lost).
     #[must_use]
     pub fn salvage(mut self, salvage: bool) -> Self {
         self.salvage = salvage;

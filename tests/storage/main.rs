@@ -17,6 +17,7 @@ mod reader;
 mod reads;
 mod salvage;
 mod scene;
+mod shapes;
 mod sizes;
 mod tables;
 mod traffic;

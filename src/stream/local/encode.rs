@@ -53,7 +53,8 @@ pub fn encode_across(
     let source = input.path();
     let mut feed = Feed::open(input)?;
     let new_folders = places.create()?;
-    let layout = feed.layout(format, spool)?;
+    let former = places.former_format(format).filter(|_| !options.force);
+    let layout = feed.layout(former.as_ref().unwrap_or(format), spool)?;
     let may_be_same = |old: &Object| feed.len().is_none() || old.layout == layout;
     let was_free = {
         let _locks = folder::lock(&places.folders, options);
@@ -133,6 +134,13 @@ impl Places {
     /// `source` is a file whose permissions the shards should not exceed.
     pub fn drafts(&self, source: Option<&Path>) -> Result<Vec<Draft>> {
         self.paths.iter().map(|path| Draft::new(path.clone(), source)).collect()
+    }
+
+    /// The format of the shards that lie here already, if that is a former one.
+    fn former_format(&self, format: &Format) -> Option<Format> {
+        let old = self.paths.iter().find_map(|path| replace::header_of(path))?.object.layout;
+        let len = old.object_len();
+        format.former(len).filter(|former| former.layout(len).is_ok_and(|layout| layout == old))
     }
 
     /// Whether no other writer has used the name, as far as that shows without listing folders,

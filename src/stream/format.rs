@@ -1,0 +1,89 @@
+//! The choice of a code and a row width for an object, before any byte is written.
+
+use super::Result;
+use crate::shard::Layout;
+use crate::{Code, CodeBuilder, Family};
+
+/// Every row of a `diagonal` code has k · m factors of its own. This many can be kept prepared.
+const MAX_KEPT_FACTORS: usize = 1 << 19;
+/// More are prepared anew for each stripe, which only rows of this width repay.
+const MIN_REPAYING_ROW: usize = 512;
+
+/// All that decides the bytes of new shards, apart from the object itself.
+#[derive(Clone, Debug)]
+pub struct Format {
+    pub(crate) code: CodeBuilder,
+    row_bytes: Option<usize>,
+    /// Whether an open choice passes over codes that would be many times slower than `rs`.
+    avoids_slow_codes: bool,
+}
+
+/// The code and the sizes that a [`Format`] gives an object of some length.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Geometry {
+    /// The code that is picked.
+    pub code: Code,
+    /// The width of a row in a full stripe.
+    pub row_bytes: usize,
+    /// Bytes of the object in a full stripe.
+    pub stripe_bytes: usize,
+    /// The payload of one shard.
+    pub shard_bytes: u64,
+    /// The length of one shard file, with headers and checksums.
+    pub file_bytes: u64,
+}
+
+impl Format {
+    /// Shards of the given code. What the builder leaves open is chosen from the object's length.
+    /// Very wide stripes get a `diagonal` code with fewer digits than [`Code::new`] gives, or `rs`.
+    pub fn new(code: CodeBuilder) -> Self {
+        Self { code, row_bytes: None, avoids_slow_codes: true }
+    }
+
+    /// Sets the width of a row, and so the size of a stripe. Wider rows mean fewer and larger
+    /// reads in a repair, and more memory.
+    #[must_use]
+    pub fn row_bytes(mut self, bytes: usize) -> Self {
+        self.row_bytes = Some(bytes);
+        self
+    }
+
+    /// What [`encode`](super::encode) would do with an object of `object_len` bytes.
+    ///
+    /// # Errors
+    ///
+    /// If the format is invalid, or the object too large.
+    pub fn geometry(&self, object_len: u64) -> Result<Geometry> {
+        let layout = self.layout(object_len)?;
+        Ok(Geometry {
+            code: layout.code().clone(),
+            row_bytes: layout.row_bytes(),
+            stripe_bytes: layout.stripe_data_len(),
+            shard_bytes: layout.payload_len(),
+            file_bytes: layout.file_len(),
+        })
+    }
+
+    /// The layout that an object of this length gets.
+    pub(crate) fn layout(&self, object_len: u64) -> Result<Layout> {
+        let row_bytes =
+            |code: &Code| self.row_bytes.unwrap_or_else(|| Layout::default_row_bytes(code));
+        let is_slow = |code: &Code| {
+            let factors = code.rows() * code.data_shards() * code.parity_shards();
+            code.family() == Family::Diagonal
+                && factors > MAX_KEPT_FACTORS
+                && row_bytes(code) < MIN_REPAYING_ROW
+        };
+        let open = self.code.clone().object_len(object_len);
+        let code = open.build_suiting(|code| !(self.avoids_slow_codes && is_slow(code)))?;
+        Ok(Layout::new(code.clone(), row_bytes(&code), object_len)?)
+    }
+
+    /// The format of the first release, which took slow codes too, if that gives an object of this
+    /// length another layout. Encoding over such shards has to give the same shards again.
+    pub(crate) fn former(&self, object_len: u64) -> Option<Self> {
+        let former = Self { avoids_slow_codes: false, ..self.clone() };
+        (former.layout(object_len).ok()? != self.layout(object_len).ok()?).then_some(former)
+    }
+}
