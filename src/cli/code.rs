@@ -56,6 +56,19 @@ fn parse_any(text: &str) -> Result<Any, &'static str> {
     parse().ok_or("write the number of lost shards and the number of helpers, as in 2:3")
 }
 
+/// Entries may be set apart. Each has two digits or `0x`, so that a matrix in decimal is refused.
+fn parse_matrix(text: &str) -> Result<Matrix, String> {
+    let is_gap = |letter: char| letter.is_whitespace() || ",;:[]{}()".contains(letter);
+    let words: Vec<&str> = text.split(is_gap).filter(|word| !word.is_empty()).collect();
+    let entry = |word: &&str| match word.strip_prefix("0x").or_else(|| word.strip_prefix("0X")) {
+        Some(digits) if matches!(digits.len(), 1 | 2) => Ok(format!("{digits:0>2}")),
+        _ if word.len().is_multiple_of(2) || words.len() == 1 => Ok(word.to_string()),
+        _ => Err(format!("write each entry as two hexadecimal digits, not as {word:?}")),
+    };
+    let joined = words.iter().map(entry).collect::<Result<String, String>>()?;
+    joined.parse().map_err(|error: mscr::Error| error.to_string())
+}
+
 #[derive(clap::Args)]
 #[group(id = "code-flags")]
 pub struct CodeArgs {
@@ -74,12 +87,12 @@ pub struct CodeArgs {
     /// Bits in a symbol [default: the fewest that suffice]
     #[arg(long, value_name = "BITS", help_heading = "Code")]
     field: Option<FieldBits>,
-    /// Digits of a diagonal or coupled code: more read less, and need more rows
+    /// Digits of a coupled code, or else of a diagonal one: more make repairs cheaper, and need more rows
     #[arg(long, value_name = "G", help_heading = "Code")]
     digits: Option<usize>,
     /// The matrix of raw rs shards: backblaze (the default), isal-cauchy, isal-vandermonde,
-    /// jerasure, zfec, or m rows of k entries in hexadecimal
-    #[arg(long, value_parser = str::parse::<Matrix>, help_heading = "Code")]
+    /// jerasure, zfec, or your own m rows of k entries in hexadecimal, as in "01 01 01; 01 02 04"
+    #[arg(long, value_parser = parse_matrix, help_heading = "Code")]
     matrix: Option<Matrix>,
     /// Add a part of a paper code that repairs these shards from D helpers
     #[arg(long, value_name = "0,1:D", value_parser = parse_set, help_heading = "Code")]

@@ -1,6 +1,9 @@
 //! What a repair costs, added up from the links and reads of real plans.
 
-use mscr::{Code, Result, cooperative_bound};
+use mscr::{Code, Family, Prefer, Result, cooperative_bound};
+
+/// Every set of losses of a `coupled` code is tried while their rows together stay within this.
+const MAX_TRIED_ROWS: usize = 4096;
 
 /// The cost of one repair, in shards.
 #[derive(Clone, Copy)]
@@ -13,6 +16,8 @@ pub struct Cost {
     /// The most that enters or leaves one node.
     pub busiest: f64,
     pub reads: f64,
+    /// The ranges that the helpers read for one stripe.
+    pub separate_reads: usize,
 }
 
 impl Cost {
@@ -20,27 +25,32 @@ impl Cost {
     pub fn decode_and_forward(data: usize, lost: usize) -> Self {
         let traffic = (data + lost - 1) as f64;
         let busiest = data.max(lost - 1) as f64;
-        Self { lost, helpers: data, traffic, bound: traffic, busiest, reads: data as f64 }
+        let (reads, separate_reads) = (data as f64, data);
+        Self { lost, helpers: data, traffic, bound: traffic, busiest, reads, separate_reads }
     }
 
-    /// The costliest among the first shards, the last, and those that share digits. Only the
-    /// `diagonal` family cares which shards are lost.
-    pub fn worst(code: &Code, lost: usize) -> Result<Self> {
+    /// The costliest among the first shards, the last, and those that share digits. In `coupled`
+    /// no such rule finds the worst, so all sets are tried if they are few.
+    pub fn worst(code: &Code, lost: usize, prefer: Prefer) -> Result<Self> {
         let all: Vec<usize> = (0..code.total_shards()).collect();
         let mut by_digit = all.clone();
         by_digit.sort_by_key(|node| node % code.digits().max(1));
-        let mut worst = Self::of(code, &all[..lost])?;
-        for set in [&all[all.len() - lost..], &by_digit[..lost]] {
-            let cost = Self::of(code, set)?;
+        let mut sets = vec![all[all.len() - lost..].to_vec(), by_digit[..lost].to_vec()];
+        if code.family() == Family::Coupled {
+            sets.extend(every_set(all.len(), lost, MAX_TRIED_ROWS / code.rows()));
+        }
+        let mut worst = Self::of(code, &all[..lost], prefer)?;
+        for set in sets {
+            let cost = Self::of(code, &set, prefer)?;
             worst = if cost.traffic > worst.traffic { cost } else { worst };
         }
         Ok(worst)
     }
 
-    fn of(code: &Code, lost: &[usize]) -> Result<Self> {
+    pub fn of(code: &Code, lost: &[usize], prefer: Prefer) -> Result<Self> {
         let total = code.total_shards();
         let others: Vec<usize> = (0..total).filter(|node| !lost.contains(node)).collect();
-        let plan = code.plan(lost, &others)?;
+        let plan = code.plan_preferring(lost, &others, prefer)?;
         // Rows so wide that the rounding of slices does not show. No such buffer is made.
         let shard_len = (usize::MAX / 4).next_multiple_of(code.shard_len(1));
         let shards = |bytes: f64| (bytes / shard_len as f64 * 1e4).round() / 1e4;
@@ -50,10 +60,11 @@ impl Cost {
             sent[link.from] += link.len as f64;
             received[link.to] += link.len as f64;
         }
-        let mut reads = 0.0;
+        let (mut reads, mut separate_reads) = (0.0, 0);
         for &helper in plan.helpers() {
             let ranges = plan.read_ranges(helper, shard_len)?;
             reads += ranges.iter().map(|range| range.len() as f64).sum::<f64>();
+            separate_reads += ranges.len();
         }
         let usable = code.max_helpers().min(others.len()).max(plan.helpers().len());
         let bound = cooperative_bound(code.data_shards(), lost.len(), usable)?;
@@ -64,6 +75,23 @@ impl Cost {
             bound: shards(bound * shard_len as f64),
             busiest: shards(sent.iter().chain(&received).copied().fold(0.0, f64::max)),
             reads: shards(reads),
+            separate_reads,
         })
     }
+}
+
+/// The sets of `size` numbers below `total`, or none if building them would pass `limit` sets.
+fn every_set(total: usize, size: usize, limit: usize) -> Vec<Vec<usize>> {
+    let mut sets = vec![Vec::new()];
+    for _ in 0..size {
+        let longer = |set: Vec<usize>| {
+            let next = set.last().map_or(0, |last| last + 1);
+            (next..total).map(move |node| [&set[..], &[node]].concat())
+        };
+        sets = sets.into_iter().flat_map(longer).take(limit + 1).collect();
+        if sets.len() > limit {
+            return Vec::new();
+        }
+    }
+    sets
 }

@@ -7,10 +7,11 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use mscr::Family;
+use mscr::{Family, Prefer};
 
 use self::trial::{DATA_SHARDS, DROPPED, LOSSES, PARITY_SHARDS, Traffic, Trial};
 use super::chart::{Tone, bar};
+use super::cost::Cost;
 use super::outcome::{Failure, Outcome, Status};
 use super::role::is_dash;
 use super::{interrupt, print, size};
@@ -18,7 +19,7 @@ use super::{interrupt, print, size};
 const SAMPLE_LEN: usize = 40 << 20;
 /// A larger input is tried in parts, which bounds memory and temporary space.
 const PART_LEN: usize = 80 << 20;
-const BAR_WIDTH: usize = 36;
+const BAR_WIDTH: usize = 34;
 
 /// Encode a file, lose shards, repair them, and draw what that moved
 ///
@@ -35,20 +36,22 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut trial = Trial::default();
-    let mut add = |part: &[u8]| interrupt::put_off(|| trial.add(part));
+    let mut trials = [Trial::default(), Trial::of(Family::Coupled)];
+    let mut add = |part: &[u8]| {
+        trials.iter_mut().try_for_each(|trial| interrupt::put_off(|| trial.add(part)))
+    };
     match &args.file {
         Some(path) => each_part(path, add),
         None => add(&sample()),
     }?;
     let subject = args.file.map_or("sample data".into(), |path| format!("{path:?}"));
-    print_steps(&trial, &subject)?;
-    if trial.object_bytes == 0 {
+    print_steps(&trials, &subject)?;
+    if trials[0].object_bytes == 0 {
         print::line(
             "\nAn empty file has nothing to move. Run `mscr demo` with no file for a chart.",
         )?;
     } else {
-        print_chart(&trial)?;
+        print_chart(&trials)?;
     }
     Ok(Status::Fine)
 }
@@ -100,11 +103,13 @@ fn progress_bar(len: Option<u64>) -> ProgressBar {
     progress.with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-fn print_steps(trial: &Trial, subject: &str) -> Result<(), Failure> {
-    let (total, shard) = (DATA_SHARDS + PARITY_SHARDS, size::show(trial.shard_bytes));
+fn print_steps(trials: &[Trial], subject: &str) -> Result<(), Failure> {
+    let (total, trial) = (DATA_SHARDS + PARITY_SHARDS, &trials[0]);
     let parts = if trial.parts > 1 { format!(", in {} parts", trial.parts) } else { String::new() };
     print::line(format_args!("input    {subject}, {}{parts}", size::show(trial.object_bytes)))?;
-    if let Some(code) = &trial.code {
+    for Trial { code, shard_bytes, .. } in trials {
+        let Some(code) = code else { continue };
+        let shard = size::show(*shard_bytes);
         print::line(format_args!("encode   {total} shards of {shard}: {code}"))?;
     }
     for lost in LOSSES {
@@ -118,35 +123,80 @@ fn named(shards: &[usize]) -> String {
     format!("shard{} {}", if shards.len() == 1 { "" } else { "s" }, numbers.join(", "))
 }
 
-fn print_chart(trial: &Trial) -> Result<(), Failure> {
-    let shard = trial.shard_bytes as f64;
-    let baseline = |lost: usize| (DATA_SHARDS + lost - 1) as f64 * shard;
-    let longest = trial.repairs.iter().map(|repair| repair.moved_bytes as f64);
-    let full = longest.fold(baseline(LOSSES.len()), f64::max);
-    for (lost, &Traffic { moved_bytes, bound_bytes }) in
-        LOSSES.map(<[usize]>::len).into_iter().zip(&trial.repairs)
-    {
-        let (moved, rs) = (moved_bytes as f64, baseline(lost));
-        let saving = (100.0 * (1.0 - moved / rs)).round();
-        let verdict =
-            if saving > 0.0 { format!(": {saving}% less traffic") } else { String::new() };
-        let (title, width) = (format!("{lost} lost{verdict}"), BAR_WIDTH + 19);
-        print::line(format_args!("\n{title:width$}{:>9}", "shards"))?;
-        for (name, bytes, tone) in [
-            ("Reed-Solomon", rs, Tone::Other),
-            ("mscr, measured", moved, Tone::Chosen),
-            ("cut-set bound", bound_bytes as f64, Tone::Reference),
-        ] {
-            let (bar, size) = (bar(bytes, full, BAR_WIDTH, tone), size::show(bytes as u64));
-            print::line(format_args!("  {name:16} {bar}{:9.2}{size:>13}", bytes / shard))?;
+/// One line of the chart. Amounts are in shards.
+struct Bar {
+    name: String,
+    tone: Tone,
+    traffic: f64,
+    reads: Option<Reads>,
+}
+
+struct Reads {
+    shards: f64,
+    separate: usize,
+}
+
+/// The bars for repair number `repair`: Reed–Solomon, the default code, its bound, and `coupled`.
+fn bars(trials: &[Trial], repair: usize) -> Result<Vec<Bar>, Failure> {
+    let lost = LOSSES[repair];
+    let Cost { traffic, reads, separate_reads, .. } =
+        Cost::decode_and_forward(DATA_SHARDS, lost.len());
+    let reads = Some(Reads { shards: reads, separate: separate_reads });
+    let mut bars = vec![Bar { name: "Reed-Solomon".into(), tone: Tone::Other, traffic, reads }];
+    for trial in trials {
+        let Some(code) = &trial.code else { continue };
+        let Traffic { moved_bytes, bound_bytes, read_bytes } = trial.repairs[repair];
+        let shards = |bytes: u64| bytes as f64 / trial.shard_bytes as f64;
+        let separate = Cost::of(code, lost, Prefer::Traffic)?.separate_reads;
+        let (name, reads) =
+            (code.family().to_string(), Some(Reads { shards: shards(read_bytes), separate }));
+        if code.family() == Family::Coupled {
+            let traffic = shards(moved_bytes) + (lost.len() - 1) as f64;
+            bars.push(Bar { name, tone: Tone::Chosen, traffic, reads });
+        } else {
+            bars.push(Bar { name, tone: Tone::Chosen, traffic: shards(moved_bytes), reads });
+            let (name, traffic) =
+                (format!("bound at d={}", code.max_helpers()), shards(bound_bytes));
+            bars.push(Bar { name, tone: Tone::Reference, traffic, reads: None });
+        }
+    }
+    Ok(bars)
+}
+
+fn print_chart(trials: &[Trial]) -> Result<(), Failure> {
+    let charts = (0..LOSSES.len()).map(|repair| bars(trials, repair));
+    let charts = charts.collect::<Result<Vec<Vec<Bar>>, Failure>>()?;
+    let full = charts.iter().flatten().map(|bar| bar.traffic).fold(0.0, f64::max);
+    for (lost, bars) in LOSSES.map(<[usize]>::len).into_iter().zip(charts) {
+        let saving = (100.0 * (1.0 - bars[1].traffic / bars[0].traffic)).round();
+        let verdict = match saving > 0.0 {
+            true => format!(": {saving}% less traffic with {}", bars[1].name),
+            false => String::new(),
+        };
+        let (title, width) = (format!("{lost} lost{verdict}"), BAR_WIDTH + 17);
+        print::line(format_args!(
+            "\n{title:width$}{:>9}{:>8}{:>10}",
+            "traffic", "reads", "separate"
+        ))?;
+        for Bar { name, tone, traffic, reads } in bars {
+            let bar = bar(traffic, full, BAR_WIDTH, tone);
+            let reads =
+                reads.map(|Reads { shards, separate }| format!("{shards:8.2}{separate:10}"));
+            print::line(format_args!(
+                "  {name:14} {bar}{traffic:9.2}{}",
+                reads.unwrap_or_default()
+            ))?;
         }
     }
     print::line(
-        "\nmscr's bytes are counted on every link, frames included. No code with this\n\
-         overhead and as many helpers beats the bound. Reed-Solomon is at its best:\n\
-         one node reads 10 shards, decodes, and forwards what it rebuilt.",
+        "\nTraffic and the helpers' disk reads are counted, in shards; separate is the\n\
+         number of reads that a stripe takes. No code with this overhead and d helpers\n\
+         beats the bound, and coupled asks more helpers. Reed-Solomon is at its best: one\n\
+         node decodes and forwards what it rebuilt. coupled does the same, so the\n\
+         forwarded shards are added to its traffic. Its cost depends on which shards are\n\
+         lost: `mscr plan` shows the worst.",
     )?;
-    if trial.code.as_ref().is_some_and(|code| code.family() != Family::Paired) {
+    if trials[0].code.as_ref().is_some_and(|code| code.family() != Family::Paired) {
         print::line(
             "\nThis input is too small for the best code, so it got one with fewer rows, and\n\
              frames weigh more. Run `mscr demo` with no file to see the full saving.",

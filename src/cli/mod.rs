@@ -3,6 +3,7 @@
 mod chart;
 mod code;
 mod completions;
+mod cost;
 mod decode;
 mod delete;
 mod demo;

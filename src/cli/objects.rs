@@ -79,7 +79,7 @@ impl<R> From<stream::Result<R>> for Done<R> {
 impl<R: Report> Done<R> {
     fn json(&self) -> Value {
         match &self.error {
-            Some(Error::Unrecoverable { findings, .. }) => {
+            Some(Error::Unrecoverable { findings, .. }) if self.report.is_none() => {
                 merged(R::json(None), &print::findings_json(findings))
             }
             _ => R::json(self.report.as_ref()),

@@ -1,21 +1,22 @@
 //! `mscr plan`.
 
-mod cost;
-
 use mscr::stream::{Format, Geometry};
 use mscr::{Code, CodeBuilder, Family};
 use serde_json::{Value, json};
 
-use self::cost::Cost;
 use super::chart::{Tone, bar};
+use super::cost::Cost;
 use super::outcome::{Failure, Outcome, Status};
+use super::work::Saving;
 use super::{print, size};
 
 /// Stands for an object that is large enough for any code.
 const LARGE: u64 = 1 << 50;
 /// Up to here every number of losses is shown, and beyond it only doublings and the last.
 const EVERY_LOSS: usize = 32;
-const BAR_WIDTH: usize = 24;
+/// `coupled` is also shown with all its digits if that takes no more rows than this.
+const MAX_COUPLED_ROWS: usize = 4096;
+const BAR_WIDTH: usize = 15;
 const BASELINE: &str = "Reed-Solomon";
 
 /// Compare what the codes cost in a repair, before any data is written
@@ -24,6 +25,7 @@ const BASELINE: &str = "Reed-Solomon";
 Examples:
   mscr plan -k 10 -m 4
   mscr plan -k 6 -m 3 --size 4MiB     for objects of this size
+  mscr plan --prefer reads            when the disks are the limit
   mscr plan -k 300 -m 12 --json")]
 pub struct Args {
     /// Data shards
@@ -35,6 +37,9 @@ pub struct Args {
     /// The size of an object, such as 4MiB [default: large]
     #[arg(long, value_name = "BYTES", value_parser = size::parse)]
     size: Option<u64>,
+    /// What a repair of several shards saves
+    #[arg(long, value_name = "WHAT", value_enum, default_value_t, ignore_case = true)]
+    prefer: Saving,
     /// Print the comparison as JSON
     #[arg(long)]
     json: bool,
@@ -71,9 +76,9 @@ impl Comparison {
         let (data, parity) = (args.data_shards, args.parity_shards);
         let geometry = |code: CodeBuilder| Format::new(code).geometry(args.size.unwrap_or(LARGE));
         let open = Code::builder(data, parity);
-        let default = geometry(open.clone())?;
-        let (mut found, mut refusals) = (vec![default.clone()], Vec::new());
-        for family in [Family::Paired, Family::Diagonal, Family::Rs, Family::Paper] {
+        let (mut found, mut refusals) = (vec![geometry(open.clone())?], Vec::new());
+        for family in [Family::Paired, Family::Diagonal, Family::Rs, Family::Paper, Family::Coupled]
+        {
             let plain = open.clone().family(family);
             let first = match family {
                 Family::Paper => plain.clone().any(2.min(parity - 1).max(1), data + 1),
@@ -90,15 +95,19 @@ impl Comparison {
                 found.extend(
                     [2, 3].iter().flat_map(|more| geometry(plain.clone().max_helpers(data + more))),
                 );
+            } else if family == Family::Coupled {
+                let usual = plain.build().map_or(1, |code| code.max_helpers() + 1 - data);
+                let full = geometry(plain.digits((data + parity).div_ceil(usual)));
+                found.extend(full.into_iter().filter(|full| full.code.rows() <= MAX_COUPLED_ROWS));
             }
         }
         let losses: Vec<usize> = (1..=parity)
             .filter(|&lost| lost <= EVERY_LOSS || lost.is_power_of_two() || lost == parity)
             .collect();
-        let mut candidates = Vec::new();
+        let (mut candidates, prefer) = (Vec::<Candidate>::new(), args.prefer.into());
         for (place, geometry) in found.into_iter().enumerate() {
-            if place == 0 || geometry.code != default.code {
-                let costs = losses.iter().map(|&lost| Cost::worst(&geometry.code, lost));
+            if candidates.iter().all(|earlier| earlier.geometry.code != geometry.code) {
+                let costs = losses.iter().map(|&lost| Cost::worst(&geometry.code, lost, prefer));
                 let costs = costs.collect::<mscr::Result<_>>()?;
                 candidates.push(Candidate { geometry, is_default: place == 0, costs });
             }
@@ -142,27 +151,35 @@ impl Comparison {
         print::line(format_args!(
             "Codes for {data_shards}+{parity_shards} and {objects}; * is the default\n"
         ))?;
+        // The JSON has `coupled` last, so that the other codes keep their places in it.
+        let mut candidates: Vec<&Candidate> = self.candidates.iter().collect();
+        candidates.sort_by_key(|candidate| match candidate.geometry.code.family() {
+            family if candidate.is_default || family == Family::Paired => 0,
+            Family::Coupled => 1,
+            _ => 2,
+        });
         let stored = if size.is_some() { "shard file" } else { "" };
         let mut table =
-            vec![format!("  {:16}{:>9}{:>13}{stored:>13}  flags", "code", "rows", "stripe")];
-        for candidate in &self.candidates {
+            vec![format!("  {:16}{:>9}{:>12}{stored:>12}  flags", "code", "rows", "stripe")];
+        for candidate in &candidates {
             let Geometry { code, stripe_bytes, file_bytes, .. } = &candidate.geometry;
             let stripe = size::show(*stripe_bytes as u64);
             let stored = size.map_or(String::new(), |_| size::show(*file_bytes));
             let (name, rows) = (candidate.name(), code.rows());
-            table.push(format!("{name:18}{rows:>9}{stripe:>13}{stored:>13}  {}", flags(code)));
+            table.push(format!("{name:18}{rows:>9}{stripe:>12}{stored:>12}  {}", flags(code)));
         }
         table.iter().try_for_each(print::line)?;
         for Refusal { family, reason } in &self.refusals {
-            print::line(format_args!("  {family:16} none: {reason}"))?;
+            let lines = print::wrapped(reason, 80 - 25).join(&format!("\n{:25}", ""));
+            print::line(format_args!("  {family:16} none: {lines}"))?;
         }
         for (row, &lost) in self.losses.iter().enumerate() {
             let (title, width) = (format!("{lost} lost"), BAR_WIDTH + 9);
             print::line(format_args!(
-                "\n{title:19}{:>width$}{:>9}{:>9}{:>9}",
-                "traffic", "bound", "busiest", "reads"
+                "\n{title:19}{:>width$}{:>9}{:>9}{:>9}{:>10}",
+                "traffic", "bound", "busiest", "reads", "separate"
             ))?;
-            for candidate in &self.candidates {
+            for candidate in &candidates {
                 let tone = if candidate.is_default { Tone::Chosen } else { Tone::Other };
                 self.print_cost(&candidate.name(), &candidate.costs[row], tone)?;
             }
@@ -172,15 +189,18 @@ impl Comparison {
             "\nFigures are in shards, for the costliest of several sets of losses.\n\
              traffic  all links together       bound  the least possible with d helpers\n\
              busiest  in or out of one node    reads  from the helpers' disks\n\
+             separate is the number of separate reads for one stripe, all helpers together.\n\
              {BASELINE} is at its best: one node decodes and forwards. rs is the same\n\
              code, repaired cooperatively."
         ))
     }
 
     fn print_cost(&self, name: &str, cost: &Cost, tone: Tone) -> Result<(), Failure> {
-        let Cost { traffic, bound, busiest, reads, .. } = *cost;
+        let Cost { traffic, bound, busiest, reads, separate_reads, .. } = *cost;
         let bar = bar(traffic, self.baseline(self.args.parity_shards).traffic, BAR_WIDTH, tone);
-        print::line(format_args!("{name:18} {bar}{traffic:9.2}{bound:9.2}{busiest:9.2}{reads:9.2}"))
+        print::line(format_args!(
+            "{name:18} {bar}{traffic:9.2}{bound:9.2}{busiest:9.2}{reads:9.2}{separate_reads:10}"
+        ))
     }
 }
 
@@ -189,7 +209,9 @@ impl Candidate {
         let (code, mark) = (&self.geometry.code, if self.is_default { '*' } else { ' ' });
         match code.family() {
             Family::Rs => format!("{mark} rs"),
-            Family::Diagonal => format!("{mark} diagonal g={}", code.digits()),
+            family @ (Family::Diagonal | Family::Coupled) => {
+                format!("{mark} {family} g={}", code.digits())
+            }
             family => format!("{mark} {family} d={}", code.max_helpers()),
         }
     }
@@ -201,8 +223,17 @@ fn flags(code: &Code) -> String {
         (_, [part, ..]) => format!("--any {}:{}", part.lost().len(), part.helpers()),
         (Family::Paired, _) => format!("--code paired -d {}", code.max_helpers()),
         (Family::Diagonal, _) => format!("--digits {}", code.digits()),
+        (Family::Coupled, _) if !is_usual(code) => {
+            format!("--code coupled --digits {}", code.digits())
+        }
         (family, _) => format!("--code {family}"),
     }
+}
+
+/// Whether its family alone picks this code.
+fn is_usual(code: &Code) -> bool {
+    let open = Code::builder(code.data_shards(), code.parity_shards());
+    open.family(code.family()).build().is_ok_and(|usual| usual == *code)
 }
 
 fn reason(error: mscr::stream::Error) -> String {
@@ -222,5 +253,6 @@ fn cost_json(cost: &Cost) -> Value {
         "bound_shards": cost.bound,
         "busiest_shards": cost.busiest,
         "read_shards": cost.reads,
+        "separate_reads": cost.separate_reads,
     })
 }

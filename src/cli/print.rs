@@ -4,6 +4,7 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::Path;
 
 use mscr::Code;
@@ -22,6 +23,18 @@ pub fn line(text: impl Display) -> Result<(), Failure> {
 pub fn note(text: impl Display) {
     // In one write, since the parties to a repair often share a terminal.
     let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+/// `text` in lines of at most `width` letters, unless one word is longer.
+pub fn wrapped(text: &str, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < width) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.into()),
+        }
+    }
+    lines
 }
 
 /// A JSON document on standard output.
@@ -83,6 +96,7 @@ fn damage_json(damage: &Damage) -> Value {
         Damage::Unreadable(_) => "unreadable",
         Damage::Unrecognised => "unrecognised",
         Damage::Unmarked => "unmarked",
+        Damage::TextMode => "text_mode",
         _ => "other",
     };
     json!({ "kind": kind, "message": damage.to_string() })
@@ -101,9 +115,11 @@ pub fn ignored_json(ignored: &[Ignored]) -> Value {
     ignored.iter().map(file).collect()
 }
 
-/// The fields that `verify` and `repair` share.
+/// The fields that `verify`, `repair` and `decode` share.
 pub fn findings_json(findings: &Findings) -> Value {
+    let range = |lost: &Range<u64>| json!({ "offset": lost.start, "bytes": lost.end - lost.start });
     json!({
+        "lost_ranges": findings.lost.iter().map(range).collect::<Value>(),
         "missing": findings.missing,
         "damaged": shards_json(findings.damaged()),
         "unreachable": shards_json(&findings.unreachable),
@@ -117,13 +133,16 @@ pub fn problems(findings: &Findings) -> impl Iterator<Item = String> {
     let damaged = findings.damaged().map(|shard| format!("damaged: {shard}"));
     let unreachable = findings.unreachable.iter().map(|shard| format!("unreachable: {shard}"));
     let ignored = findings.ignored.iter().map(|file| format!("ignored: {file}"));
-    missing.chain(damaged).chain(unreachable).chain(ignored)
+    let fate = if findings.unreachable.is_empty() { "lost" } else { "out of reach" };
+    let lost = (findings.lost.iter())
+        .map(move |lost| format!("{fate}: bytes {}-{}", lost.start, lost.end - 1));
+    missing.chain(damaged).chain(unreachable).chain(ignored).chain(lost)
 }
 
 /// Raw shards have only each other to be checked against.
 pub fn warn_if_unchecked(raw: Option<&Code>, findings: &Findings) {
     let sound = findings.shards.len() - findings.damaged().count();
-    if raw.is_some_and(|code| code.data_shards() == sound) {
+    if raw.is_some_and(|code| code.data_shards() >= sound) {
         note("warning: no raw shard was spare, so nothing could be checked");
     }
 }

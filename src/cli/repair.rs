@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::code::RawArgs;
 use super::objects::{Batch, Done, PickArgs, Report, merged};
 use super::outcome::{Outcome, Status};
-use super::work::WriteArgs;
+use super::work::{Saving, WriteArgs};
 use super::{print, remote, size};
 
 /// Rebuild the shards that are missing or damaged, of every object there
@@ -17,6 +17,7 @@ use super::{print, remote, size};
 Examples:
   mscr repair shards
   mscr repair /mnt/disk*/shards --no-scan --json   read only what the missing shards need
+  mscr repair shards --no-scan --prefer reads      spare the helpers' disks
   mscr repair plain --raw --code rs -k 10 -m 4")]
 pub struct Args {
     /// Shards, folders of shards, or URLs of object stores
@@ -31,6 +32,9 @@ pub struct Args {
     /// Trust the shards that look whole, and read only what the repair needs
     #[arg(long)]
     no_scan: bool,
+    /// What a repair of several shards saves; with URLs it is always reads
+    #[arg(long, value_name = "WHAT", value_enum, default_value_t, ignore_case = true)]
+    prefer: Saving,
     #[command(flatten)]
     pick: PickArgs,
     #[command(flatten)]
@@ -46,11 +50,11 @@ pub fn run(args: Args) -> Outcome {
     let batch = Batch::find(&args.paths, &args.pick, &args.remote, code.as_ref())?;
     batch.run(args.json, |object| {
         let outcome = object.repair(&args.options());
-        let report = match &outcome {
-            Ok(report) => Some(report.clone()),
-            Err(Error::Incomplete { report, .. }) => Some(RepairReport::clone(report)),
-            Err(_) => None,
-        };
+        let mut report = outcome.as_ref().map_or_else(Error::repaired, Some).cloned();
+        if let (Some(report), Err(Error::Unrecoverable { findings, .. })) = (&mut report, &outcome)
+        {
+            report.findings.lost.clone_from(&findings.lost);
+        }
         if let Some(report) = &report {
             print::warn_if_unchecked(code.as_ref(), &report.findings);
             report.crowded.iter().for_each(|path| warn_of_crowding(path));
@@ -61,7 +65,7 @@ pub fn run(args: Args) -> Outcome {
 
 impl Args {
     fn options(&self) -> Options {
-        let options = self.pick.apply(self.write.options());
+        let options = self.pick.apply(self.write.options()).prefer(self.prefer.into());
         if self.scan || self.no_scan { options.scan(self.scan) } else { options }
     }
 }
@@ -87,7 +91,7 @@ impl Report for Repaired {
         let mut lines: Vec<String> = print::problems(&report.findings).collect();
         lines.extend(report.written.iter().map(|shard| format!("rebuilt: {shard}")));
         if report.written.is_empty() {
-            lines.push("nothing to repair".into());
+            lines.extend(report.findings.is_healthy().then(|| "nothing to repair".into()));
         } else if !report.helpers.is_empty() {
             let shards = |bytes: u64| bytes as f64 / report.shard_bytes as f64;
             lines.push(format!(

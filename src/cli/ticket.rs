@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::outcome::{Failure, Outcome, Status};
 use super::role::{Stdio, about, is_dash};
+use super::work::Saving;
 use super::{print, size};
 
 /// Plan a repair across hosts, as a small file for `send` and `rebuild`
@@ -17,6 +18,7 @@ Examples:
   mscr ticket shards -o ticket                   rebuild what the folder lacks
   ssh host3 head -c 4096 x.03.mscr | mscr ticket - --lost 0,1 -o ticket
   mscr ticket ticket --without 5 -o ticket2      helper 5 has failed
+  mscr ticket shards --prefer reads -o ticket    spare the helpers' disks
   mscr ticket ticket --json                      who sends what to whom")]
 pub struct Args {
     /// Shards, their first bytes, or folders of them; or an earlier ticket; - is standard input
@@ -34,6 +36,9 @@ pub struct Args {
     /// Leave out these helpers or new nodes
     #[arg(long, value_name = "N,…", value_delimiter = ',')]
     without: Vec<usize>,
+    /// What a repair of several shards saves [default: traffic, or as in the earlier ticket]
+    #[arg(long, value_name = "WHAT", ignore_case = true)]
+    prefer: Option<Saving>,
     /// Describe the ticket as JSON
     #[arg(long)]
     json: bool,
@@ -53,6 +58,8 @@ pub fn run(args: Args) -> Outcome {
         paths => Ticket::new(&stream::ticket(paths, &args.lost)?.to_bytes(), &[], available)?,
     }
     .without(&args.without)?;
+    let ticket =
+        args.prefer.into_iter().try_fold(ticket, |old, saving| old.prefer(saving.into()))?;
     let traffic = Traffic::of(&ticket)?;
     match &args.output {
         Some(path) if is_dash(path) => {
@@ -77,6 +84,8 @@ struct Traffic {
     links: Vec<mscr::Link>,
     bytes: u64,
     bound_bytes: u64,
+    /// What the helpers read from their disks.
+    read_bytes: u64,
 }
 
 impl Traffic {
@@ -84,7 +93,12 @@ impl Traffic {
         let (plan, links) = (ticket.plan(), ticket.links()?);
         let data = plan.code().data_shards();
         let bound = cooperative_bound(data, plan.lost().len(), plan.helpers().len())?;
+        let (unit, mut read) = (plan.code().shard_len(1), 0);
+        for &helper in plan.helpers() {
+            read += plan.read_ranges(helper, unit)?.iter().map(|range| range.len()).sum::<usize>();
+        }
         Ok(Self {
+            read_bytes: (ticket.object().shard_bytes / unit as u64).saturating_mul(read as u64),
             bytes: links.iter().map(|link| link.len as u64).fold(0, u64::saturating_add),
             bound_bytes: (bound * ticket.object().shard_bytes as f64).round() as u64,
             links,
@@ -105,6 +119,7 @@ fn ticket_json(ticket: &Ticket, traffic: &Traffic) -> Value {
         "shard_bytes": object.shard_bytes,
         "traffic_bytes": traffic.bytes,
         "bound_bytes": traffic.bound_bytes,
+        "read_bytes": traffic.read_bytes,
         "links": traffic.links.iter().map(link).collect::<Value>(),
     })
 }
@@ -112,14 +127,16 @@ fn ticket_json(ticket: &Ticket, traffic: &Traffic) -> Value {
 fn describe(ticket: &Ticket, traffic: &Traffic) -> String {
     let (plan, object) = (ticket.plan(), ticket.object());
     let (id, code, lost, helpers) = (object.id, &object.code, plan.lost(), plan.helpers());
-    let [shard, bytes, bound] =
-        [object.shard_bytes, traffic.bytes, traffic.bound_bytes].map(size::show);
+    let [shard, bytes, bound, reads] =
+        [object.shard_bytes, traffic.bytes, traffic.bound_bytes, traffic.read_bytes]
+            .map(size::show);
     let caveat = if plan.is_degraded() { ", too few for this code's best scheme" } else { "" };
     format!(
         "ticket for object {id}\n  \
          code     {code}\n  \
          lost     {lost:?}, of {shard} each\n  \
          helpers  {helpers:?}{caveat}\n  \
+         reads    {reads}\n  \
          traffic  {bytes} on {} links; the bound is {bound}",
         traffic.links.len(),
     )

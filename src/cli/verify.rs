@@ -48,7 +48,8 @@ impl Report for Verified {
     const STATUSES: [&str; 3] = ["ok", "repairable", "unrecoverable"];
 
     fn outcome(&self) -> Outcome {
-        let problem = "too much is missing or damaged; give any other shards or copies that exist";
+        let problem = "too much is missing or damaged; give any other shards or copies that exist, \
+                       or keep the rest with `mscr decode --salvage`";
         match &self.0 {
             report if !report.recoverable => Err(Failure::Failed(problem.into())),
             report if report.findings.is_healthy() => Ok(Status::Fine),

@@ -4,7 +4,9 @@ use std::io::{self, IsTerminal};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
+use clap::ValueEnum;
 use indicatif::{ProgressBar, ProgressStyle};
+use mscr::Prefer;
 use mscr::stream::{Options, Progress, Task};
 
 use super::print;
@@ -33,6 +35,25 @@ pub struct WriteArgs {
     no_sync: bool,
     #[command(flatten)]
     work: WorkArgs,
+}
+
+/// What a repair of several shards saves.
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Saving {
+    /// The bytes between nodes: helpers compute their messages, mostly from their whole shards
+    #[default]
+    Traffic,
+    /// The bytes that helpers read from their disks, for somewhat more traffic
+    Reads,
+}
+
+impl From<Saving> for Prefer {
+    fn from(saving: Saving) -> Self {
+        match saving {
+            Saving::Traffic => Self::Traffic,
+            Saving::Reads => Self::Reads,
+        }
+    }
 }
 
 impl WorkArgs {

@@ -202,7 +202,7 @@ impl fmt::Display for Error {
             Self::Inconsistent { suspect: Some(path) } => write!(
                 f,
                 "the raw shards fail their parity checks, but agree without {path:?}; \
-                 move it away and try again"
+                 check the code parameters, or move it away and try again"
             ),
             Self::Inconsistent { suspect: None } => f.write_str(
                 "the raw shards fail their parity checks; \

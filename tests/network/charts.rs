@@ -33,8 +33,10 @@ fn figures(text: &str, label: &str) -> Vec<f64> {
 
 fn assert_at_the_bound(text: &str) {
     assert_eq!(figures(text, "Reed-Solomon"), [10.0, 11.0, 12.0]);
-    assert_eq!(figures(text, "cut-set bound"), [5.5, 8.0, 9.75]);
-    let measured = figures(text, "mscr");
+    assert_eq!(figures(text, "bound at d=11"), [5.5, 8.0, 9.75]);
+    let coupled = figures(text, "coupled");
+    assert!((3.75..=4.0).contains(&coupled[0]) && (7.0..=9.0).contains(&coupled[1]), "{text}");
+    let measured = figures(text, "paired");
     assert!(
         [5.5, 8.0, 9.75]
             .iter()
@@ -60,7 +62,7 @@ fn the_demo_is_frank_about_tiny_files() {
     assert!(demo(Some(b"")).contains("nothing to move"));
     let text = demo(Some(b"x"));
     // Ten links, each with one byte in a frame of 56.
-    assert_eq!(figures(&text, "mscr")[0], 570.0);
+    assert_eq!(figures(&text, "rs ")[0], 570.0);
     assert!(text.contains("too small") && !text.contains("less traffic"), "{text}");
     assert!(expect(3, &mut mscr(Path::new("."), "demo no-such-file")).contains("no-such-file"));
 }
@@ -105,6 +107,24 @@ fn the_plan_for_ten_plus_four_has_the_known_figures() {
     assert_eq!(column(&plan["codes"][0]["repairs"], "read_shards"), [5.5, 11.0, 11.0, 10.0]);
     assert_eq!(column(&plan["reed_solomon"], "traffic_shards"), [10.0, 11.0, 12.0, 13.0]);
     assert!(plan["refused"][0]["reason"].as_str().unwrap().contains("3^91"));
+}
+
+#[test]
+fn the_plan_shows_coupled_and_what_preferring_reads_costs() {
+    let (usual, reading) = (plan(""), plan("--prefer reads"));
+    let codes = usual["codes"].as_array().unwrap();
+    let [few, all] = [2, 1].map(|back| &codes[codes.len() - back]);
+    assert_eq!((&few["code"]["family"], &few["code"]["rows"]), (&"coupled".into(), &16.into()));
+    assert_eq!(column(&few["repairs"], "read_shards")[..2], [4.0, 8.0]);
+    assert_eq!(
+        (&all["code"]["rows"], &all["repairs"][0]["read_shards"]),
+        (&256.into(), &3.25.into())
+    );
+    // Each of 11 helpers reads every other row of 128, or its whole shard.
+    assert_eq!(column(&codes[0]["repairs"], "separate_reads")[..2], [704.0, 11.0]);
+    assert_eq!(column(&usual["reed_solomon"], "separate_reads"), [10.0; 4]);
+    assert_eq!(column(&reading["codes"][0]["repairs"], "read_shards")[..2], [5.5, 10.0]);
+    assert_eq!(column(&reading["codes"][0]["repairs"], "traffic_shards")[..2], [5.5, 11.0]);
 }
 
 #[test]

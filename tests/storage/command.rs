@@ -80,13 +80,16 @@ fn json_has_the_documented_fields() {
     assert_eq!(object["code"], code);
 
     let verify = scene.run("verify s --json").exits(1).json();
-    assert_eq!(keys(&verify), "damaged good ignored missing objects status unreachable");
+    assert_eq!(
+        keys(&verify),
+        "damaged good ignored lost_ranges missing objects status unreachable"
+    );
     assert_eq!([&verify["status"], &verify["missing"]], [&json!("repairable"), &json!([2])]);
     let repair = scene.assert_repairs("");
     assert_eq!(
         keys(&repair),
-        "bound_bytes crowded damaged degraded helpers ignored missing objects read_bytes rebuilt \
-         scan_bytes shard_bytes status traffic_bytes unreachable written"
+        "bound_bytes crowded damaged degraded helpers ignored lost_ranges missing objects read_bytes \
+         rebuilt scan_bytes shard_bytes status traffic_bytes unreachable written"
     );
     assert_eq!(repair["scan_bytes"], 6 * object["shard_bytes"].as_u64().unwrap());
     assert_eq!(scene.ok("verify s --json").json()["status"], "ok");

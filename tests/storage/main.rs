@@ -4,6 +4,7 @@
 mod command;
 mod damage;
 mod disks;
+mod flags;
 mod folders;
 mod format;
 mod inputs;

@@ -3,7 +3,7 @@
 use reed_solomon_erasure::galois_8::ReedSolomon;
 use serde_json::{Value, json};
 
-use crate::scene::{Scene, noise};
+use crate::scene::{Run, Scene, noise};
 
 fn flags_of(vector: &Value) -> String {
     let number = |name: &str| vector[name].as_u64().unwrap();
@@ -190,4 +190,61 @@ fn other_matrices_are_for_raw_shards_only() {
     scene.run("encode f -o t --raw --matrix 0101").exits(2).says("40 entries");
     scene.run("encode f -o t --raw --matrix zfec --code paired").exits(2).says("`rs`");
     assert!(!scene.path("t").exists());
+}
+
+#[test]
+fn a_matrix_may_be_typed_in_rows_but_not_in_decimal() {
+    let scene = Scene::encoded(vec![1, 2, 16, 32], "--raw -k 2 -m 2 --matrix 0101011d");
+    let encode = |matrix: &str| {
+        Run(scene.command("encode f -o s --raw -k 2 -m 2 --matrix").arg(matrix).output().unwrap())
+    };
+    for same in ["01 01; 01 1D", "0101\r\n011d\r\n", "[[0x1, 0x01], [0x1, 0X1d]]"] {
+        encode(same).exits(0);
+    }
+    encode("1 1; 1 29").exits(2).says("two hexadecimal digits");
+    encode("").exits(2).says("not a matrix");
+}
+
+#[test]
+fn the_wrong_named_matrix_is_refused() {
+    let names = ["backblaze", "isal-cauchy", "isal-vandermonde", "jerasure", "zfec"];
+    for right in names {
+        let flags = |name: &str| format!("--raw -k 6 -m 3 --matrix {name}");
+        let scene = Scene::encoded(noise(6000, 45), &flags(right));
+        scene.lose(&[2]);
+        for wrong in names.iter().filter(|&&name| name != right) {
+            scene
+                .run(&format!("repair s --no-scan {}", flags(wrong)))
+                .exits(3)
+                .says("parity checks");
+        }
+        scene.assert_repairs(&flags(right));
+    }
+}
+
+#[test]
+fn a_slip_in_the_callers_matrix_does_not_cost_a_good_shard() {
+    let scene = Scene::encoded(noise(2000, 46), "--raw -k 2 -m 3 --matrix 010101020104");
+    scene.run("repair s --raw -k 2 -m 3 --matrix 010101020105").exits(3).says("f.04.raw");
+    assert!(scene.files("s") == scene.shards);
+}
+
+#[test]
+fn too_few_shards_are_salvaged() {
+    let flags = "--raw -k 4 -m 2";
+    let scene = Scene::encoded(noise(3200, 47), flags);
+    scene.lose(&[1, 3, 5]);
+    let lost =
+        scene.run(&format!("verify s {flags} --json")).exits(3).json()["lost_ranges"].clone();
+    assert_eq!(lost, json!([{ "offset": 800, "bytes": 800 }, { "offset": 2400, "bytes": 800 }]));
+    let mut expected = scene.object[..3000].to_vec();
+    expected[800..1600].fill(0);
+    expected[2400..].fill(0);
+    let salvage = |output| {
+        let run = scene.run(&format!("decode s {flags} --length 3000 --salvage -o {output}"));
+        run.exits(3).says("lost: bytes 2400-2999").says("nothing could be checked").0.stdout
+    };
+    assert!(salvage("out").is_empty() && scene.read("out") == expected);
+    assert!(salvage("-") == expected);
+    scene.ok(&format!("decode s {flags} --range 0-799 --salvage -o first"));
 }

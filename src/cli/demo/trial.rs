@@ -4,8 +4,8 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
 
-use mscr::Code;
 use mscr::stream::{self, Format, Input, ObjectInfo, Options, Output};
+use mscr::{Code, Family};
 
 use crate::cli::outcome::Failure;
 
@@ -20,11 +20,14 @@ pub const DROPPED: [usize; PARITY_SHARDS] = [2, 5, 8, 9];
 pub struct Traffic {
     pub moved_bytes: u64,
     pub bound_bytes: u64,
+    pub read_bytes: u64,
 }
 
 /// The sums over the parts that have passed.
 #[derive(Default)]
 pub struct Trial {
+    /// Without one, `encode` picks.
+    family: Option<Family>,
     /// The code that the first part got.
     pub code: Option<Code>,
     pub parts: u64,
@@ -35,6 +38,10 @@ pub struct Trial {
 }
 
 impl Trial {
+    pub fn of(family: Family) -> Self {
+        Self { family: Some(family), ..Self::default() }
+    }
+
     /// Puts `data` through every step, in a temporary folder.
     pub fn add(&mut self, data: &[u8]) -> Result<(), Failure> {
         let folder = tempfile::Builder::new().prefix("mscr-demo-").tempdir().map_err(no_room)?;
@@ -51,6 +58,7 @@ impl Trial {
             }
             traffic.moved_bytes += report.traffic_bytes;
             traffic.bound_bytes += report.bound_bytes;
+            traffic.read_bytes += report.read_bytes;
         }
         lose(&object, &DROPPED).map_err(no_room)?;
         compare_decoded(folder.path(), data, &options)?;
@@ -59,14 +67,14 @@ impl Trial {
         self.parts += 1;
         self.object_bytes += object.object_bytes;
         self.shard_bytes += object.shard_bytes;
-        self.code.get_or_insert(object.code);
+        // A short last part keeps the code of the others.
+        self.family = Some(self.code.get_or_insert(object.code).family());
         Ok(())
     }
 
-    /// A short last part keeps the code of the others.
     fn format(&self) -> Format {
         let open = Code::builder(DATA_SHARDS, PARITY_SHARDS);
-        Format::new(self.code.iter().fold(open, |open, code| open.family(code.family())))
+        Format::new(self.family.into_iter().fold(open, |open, family| open.family(family)))
     }
 }
 

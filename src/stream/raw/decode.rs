@@ -12,7 +12,7 @@ use crate::stream::io::file::FileExt;
 use crate::stream::local::deliver;
 use crate::stream::local::listing::Listing;
 use crate::stream::ops::decoder::{Destination, WriteAt, clip};
-use crate::stream::{DecodeReport, Error, Options, Output, Result, Task, pipeline};
+use crate::stream::{DecodeReport, Error, Findings, Options, Output, Result, Task, pipeline};
 use crate::{Code, Extent, ReadPlan};
 
 /// Decodes the raw shards at `paths`. The output has `object_len` bytes, or else all k data shards
@@ -31,7 +31,10 @@ pub fn decode(
 ) -> Result<DecodeReport> {
     let set = RawSet::open(&Listing::new(paths), code, options)?;
     let (len, shard_len) = (length(&set, object_len)?, set.columns.shard_len());
-    write(&set, len, output, options, |write_at| {
+    if options.salvage && set.require(set.sound().len()).is_err() {
+        return read_range(&set, 0..len, output, options);
+    }
+    write(&set, 0..len, output, options, |write_at| {
         set.scan(Task::Decode, options, |band, pieces| {
             pieces[..code.data_shards()].iter().enumerate().try_for_each(|(index, piece)| {
                 band.write(piece, |offset, bytes| {
@@ -59,17 +62,25 @@ pub fn decode_range(
     options: &Options,
 ) -> Result<DecodeReport> {
     let set = RawSet::open(&Listing::new(paths), code, options)?;
-    let range = clip(range, length(&set, object_len)?)?;
-    write(&set, range.end - range.start, output, options, |write_at| {
+    read_range(&set, clip(range, length(&set, object_len)?)?, output, options)
+}
+
+fn read_range(
+    set: &RawSet<'_>,
+    range: Range<u64>,
+    output: Output<'_>,
+    options: &Options,
+) -> Result<DecodeReport> {
+    write(set, range.clone(), output, options, |write_at| {
         // Bytes that are simply read do not depend on the code.
-        let is_degraded = shards_of(&set, &range).any(|index| !set.sound().contains(&index));
+        let is_degraded = shards_of(set, &range).any(|index| !set.sound().contains(&index));
         let mut read_bytes = if is_degraded { set.check_sample()? } else { 0 };
         pipeline::run_range(
             options.workers(2 * set.columns.memory()),
             0..set.columns.bands(),
             |number| set.columns.band(number),
-            RangeReader::default,
-            |band, reader| reader.read(&set, band, &range, write_at),
+            || RangeReader { salvage: options.salvage, ..RangeReader::default() },
+            |band, reader| reader.read(set, band, &range, write_at),
             |band, reader| {
                 read_bytes += std::mem::take(&mut reader.read_bytes);
                 set.columns.report(options, Task::Decode, band);
@@ -88,26 +99,29 @@ fn length(set: &RawSet<'_>, object_len: Option<u64>) -> Result<u64> {
     }
 }
 
-/// Lets `fill` write `len` bytes in any order. It returns how many it has read.
+/// Lets `fill` write the bytes of `range` in any order. It returns how many it has read.
 fn write(
     set: &RawSet<'_>,
-    len: u64,
+    range: Range<u64>,
     output: Output<'_>,
     options: &Options,
     fill: impl FnOnce(&WriteAt<'_>) -> Result<u64>,
 ) -> Result<DecodeReport> {
+    let len = range.end - range.start;
     let read_bytes = deliver(output, len, &set.paths(), options, |to| match to {
         Destination::Positional(write_at) => fill(write_at),
         Destination::Sequential { name, out } => {
             let (action, folder) = ("write a temporary file in", std::env::temp_dir());
             let mut spool = tempfile::tempfile_in(&folder).on(action, &folder)?;
             let read = fill(&|at, bytes| spool.write_all_at(bytes, at).on(action, &folder))?;
-            spool.rewind().on(action, &folder)?;
+            spool.set_len(len).and_then(|()| spool.rewind()).on(action, &folder)?;
             io::copy(&mut spool, out).and_then(|_| out.flush()).on("write", name)?;
             Ok(read)
         }
     })?;
-    Ok(DecodeReport { written_bytes: len, read_bytes, findings: set.findings() })
+    let lost = if options.salvage { set.lost(range).bytes } else { Vec::new() };
+    let findings = Findings { lost, ..set.findings() };
+    Ok(DecodeReport { written_bytes: len, read_bytes, findings })
 }
 
 /// The data shards that hold a range of the object.
@@ -118,6 +132,7 @@ fn shards_of(set: &RawSet<'_>, range: &Range<u64>) -> Range<usize> {
 
 #[derive(Default)]
 struct RangeReader {
+    salvage: bool,
     /// Most bands want the same as the one before.
     last: Option<LastPlan>,
     fetched: Vec<Buffer>,
@@ -141,18 +156,22 @@ impl RangeReader {
         write_at: &WriteAt<'_>,
     ) -> Result<()> {
         let (mut want, mut offsets) = (Vec::new(), Vec::new());
-        for index in shards_of(set, range) {
-            let base = index as u64 * set.columns.shard_len();
-            for run in band.runs_within(range.start.saturating_sub(base)..range.end - base) {
-                want.push(Extent { index, range: run.bytes });
-                offsets.push(base + run.offset - range.start);
-            }
-        }
-        if want.is_empty() {
-            return Ok(());
-        }
         let plan = loop {
-            let plan = self.plan(set, band, &want)?;
+            let sound = set.sound();
+            let skips = self.salvage && sound.len() < set.code.data_shards();
+            want.clear();
+            offsets.clear();
+            for index in shards_of(set, range).filter(|index| !skips || sound.contains(index)) {
+                let base = index as u64 * set.columns.shard_len();
+                for run in band.runs_within(range.start.saturating_sub(base)..range.end - base) {
+                    want.push(Extent { index, range: run.bytes });
+                    offsets.push(base + run.offset - range.start);
+                }
+            }
+            if want.is_empty() {
+                return Ok(());
+            }
+            let plan = self.plan(set, band, &want, sound)?;
             if self.fetch(set, band, plan.reads())? {
                 break plan;
             }
@@ -165,8 +184,14 @@ impl RangeReader {
         offsets.into_iter().zip(&self.results).try_for_each(|(at, bytes)| write_at(at, bytes))
     }
 
-    fn plan(&mut self, set: &RawSet<'_>, band: &Band, want: &[Extent]) -> Result<ReadPlan> {
-        let (piece_len, sound) = (band.piece_len(), set.sound());
+    fn plan(
+        &mut self,
+        set: &RawSet<'_>,
+        band: &Band,
+        want: &[Extent],
+        sound: Vec<usize>,
+    ) -> Result<ReadPlan> {
+        let piece_len = band.piece_len();
         if let Some(last) = &self.last
             && (last.plan.wanted(), last.piece_len, &last.sound) == (want, piece_len, &sound)
         {

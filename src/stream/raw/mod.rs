@@ -5,7 +5,8 @@
 //! shards of `reed-solomon-erasure`, so existing ones can be repaired as they are.
 //!
 //! Only parity can show damage. With exactly k shards nothing is checked; with more, damage is
-//! noticed; with k + 3 or more, one damaged shard at a time is also told from the others.
+//! noticed; with k + 3 or more, one damaged shard at a time is also told from the others, unless
+//! the matrix is the caller's own.
 //!
 //! [`Family::Rs`]: crate::Family::Rs
 

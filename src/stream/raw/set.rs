@@ -15,8 +15,9 @@ use crate::stream::local::find;
 use crate::stream::local::listing::Listing;
 use crate::stream::pipeline::{self, lock};
 use crate::stream::shards::inventory::identify;
+use crate::stream::shards::loss::Loss;
 use crate::stream::{Damage, Error, Findings, Ignored, Options, Reason, Result, ShardInfo, Task};
-use crate::{Code, Shard};
+use crate::{Code, Matrix, Shard};
 
 /// With this many spare shards, two damaged ones can never pass for another single one.
 const SPARE_TO_LOCATE: usize = 3;
@@ -127,7 +128,18 @@ impl<'a> RawSet<'a> {
             damage: lock(&shard.damage).iter().cloned().collect(),
         };
         let shards = self.shards.iter().map(info).collect();
-        Findings::new(self.code.total_shards(), shards, self.ignored.clone())
+        let findings = Findings::new(self.code.total_shards(), shards, self.ignored.clone());
+        Findings { lost: self.lost(0..u64::MAX).bytes, ..findings }
+    }
+
+    /// The part of `range` that cannot be had: with too few shards, that in the absent data shards.
+    pub fn lost(&self, range: Range<u64>) -> Loss {
+        let (sound, data, len) = (self.sound(), self.code.data_shards(), self.columns.shard_len());
+        let absent = (0..data).filter(|index| sound.len() < data && !sound.contains(index));
+        let bytes = |index: usize| index as u64 * len..(index as u64 + 1) * len;
+        let mut loss = Loss::new(0, sound.len(), absent.map(bytes));
+        loss.clip(&range);
+        loss
     }
 
     pub fn require(&self, good: usize) -> Result<()> {
@@ -220,8 +232,11 @@ impl<'a> RawSet<'a> {
                     break;
                 }
             }
+            // A slip in one row of a caller's matrix looks just like one damaged shard.
+            let is_sure =
+                spare >= SPARE_TO_LOCATE && !matches!(self.code.matrix(), Some(Matrix::Custom(_)));
             match suspect {
-                Some(index) if spare >= SPARE_TO_LOCATE => self.shards[&index].note(Damage::Parity),
+                Some(index) if is_sure => self.shards[&index].note(Damage::Parity),
                 _ => {
                     let suspect = suspect.map(|index| self.shards[&index].path.clone());
                     return Err(Error::Inconsistent { suspect });
