@@ -100,7 +100,13 @@ impl Matrix {
     }
 }
 
-fn add_multiple(field: Field, target: &mut [Element], factor: Element, source: &[Element]) {
+/// `target` += `factor` · `source`.
+pub(crate) fn add_multiple(
+    field: Field,
+    target: &mut [Element],
+    factor: Element,
+    source: &[Element],
+) {
     if factor != 0 {
         for (entry, &x) in target.iter_mut().zip(source) {
             *entry ^= field.mul(factor, x);

@@ -5,7 +5,7 @@ mod matrix;
 use std::fmt;
 use std::sync::LazyLock;
 
-pub(crate) use matrix::Matrix;
+pub(crate) use matrix::{Matrix, add_multiple};
 
 /// A field element. Both fields add by XOR, and GF(2^8) is the subfield below 256.
 pub(crate) type Element = u16;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::extent::Extent;
+use super::placement::Placement;
 use super::runs::Runs;
-use super::solution::Placement;
 use crate::kernel::{Buffers, Steps};
 
 /// Some columns of every row. No extent of its plan starts or ends inside them.

@@ -2,13 +2,14 @@
 //!
 //! Reading plans on separate nodes depend on the choice for whole shards, so that is fixed.
 
+use super::patch::{Patch, Patched};
 use super::runs::Runs;
 use super::search::{Effort, Search};
 use super::slabs::Core;
 use super::solution::Solution;
-use crate::code::Definition;
 use crate::code::checks::Symbol;
 use crate::code::solver::{Recipe, Supply};
+use crate::code::{Code, Definition};
 
 /// The rows of each shard that are wanted, and that cannot be read.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -24,22 +25,17 @@ pub(super) enum Outcome {
 }
 
 /// How to rebuild whole `lost` shards from whole `available` ones, if they can be.
-pub(crate) fn whole_shards(
-    code: &Definition,
-    lost: &[usize],
-    available: &[usize],
-) -> Option<Solution> {
-    let absent = (0..code.total_shards).filter(|node| !available.contains(node));
-    let wanted = Runs::all_rows(code, lost.iter().copied());
-    let pattern = Pattern { wanted, missing: Runs::all_rows(code, absent) };
-    match choose(code, &pattern) {
+pub(crate) fn whole_shards(code: &Code, lost: &[usize], available: &[usize]) -> Option<Solution> {
+    let absent = (0..code.total_shards()).filter(|node| !available.contains(node));
+    let wanted = Runs::all_rows(code.definition(), lost.iter().copied());
+    match choose(code, &Pattern { wanted, missing: Runs::all_rows(code.definition(), absent) }) {
         Outcome::Solved(solution) => Some(solution),
         Outcome::Holes(_) => None,
     }
 }
 
-pub(super) fn choose(code: &Definition, pattern: &Pattern) -> Outcome {
-    let (rows, data) = (code.rows(), code.data_shards);
+pub(super) fn choose(codec: &Code, pattern: &Pattern) -> Outcome {
+    let (code, rows, data) = (codec.definition(), codec.rows(), codec.data_shards());
     let lost =
         pattern.wanted.iter().zip(&pattern.missing).map(|(w, m)| w.intersection(m)).collect();
     let absent =
@@ -60,13 +56,17 @@ pub(super) fn choose(code: &Definition, pattern: &Pattern) -> Outcome {
     if let Some(whole) = chooser.decode() {
         chooser.offer(whole);
     }
-    let effort = if chooser.best.is_some() { Effort::Modest } else { Effort::Utmost };
     let is_all_wanted = pattern.wanted.iter().filter(|wanted| wanted.len() == rows).count() >= data;
     if rows == 1 || (is_all_wanted && chooser.reads <= data * rows) {
         return chooser.outcome();
     }
     if chooser.best.is_none() || chooser.lost.iter().all(|lost| lost.len() < rows) {
-        let holes = chooser.try_near_rows(effort);
+        let Verdict { mut holes, gave_up, .. } = chooser.try_near_rows(Effort::Modest);
+        if chooser.best.is_none() && gave_up {
+            holes = chooser
+                .try_patch(codec)
+                .unwrap_or_else(|| chooser.try_near_rows(Effort::Utmost).holes);
+        }
         if chooser.best.is_none() {
             return Outcome::Holes(Runs::of_symbols(code.total_shards, holes));
         }
@@ -77,7 +77,11 @@ pub(super) fn choose(code: &Definition, pattern: &Pattern) -> Outcome {
         chooser.try_slabs();
     }
     if chooser.reads > data * rows {
-        chooser.try_all_rows();
+        let rows = (0..rows).collect();
+        chooser.attempt(&Trial { rows, recomputes: true, ..Trial::default() }, Effort::Modest);
+    }
+    if chooser.reads > data * rows {
+        chooser.try_patch(codec);
     }
     chooser.outcome()
 }
@@ -101,14 +105,14 @@ struct Trial {
     rows: Vec<usize>,
     /// Shards to do without, though they are there.
     silent: Vec<usize>,
-    /// Whether wanted symbols may be computed though they are there. Silent shards are then read
-    /// for what the others leave open.
+    /// Whether wanted symbols may be computed though they are there.
     recomputes: bool,
 }
 
 /// What a trial leaves to be desired.
 struct Verdict {
     holes: Vec<Symbol>,
+    gave_up: bool,
     has_waste: bool,
 }
 
@@ -154,40 +158,34 @@ impl Chooser<'_> {
         };
         let absent = [&self.absent[..], &trial.silent].concat();
         let mut search = Search::new(self.code, &supply, &absent, effort);
-        let reserve = trial.silent.iter().flat_map(|&node| {
-            missing[node].gaps(0..self.code.rows()).flatten().map(move |row| Symbol { node, row })
-        });
         let mut holes: Vec<Symbol> = Runs::symbols(&self.lost).collect();
-        if search.add(trial.rows.clone()) && (!trial.recomputes || search.reveal(reserve)) {
+        if search.add(trial.rows.clone()) {
             holes = search.complete(holes);
         } else {
             holes.retain(|&symbol| !search.solver.has_found(symbol));
         }
-        let has_waste = search.solver.has_waste();
+        let (gave_up, has_waste) = (!search.may_go_on(), search.solver.has_waste());
         if holes.is_empty() {
-            let recipe = search.solver.finish(Runs::symbols(if trial.recomputes {
-                wanted
-            } else {
-                &self.lost
-            }));
+            let results = if trial.recomputes { wanted } else { &self.lost };
+            let recipe = search.solver.finish(Runs::symbols(results));
             self.offer(Solution::by_recipe(self.code, recipe));
         }
-        Verdict { holes, has_waste }
+        Verdict { holes, gave_up, has_waste }
     }
 
     /// Starts from each lost symbol's own row, and then from the row that its shard owns, which
-    /// names s symbols of the shard at once. Returns the symbols that cannot be had.
-    fn try_near_rows(&mut self, effort: Effort) -> Vec<Symbol> {
+    /// names s symbols of the shard at once.
+    fn try_near_rows(&mut self, effort: Effort) -> Verdict {
         let own: Vec<usize> = Runs::symbols(&self.lost).map(|symbol| symbol.row).collect();
         let owned =
             Runs::symbols(&self.lost).filter_map(|symbol| self.code.rows_naming(symbol).next());
         let owned: Vec<usize> = owned.collect();
         let differs = owned != own;
-        let Verdict { holes, .. } = self.attempt(&Trial { rows: own, ..Trial::default() }, effort);
+        let verdict = self.attempt(&Trial { rows: own, ..Trial::default() }, effort);
         if differs && self.best.is_some() {
             self.attempt(&Trial { rows: owned, ..Trial::default() }, Effort::Modest);
         }
-        holes
+        verdict
     }
 
     fn try_slabs(&mut self) {
@@ -211,18 +209,45 @@ impl Chooser<'_> {
         self.attempt(&trial, Effort::Modest);
     }
 
-    /// Reads k shards' worth of scattered symbols, and computes all else that is wanted.
-    fn try_all_rows(&mut self) {
-        let rows = (0..self.code.rows()).collect();
-        let mut trial = Trial { rows, recomputes: true, ..Trial::default() };
-        self.attempt(&trial, Effort::Modest);
-        if self.reads > self.code.data_shards * self.code.rows() {
-            // This wastes no check, but ties the rows to every gap in the k best shards.
-            let mut nodes: Vec<usize> = (0..self.code.total_shards).collect();
-            nodes.sort_by_key(|&node| self.pattern.missing[node].len());
-            trial.silent = nodes.split_off(self.code.data_shards);
-            trial.silent.retain(|node| !self.absent.contains(node));
-            self.attempt(&trial, Effort::Utmost);
+    /// Returns the symbols that cannot be had, unless there are too many gaps to tell.
+    fn try_patch(&mut self, code: &Code) -> Option<Vec<Symbol>> {
+        let Pattern { wanted, missing } = self.pattern;
+        let Patched { patch, holes } = Patch::find(code, missing, &self.lost)?;
+        if holes.is_empty() {
+            self.offer(Solution::patched(self.code, patch, missing, wanted));
         }
+        Some(holes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Codes small enough for an oracle never need the patch to say what is lost.
+    #[test]
+    fn the_patch_and_the_solver_agree_on_what_cannot_be_had() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut mixed = 0;
+        for spec in ["paired:3+3", "coupled:4+4,gf=16", "diagonal:3+2,g=2"].repeat(30) {
+            let codec: Code = spec.parse().unwrap();
+            let (code, shards) = (codec.definition(), codec.total_shards());
+            let random = |_| Symbol { node: rng.usize(..shards), row: rng.usize(..code.rows()) };
+            let missing =
+                Runs::of_symbols(shards, (0..code.checks() * code.rows() * 4 / 3).map(random));
+            let pattern = Pattern { wanted: missing.clone(), missing: missing.clone() };
+            let mut chooser = Chooser {
+                code,
+                pattern: &pattern,
+                lost: missing,
+                absent: vec![],
+                best: None,
+                reads: 0,
+            };
+            let holes = chooser.try_near_rows(Effort::Utmost).holes;
+            mixed += usize::from((1..Runs::symbols(&chooser.lost).count()).contains(&holes.len()));
+            assert_eq!(chooser.try_patch(&codec), Some(holes), "{spec}");
+        }
+        assert!(mixed > 20, "{mixed}");
     }
 }

@@ -6,6 +6,8 @@
 mod band;
 mod choice;
 mod extent;
+mod patch;
+mod placement;
 mod plan;
 mod runs;
 mod search;
@@ -15,9 +17,10 @@ mod update;
 
 pub(crate) use choice::whole_shards;
 pub use extent::Extent;
+pub(crate) use placement::Placement;
 pub use plan::ReadPlan;
 #[cfg(feature = "stream")]
 pub(crate) use plan::Salvage;
 pub(crate) use runs::Runs;
-pub(crate) use solution::{Placement, Solution};
+pub(crate) use solution::Solution;
 pub use update::UpdatePlan;

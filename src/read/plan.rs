@@ -180,7 +180,7 @@ impl Code {
             let pattern = Pattern { wanted, missing };
             let solution = match known.get(&pattern) {
                 Some(solution) => Arc::clone(solution),
-                None => match choose(self.definition(), &pattern) {
+                None => match choose(self, &pattern) {
                     Outcome::Solved(solution) => Arc::new(solution),
                     Outcome::Holes(rows) => {
                         holes.extend(band.bytes(&rows));

@@ -50,15 +50,8 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// Reads those of `symbols`, which were supplied as missing, that tell something new.
-    pub fn reveal(&mut self, mut symbols: impl Iterator<Item = Symbol>) -> bool {
-        symbols.all(|symbol| {
-            self.solver.reveal(symbol);
-            self.may_go_on()
-        })
-    }
-
-    fn may_go_on(&self) -> bool {
+    /// Whether it is still within its limits.
+    pub fn may_go_on(&self) -> bool {
         let limit = match self.effort {
             Effort::Modest => (16 + self.added.len()) << 14,
             Effort::Utmost => 1 << 31,

@@ -12,6 +12,8 @@ use crate::code::solver::Supply;
 
 /// With a larger core, so many shards are lost that slabs save next to nothing.
 const MAX_CORE_ROWS: usize = 1024;
+/// In a code with more symbols, a plan would take more memory than the stripe.
+const MAX_SYMBOLS: usize = 1 << 22;
 /// Of more spare values than this, only the first few are tried, not every subset.
 const MAX_FREE_CHOICE: usize = 3;
 /// The unions that are priced, and the rows that are solved in trying them.
@@ -33,7 +35,7 @@ pub(super) struct Core<'a> {
 }
 
 impl<'a> Core<'a> {
-    /// `None` if slabs cannot save anything.
+    /// `None` if slabs cannot save anything, or are too many to plan.
     pub fn new(code: &'a Definition, lost: &'a [usize]) -> Option<Self> {
         let mut owners: Vec<Ownership> =
             lost.iter().map(|&n| code.ownership(n)).collect::<Option<_>>()?;
@@ -53,7 +55,7 @@ impl<'a> Core<'a> {
             core.digits.push(digit);
             core.least.0.push(values);
         }
-        (!lost.is_empty()).then_some(core)
+        (!lost.is_empty() && code.rows() <= MAX_SYMBOLS / code.total_shards).then_some(core)
     }
 
     fn among(&self, union: &Union, rows: impl Iterator<Item = usize>) -> Vec<usize> {

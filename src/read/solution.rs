@@ -1,7 +1,7 @@
 //! A way to make some rows of a stripe from others.
 
-use std::ops::Range;
-
+use super::patch::Patch;
+use super::placement::Placement;
 use super::runs::Runs;
 use crate::code::Definition;
 use crate::code::checks::Symbol;
@@ -21,7 +21,9 @@ enum Method {
     Recipe(Recipe),
     /// The family's own solver, on whole shards. Rows that are not read are zeros.
     Whole {
+        /// Ascending.
         unknown: Vec<usize>,
+        patch: Option<Patch>,
     },
 }
 
@@ -39,14 +41,31 @@ impl Solution {
         let reads = Runs::all_rows(code, sources.iter().copied());
         let makes = wanted.iter().zip(&reads).map(|(wanted, read)| wanted.minus(read)).collect();
         let unknown = (0..code.total_shards).filter(|&node| reads[node].is_empty()).collect();
-        Self { reads, makes, method: Method::Whole { unknown } }
+        Self { reads, makes, method: Method::Whole { unknown, patch: None } }
+    }
+
+    /// As `decode`, from sources with `missing` rows.
+    pub(super) fn patched(
+        code: &Definition,
+        patch: Patch,
+        missing: &[Runs],
+        wanted: &[Runs],
+    ) -> Self {
+        let present =
+            |&node: &usize| missing[node].gaps(0..code.rows()).map(move |rows| (node, rows));
+        let probes = patch.probes.iter().map(|probe| (probe.node, probe.row..probe.row + 1));
+        let reads =
+            Runs::by_shard(code.total_shards, patch.sources.iter().flat_map(present).chain(probes));
+        let makes = wanted.iter().zip(&reads).map(|(wanted, read)| wanted.minus(read)).collect();
+        let unknown = (0..code.total_shards).filter(|node| !patch.sources.contains(node)).collect();
+        Self { reads, makes, method: Method::Whole { unknown, patch: Some(patch) } }
     }
 
     /// Makes all the parity of a stripe whose data is zeros but for `reads`.
     pub(super) fn encode(code: &Definition, reads: Vec<Runs>) -> Self {
         let parity = code.data_shards..code.total_shards;
         let makes = Runs::all_rows(code, parity.clone());
-        Self { reads, makes, method: Method::Whole { unknown: parity.collect() } }
+        Self { reads, makes, method: Method::Whole { unknown: parity.collect(), patch: None } }
     }
 
     pub fn is_whole(&self) -> bool {
@@ -66,84 +85,52 @@ impl Solution {
         inputs: &Placement,
         outputs: &Placement,
     ) {
-        let unknown = match &self.method {
+        let (unknown, patch) = match &self.method {
             Method::Recipe(recipe) => {
                 return recipe.emit(steps, |s| inputs.row(s), |s| outputs.row(s));
             }
-            Method::Whole { unknown } => unknown,
+            Method::Whole { unknown, patch } => (unknown, patch),
         };
         // A family's solver takes each shard in one buffer, so scattered ones go through scratch.
         let all = code.rows();
         let mut erasure = Erasure { known: Vec::new(), unknown: Vec::new() };
-        for (node, read) in self.reads.iter().enumerate().filter(|(_, read)| !read.is_empty()) {
-            let rows = inputs.whole(node, all).unwrap_or_else(|| {
-                let rows = steps.scratch(all);
-                for row in 0..all {
-                    steps.sum(
-                        rows.at(row),
-                        read.contains(row).then(|| inputs.row(Symbol { node, row })),
-                    );
-                }
-                rows
-            });
-            erasure.known.push(Known { node, rows });
-        }
-        for &node in unknown {
-            let place = || outputs.whole(node, all).unwrap_or_else(|| steps.scratch(all));
-            erasure
-                .unknown
-                .push(Unknown { node, rows: (!self.makes[node].is_empty()).then(place) });
-        }
-        code.solve(steps, &erasure);
-        for &Unknown { node, rows } in &erasure.unknown {
-            if let Some(rows) = rows.filter(|_| outputs.whole(node, all).is_none()) {
-                for row in self.makes[node].members() {
-                    steps.sum(outputs.row(Symbol { node, row }), [rows.at(row)]);
-                }
+        let mut places: Vec<Option<Rows>> = vec![None; code.total_shards];
+        for (node, read) in self.reads.iter().enumerate() {
+            if unknown.binary_search(&node).is_ok() {
+                let is_probed = !read.is_empty();
+                let direct = outputs.whole(node, all).filter(|_| !is_probed);
+                let place = || direct.unwrap_or_else(|| steps.scratch(all));
+                places[node] = (is_probed || !self.makes[node].is_empty()).then(place);
+                erasure.unknown.push(Unknown { node, rows: places[node] });
+            } else if !read.is_empty() {
+                let rows = inputs.whole(node, all).filter(|_| read.len() == all);
+                let rows = rows.unwrap_or_else(|| gather(steps, inputs, node, read, all));
+                places[node] = Some(rows);
+                erasure.known.push(Known { node, rows });
             }
         }
-    }
-}
-
-/// Where a routine finds the rows of each shard.
-#[derive(Default)]
-pub(crate) struct Placement(Vec<Piece>);
-
-/// Consecutive rows of a shard, which are in `place` from its row `first` on.
-struct Piece {
-    node: usize,
-    rows: Range<usize>,
-    place: Rows,
-    first: usize,
-}
-
-impl Placement {
-    pub fn add(&mut self, node: usize, rows: Range<usize>, place: Rows, first: usize) {
-        let at = self.after(Symbol { node, row: rows.start });
-        self.0.insert(at, Piece { node, rows, place, first });
-    }
-
-    /// Places the `rows` of a shard end to end.
-    pub fn pack(&mut self, node: usize, rows: &Runs, place: Rows) {
-        let mut first = 0;
-        for run in rows.ranges() {
-            self.add(node, run.clone(), place, first);
-            first += run.len();
+        let place = |Symbol { node, row }: Symbol| places[node].expect("it takes part").at(row);
+        code.solve(steps, &erasure);
+        if let Some(Patch { gaps, probes, fill, .. }) = patch {
+            let errors: Vec<Row> = probes.iter().map(|&probe| place(probe)).collect();
+            probes
+                .iter()
+                .zip(&errors)
+                .for_each(|(&probe, &row)| steps.sum(row, [row, inputs.row(probe)]));
+            steps.apply(&gaps.iter().map(|&gap| place(gap)).collect::<Vec<Row>>(), fill, &errors);
+            code.solve(steps, &erasure);
+        }
+        for symbol in Runs::symbols(&self.makes).filter(|&s| place(s) != outputs.row(s)) {
+            steps.sum(outputs.row(symbol), [place(symbol)]);
         }
     }
+}
 
-    fn after(&self, Symbol { node, row }: Symbol) -> usize {
-        self.0.partition_point(|piece| (piece.node, piece.rows.start) <= (node, row))
+/// Copies the rows `read` of a shard into `all` scratch rows, and zeros the others.
+fn gather(steps: &mut Steps<'_>, inputs: &Placement, node: usize, read: &Runs, all: usize) -> Rows {
+    let rows = steps.scratch(all);
+    for row in 0..all {
+        steps.sum(rows.at(row), read.contains(row).then(|| inputs.row(Symbol { node, row })));
     }
-
-    pub fn row(&self, symbol: Symbol) -> Row {
-        let Piece { node, rows, place, first } = &self.0[self.after(symbol) - 1];
-        assert!(*node == symbol.node && rows.contains(&symbol.row), "every symbol is placed");
-        place.at(first + symbol.row - rows.start)
-    }
-
-    fn whole(&self, node: usize, rows: usize) -> Option<Rows> {
-        let piece = self.0[..self.after(Symbol { node, row: 0 })].last()?;
-        (piece.node == node && piece.rows == (0..rows) && piece.first == 0).then_some(piece.place)
-    }
+    rows
 }

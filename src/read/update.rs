@@ -8,9 +8,10 @@ use rustc_hash::FxHashSet;
 
 use super::band::{self, Band, Window};
 use super::extent::{Extent, listed};
+use super::placement::Placement;
 use super::runs::Runs;
 use super::search::{Effort, Search};
-use super::solution::{Placement, Solution};
+use super::solution::Solution;
 use crate::buffer::padded;
 use crate::code::checks::Symbol;
 use crate::code::solver::Supply;

@@ -44,7 +44,7 @@ fn cheapest(
     let sources = definition.sources(available.to_vec(), |_| false)?;
     let reading = |solution: Solution| Arc::new(Reading::new(definition, lost, solution));
     if prefer == Prefer::Reads || code.family() == Family::Coupled {
-        let solution = read::whole_shards(definition, lost, available);
+        let solution = read::whole_shards(code, lost, available);
         return Ok(reading(solution.expect("the sources give every shard")));
     }
     let wanted = Runs::all_rows(definition, lost.iter().copied());

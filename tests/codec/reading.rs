@@ -204,6 +204,25 @@ fn exactly_the_symbols_that_linear_algebra_determines_are_recovered() {
 }
 
 #[test]
+fn damage_beyond_the_parity_is_survived_however_the_rows_are_tied() {
+    let wide = Code::builder(2, 12).field(Field::Gf16).build().unwrap();
+    for code in [paired(3, 13, 2), wide] {
+        let (stripe, k) = (Stripe::new(&code, 2), code.data_shards());
+        let half = code.total_shards() / 2;
+        let left = &[0, half, 1, half + 1][..=k];
+        let want = [extent(2, 0..stripe.len), extent(0, 0..stripe.len)];
+        let mut bad: Vec<_> = left.iter().map(|&i| extent(i, 6 * i..6 * i + 4)).collect();
+        assert_eq!(stripe.read(&want, left, &bad), Ok(k * stripe.len), "{code}");
+        assert!(stripe.read(&[extent(3, 10..20)], left, &bad).is_ok());
+
+        // With a shard fewer, every gap is one symbol of the data that is gone.
+        bad.pop();
+        let error = stripe.read(&want, &left[..k], &bad).unwrap_err();
+        assert!(matches!(error, Error::Unrecoverable { .. }), "{error}");
+    }
+}
+
+#[test]
 fn what_cannot_be_had_is_named() {
     let stripe = Stripe::new(&rs(3, 2), 100);
     let bad = [extent(2, 40..60)];

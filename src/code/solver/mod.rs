@@ -191,22 +191,6 @@ impl<'a> Solver<'a> {
         self.settle(results);
     }
 
-    /// Reads a symbol that was supplied as missing, unless the checks have given it already.
-    pub fn reveal(&mut self, symbol: Symbol) {
-        let variable = self.variable(symbol);
-        if !self.has_found(symbol) {
-            let value = self.recipe.value(Home::Read(symbol));
-            let result = match self.state(variable) {
-                State::Tied(tie) => tie.solved(self.code.field, value),
-                _ => (variable, Tie::new(Some(value), std::iter::empty())),
-            };
-            if result.0 != variable {
-                self.set(variable, State::Known(value));
-            }
-            self.settle(vec![result]);
-        }
-    }
-
     /// Gives variables their results, and passes those on to the ties that wait for them.
     fn settle(&mut self, results: Vec<(Variable, Tie)>) {
         let mut changed: Vec<Variable> = Vec::new();
@@ -293,9 +277,9 @@ impl<'a> Solver<'a> {
         self.tie_work
     }
 
-    /// About the memory that it holds.
+    /// About the memory that it holds. Plans depend on this, so it is the same on every platform.
     pub fn bytes(&self) -> usize {
-        2 * size_of_val(&self.entries[..]) + self.recipe.bytes()
+        80 * self.entries.len() + self.recipe.bytes()
     }
 
     /// The steps that make those of `wanted` that were solved for and are not zero.

@@ -59,7 +59,7 @@ impl Recipe {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of_val(&self.homes[..]) + self.factors * size_of::<Element>()
+        26 * self.homes.len() + 2 * self.factors
     }
 
     /// Drops all that no result depends on.

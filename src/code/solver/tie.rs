@@ -42,17 +42,6 @@ impl Tie {
         if let ([(value, 1)], []) = (&self.known[..], &self.free[..]) { Some(*value) } else { None }
     }
 
-    /// Its first free variable, and what that is if the whole equals `value`.
-    pub fn solved(&self, field: Field, value: Value) -> (Variable, Self) {
-        let ((variable, factor), others) = (self.free[0], &self.free[1..]);
-        let (scale, mut result) =
-            (field.div(1, factor), Self { known: Vec::new(), free: Vec::new() });
-        add_multiple(field, &mut result.free, scale, others);
-        add_multiple(field, &mut result.known, scale, &self.known);
-        add_multiple(field, &mut result.known, scale, &[(value, 1)]);
-        (variable, result)
-    }
-
     /// Puts `result` in the place of `variable`, and returns the free variables that this adds.
     pub fn substitute(&mut self, field: Field, variable: Variable, result: &Self) -> Vec<Variable> {
         let position = |free: &Sparse<Variable>, key| free.binary_search_by_key(&key, |&(v, _)| v);
