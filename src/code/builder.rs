@@ -1,6 +1,5 @@
 //! Checks a code's parameters.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::coupled::Wishes;
@@ -8,6 +7,7 @@ use super::diagonal::Diagonal;
 use super::matrix::{Generator, Matrix};
 use super::paired::{self, Paired};
 use super::paper::{Paper, every_set};
+use super::row_count::RowCount;
 use super::rs::Rs;
 use super::{Code, Construction, Definition, Family, NodeSet, choice};
 use crate::error::{Error, Result};
@@ -371,37 +371,5 @@ impl PartGroup<'_> {
             rows.multiply(helpers - data, sets * (lost - 1) as f64);
         }
         Ok(())
-    }
-}
-
-/// A row count as a product of powers, since it may overflow any integer.
-#[derive(Default)]
-struct RowCount(BTreeMap<usize, f64>);
-
-impl RowCount {
-    fn multiply(&mut self, base: usize, exponent: f64) {
-        if base > 1 && exponent > 0.0 {
-            *self.0.entry(base).or_default() += exponent;
-        }
-    }
-
-    fn check(&self, instead: &'static str) -> Result<()> {
-        let exact = self.0.iter().try_fold(1_u128, |rows, (&base, &exponent)| {
-            rows.checked_mul((base as u128).checked_pow(exponent as u32)?)
-        });
-        if exact.is_some_and(|rows| rows <= Code::MAX_ROWS as u128) {
-            return Ok(());
-        }
-        let powers: Vec<String> =
-            self.0.iter().map(|(base, power)| format!("{base}^{power}")).collect();
-        let digits: f64 = self.0.iter().map(|(&base, power)| (base as f64).log10() * power).sum();
-        let rows = match exact {
-            Some(rows) => format!("{} = {rows}", powers.join(" × ")),
-            None if digits < 1e9 && powers.len() <= 8 => {
-                format!("{} (about 10^{digits:.0})", powers.join(" × "))
-            }
-            None => format!("more than 10^{:.0}", digits.min(1e9).floor()),
-        };
-        Err(Error::TooManyRows { rows, instead })
     }
 }

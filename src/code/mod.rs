@@ -20,6 +20,7 @@ mod coding;
 mod matrix;
 mod node_set;
 mod object;
+mod row_count;
 mod stored;
 
 use std::fmt;
