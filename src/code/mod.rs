@@ -12,6 +12,7 @@ pub(crate) mod paired;
 pub(crate) mod paper;
 pub(crate) mod rs;
 pub(crate) mod solver;
+pub(crate) mod system;
 
 mod builder;
 mod cache;

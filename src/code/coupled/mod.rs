@@ -12,8 +12,8 @@ use super::checks::{Ownership, RowOrder, Symbol};
 use super::digit::Digit;
 use super::erasure::Erasure;
 use super::grs::Locator;
-use super::paired::{Operand, System, View};
 use super::solver::{Solver, Supply};
+use super::system::{Operand, System, View};
 use crate::field::{Element, Field, Matrix};
 use crate::kernel::{Rows, Steps};
 

@@ -4,7 +4,7 @@ use super::operand::Operand;
 use crate::code::digit::Digit;
 use crate::field::{Element, Field, Matrix};
 
-pub(super) const SOLVABLE: &str = "the local determinants of a pair are non-zero";
+pub(super) const SOLVABLE: &str = "the local determinants are non-zero";
 
 /// A digit with unknowns on it, and the values of it that are solved together.
 pub(super) struct Axis {

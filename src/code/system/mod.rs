@@ -3,13 +3,19 @@
 //! A mixer ties the rows along its digit together, but mostly in one direction. So the values of
 //! each digit with unknowns fall into groups that can be solved one after another, and the rows
 //! into blocks: one group from each such digit. Most blocks are a single row, which is one dot
-//! product. [`block`](super::block) solves the larger ones. With many unknowns and few knowns,
-//! [`lagrange`](super::lagrange) is cheaper than either.
+//! product. [`block`] solves the larger ones. With many unknowns and few knowns,
+//! [`lagrange`] is cheaper than either.
 
-use super::block::{Block, Slot};
-use super::lagrange::Lagrange;
-use super::operand::{Operand, View};
-use super::pencil::Axis;
+mod block;
+mod lagrange;
+mod operand;
+mod pencil;
+
+use block::{Block, Slot};
+use lagrange::Lagrange;
+pub(crate) use operand::{Operand, View};
+use pencil::Axis;
+
 use crate::code::digit::Digit;
 use crate::field::{Element, Field, Matrix};
 use crate::kernel::{Row, Steps};

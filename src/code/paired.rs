@@ -3,19 +3,11 @@
 //! Node i adds R_b · D_i^t along its digit to check t, where b is its side, D_i is the diagonal
 //! matrix of its points, and R_b = I + β · owned_b · 1ᵀ is its side's mixer.
 
-mod block;
-mod lagrange;
-mod operand;
-mod pencil;
-mod system;
-
-pub(crate) use operand::{Operand, View};
-pub(crate) use system::System;
-
 use super::checks::Ownership;
 use super::digit::Digit;
 use super::erasure::Erasure;
 use super::grs::Locator;
+use super::system::{Operand, System, View};
 use crate::field::{Element, Field, Matrix};
 use crate::kernel::Steps;
 
