@@ -18,11 +18,11 @@ pub(super) struct Band {
 #[derive(Clone)]
 pub(super) struct Window {
     /// The extent's position in its list.
-    extent: usize,
-    node: usize,
+    pub extent: usize,
+    pub node: usize,
     pub rows: Range<usize>,
     /// Within the buffer.
-    bytes: Range<usize>,
+    pub bytes: Range<usize>,
 }
 
 impl Band {

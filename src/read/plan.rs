@@ -62,7 +62,8 @@ struct Stage {
     solution: Arc<Solution>,
     inputs: Vec<Window>,
     outputs: Vec<Window>,
-    routine: OnceLock<Routine>,
+    /// It serves rows of any width.
+    routine: Arc<OnceLock<Routine>>,
 }
 
 /// Wanted bytes that are simply read: their place among the reads, and among the results.
@@ -217,7 +218,7 @@ impl Code {
         let stage = |(band, solution): (Band, Arc<Solution>)| {
             let inputs = band.windows(&reads, &solution.reads);
             let outputs = band.windows(results, &solution.makes);
-            Stage { band, solution, inputs, outputs, routine: OnceLock::new() }
+            Stage { band, solution, inputs, outputs, routine: Arc::default() }
         };
         let copies = copied.into_iter().map(transfer).collect();
         let stages =
@@ -278,6 +279,27 @@ impl ReadPlan {
             bytes.as_mut().copy_from_slice(&results[at][staged[at].locate(&extent.range)]);
         }
         Ok(())
+    }
+
+    /// The same plan for rows `factor` times as wide, with the same tables. All that it gives must
+    /// be missing, and in whole symbols.
+    #[cfg(feature = "stream")]
+    pub(crate) fn widened(&self, factor: usize) -> Self {
+        let Inner { code, reads, wanted, staged, stages, copies } = &*self.0;
+        assert!(staged.is_none() && copies.is_empty());
+        let widen = |range: &Range<usize>| range.start * factor..range.end * factor;
+        let [reads, wanted] = [reads, wanted].map(|extents| {
+            extents.iter().map(|e| Extent { index: e.index, range: widen(&e.range) }).collect()
+        });
+        let stage = |Stage { band, solution, inputs, outputs, routine }: &Stage| {
+            let band = Band { row_len: band.row_len * factor, columns: widen(&band.columns) };
+            let [inputs, outputs] = [inputs, outputs].map(|windows| {
+                windows.iter().map(|w| Window { bytes: widen(&w.bytes), ..w.clone() }).collect()
+            });
+            Stage { band, solution: solution.clone(), inputs, outputs, routine: routine.clone() }
+        };
+        let (code, stages) = (code.clone(), stages.iter().map(stage).collect());
+        Self(Arc::new(Inner { code, reads, wanted, staged: None, stages, copies: Vec::new() }))
     }
 
     fn run(&self, fetched: &[impl AsRef<[u8]>], results: &mut [impl AsMut<[u8]>]) -> Result<()> {

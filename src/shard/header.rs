@@ -1,44 +1,17 @@
 //! The header, with which a shard describes itself and its object.
 
-use std::fmt;
-
-use twox_hash::XxHash3_128;
-
-use super::Layout;
+use super::ObjectId;
 use super::checksum::hash;
+use super::layout::{LEAD_LEN, Layout, TAIL_LEN};
 use super::wire::{Fields, put_u16, put_u32};
 use crate::{Code, Family, Field};
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89MSCR\r\n\x1a";
 const LATEST_VERSION: usize = 2;
-/// Magic, version, index, header length and object id: all that precedes the description.
-const LEAD_LEN: usize = 32;
-/// The description without its parts and digests.
-const FIXED_LEN: usize = 24;
-/// The header length again, and the checksum.
-const TAIL_LEN: usize = 12;
 /// Above any real header, so that a damaged length cannot ask for much memory.
 const MAX_LEN: usize = 256 << 10;
 const FAMILIES: [Family; 5] =
     [Family::Rs, Family::Diagonal, Family::Paired, Family::Paper, Family::Coupled];
-
-/// The identity of an encoded object: a hash of its parameters, length and content.
-///
-/// It is displayed as 32 hexadecimal digits.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ObjectId(pub(crate) [u8; 16]);
-
-impl fmt::Display for ObjectId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
-    }
-}
-
-impl fmt::Debug for ObjectId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "ObjectId({self})")
-    }
-}
 
 /// Why some bytes are not a usable header.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,11 +42,6 @@ fn version(family: Family) -> usize {
     if family == Family::Coupled { 2 } else { 1 }
 }
 
-pub(super) fn header_len(code: &Code) -> usize {
-    let parts: usize = code.parts().iter().map(|part| 4 + 2 * part.lost().len()).sum();
-    LEAD_LEN + FIXED_LEN + parts + 8 * code.total_shards() + TAIL_LEN
-}
-
 /// The part of the header that is the same in every shard, and whose hash is the object id.
 fn describe(layout: &Layout, digests: &[u64]) -> Vec<u8> {
     let code = layout.code();
@@ -96,12 +64,6 @@ fn describe(layout: &Layout, digests: &[u64]) -> Vec<u8> {
     }
     out.extend(digests.iter().flat_map(|digest| digest.to_le_bytes()));
     out
-}
-
-impl ObjectId {
-    fn of(description: &[u8]) -> Self {
-        Self(XxHash3_128::oneshot(description).to_le_bytes())
-    }
 }
 
 /// Fills in the id and the checksum of a header whose other fields are in place.

@@ -4,7 +4,6 @@ use std::fmt;
 use std::ops::Range;
 
 use super::checksum::ENTRY_LEN;
-use super::header::header_len;
 use super::prepared;
 use super::stripe::{Cut, Stripe};
 use crate::{Code, Family, Matrix};
@@ -12,6 +11,12 @@ use crate::{Code, Family, Matrix};
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
 const PAGE: u64 = 4 * KIB;
+/// The start of a header: magic, version, index, header length and object id.
+pub(super) const LEAD_LEN: usize = 32;
+/// Its description of the object, without parts and digests.
+const FIXED_LEN: usize = 24;
+/// Its end: the header length again, and the checksum.
+pub(super) const TAIL_LEN: usize = 12;
 /// Checksum block of the families whose helpers read whole pieces.
 const PLAIN_BLOCK: usize = 16 << 10;
 /// Checksum block of `coupled`. A short read across the end of one takes about 44 of them.
@@ -58,6 +63,11 @@ pub(crate) struct Layout {
     row_bytes: usize,
     object_len: u64,
     header_len: usize,
+}
+
+fn header_len(code: &Code) -> usize {
+    let parts: usize = code.parts().iter().map(|part| 4 + 2 * part.lost().len()).sum();
+    LEAD_LEN + FIXED_LEN + parts + 8 * code.total_shards() + TAIL_LEN
 }
 
 /// Whether helpers read single rows, so that no checksum block may cross the end of one.

@@ -3,13 +3,14 @@
 pub(crate) mod checksum;
 pub(crate) mod frame;
 pub(crate) mod header;
+mod id;
 mod layout;
 pub(crate) mod prepared;
 mod stripe;
 pub(crate) mod ticket;
 mod wire;
 
-pub use header::ObjectId;
 pub(crate) use header::{Header, HeaderError, Object};
+pub use id::ObjectId;
 pub(crate) use layout::{Layout, LayoutError};
 pub(crate) use stripe::Stripe;

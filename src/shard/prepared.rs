@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::{Code, Kernel, Plan, Prefer, Result};
+use crate::{Code, Extent, Kernel, Plan, Prefer, ReadPlan, Result};
 
 /// The tables of a code grow with rows × k × m. Larger ones are not kept for the life of a process.
 const MAX_COEFFICIENTS: usize = 1 << 16;
@@ -68,24 +68,39 @@ pub(super) fn code(code: Code) -> Code {
     code
 }
 
-/// [`Code::plan_preferring`]. A dead disk takes the same shards from many objects.
+/// A dead disk takes the same shards from many objects.
+#[derive(PartialEq)]
+struct Case {
+    tables: Tables,
+    lost: Vec<usize>,
+    available: Vec<usize>,
+}
+
+impl Case {
+    fn of(code: &Code, lost: &[usize], available: &[usize]) -> Option<Self> {
+        Some(Self { tables: Tables::of(code)?, lost: lost.into(), available: available.into() })
+    }
+}
+
+/// [`Code::plan_preferring`].
 pub(crate) fn plan(
     code: &Code,
     lost: &[usize],
     available: &[usize],
     prefer: Prefer,
 ) -> Result<Plan> {
-    #[derive(PartialEq)]
-    struct Key {
-        tables: Tables,
-        lost: Vec<usize>,
-        available: Vec<usize>,
-        prefer: Prefer,
-    }
-    static PLANS: Recent<Key, Plan> = Recent::new(16);
-    let Some(tables) = Tables::of(code) else {
-        return code.plan_preferring(lost, available, prefer);
+    static PLANS: Recent<(Case, Prefer), Plan> = Recent::new(16);
+    let make = || code.plan_preferring(lost, available, prefer);
+    Case::of(code, lost, available).map_or_else(make, |case| PLANS.get((case, prefer), |_| make()))
+}
+
+/// [`Code::read_plan`] for whole `lost` shards of the shortest length, which can be widened.
+pub(crate) fn read_plan(code: &Code, lost: &[usize], available: &[usize]) -> Result<ReadPlan> {
+    static PLANS: Recent<Case, ReadPlan> = Recent::new(16);
+    let make = || {
+        let len = code.shard_len(1);
+        let want: Vec<Extent> = lost.iter().map(|&index| Extent { index, range: 0..len }).collect();
+        code.read_plan(len, &want, available, &[])
     };
-    let key = Key { tables, lost: lost.into(), available: available.into(), prefer };
-    PLANS.get(key, |_| code.plan_preferring(lost, available, prefer))
+    Case::of(code, lost, available).map_or_else(make, |case| PLANS.get(case, |_| make()))
 }

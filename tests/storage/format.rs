@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use mscr::stream::Format;
+use mscr::{Code, Family};
 use reed_solomon_erasure::galois_8::ReedSolomon;
 
 use crate::parity;
@@ -73,5 +75,21 @@ fn each_stripe_of_rs_is_a_codeword_of_reed_solomon_erasure() {
     for stripe in 0..3 {
         let pieces: Vec<&[u8]> = shards.iter().map(|shard| shard.pieces[stripe]).collect();
         assert!(ReedSolomon::new(5, 3).unwrap().verify(&pieces).unwrap());
+    }
+}
+
+#[test]
+fn padding_and_metadata_of_coupled_cost_little() {
+    let format = Format::new(Code::builder(10, 4).family(Family::Coupled));
+    let overhead = |len: u64| format.geometry(len).unwrap().file_bytes as f64 * 10.0 / len as f64;
+    assert!(overhead(100_000) <= 1.07);
+    // The page alignment begins at 5 MiB.
+    for len in (1 << 20..11 << 20).step_by(4099).chain([5 << 20, (5 << 20) + 1]) {
+        assert!(overhead(len) <= 1.02, "{len}");
+    }
+    for len in [100_000, 5 << 20] {
+        let scene = Scene::encoded(vec![1; len as usize], "--code coupled");
+        let expected = format.geometry(len).unwrap().file_bytes;
+        assert!(scene.shards.values().all(|shard| shard.len() as u64 == expected));
     }
 }

@@ -3,8 +3,8 @@
 use std::fs;
 use std::io::{Read, Seek, SeekFrom};
 
-use mscr::Prefer;
 use mscr::stream::{self, Options};
+use mscr::{Extent, Prefer};
 use serde_json::json;
 
 use crate::scene::{PAYLOAD, STRIPE, Scene, noise};
@@ -23,19 +23,82 @@ fn bytes_read(scene: &Scene, words: &str) -> usize {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_hundred_bytes_of_a_lost_shard_cost_little() {
-    let object = noise(1 << 20, 50).repeat(11);
+    check_short_reads(&[11 << 20], &[3]);
+}
+
+/// Narrow last stripes have rows that end anywhere in a block.
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "exhaustive"]
+fn exhaustive_short_reads_cost_little_at_any_size() {
+    check_short_reads(&[100_000, 1_320_000, 2_630_000, 5_242_000, 5 << 20], &[0, 4, 9]);
+}
+
+#[cfg(target_os = "linux")]
+fn check_short_reads(lengths: &[usize], shards: &[usize]) {
     for (code, limit) in [("paired", 200), ("rs", 400), ("diagonal", 400), ("coupled", 500)] {
-        let scene = Scene::encoded(object.clone(), &format!("--code {code}"));
-        scene.lose(&[3]);
-        let start_up = bytes_read(&scene, "verify --help");
-        // Within a block, and across the ends of blocks and of rows.
-        for offset in [1000, 8 * KIB - 50, 32 * KIB - 50, 128 * KIB - 50, 256 * KIB - 50] {
-            let start = 13 * PIECE + offset;
-            let words = format!("decode s -o part -f --no-sync --range {start}-{}", start + 99);
-            let read = bytes_read(&scene, &words) - start_up;
-            assert!(read <= limit * KIB, "{code} at {offset}: {read}");
-            assert_eq!(scene.read("part"), scene.object[start..][..100]);
+        for &len in lengths {
+            let scene = Scene::encoded(noise(len, 50), &format!("--code {code}"));
+            let start_up = bytes_read(&scene, "verify --help");
+            let info = stream::info(&[scene.path("s")]).unwrap().objects.remove(0);
+            let piece = PIECE.min(info.shard_bytes as usize);
+            for &lost in shards {
+                scene.rename(scene.shard(lost), "away");
+                // Within a block, and across the ends of blocks and of rows.
+                let rows = [128, 64, 32, 16, 8, 4, 2].map(|part| piece / part);
+                for end in [1000, 8 * KIB, 16 * KIB].into_iter().chain(rows) {
+                    let start = lost * piece + end.min(piece / 2) - 50;
+                    let range = format!("--range {start}-{}", start + 99);
+                    let read =
+                        bytes_read(&scene, &format!("decode s -o part -f --no-sync {range}"));
+                    assert!(read - start_up <= limit * KIB, "{code} {len} {range}: {read}");
+                    assert_eq!(scene.read("part"), scene.object[start..][..100]);
+                }
+                scene.rename("away", scene.shard(lost));
+            }
         }
+    }
+}
+
+/// Headers and tables come on top, and nothing else.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_coupled_repair_reads_within_two_percent_of_its_plan() {
+    let scene = Scene::encoded(noise(1 << 20, 54).repeat(33), "--code coupled");
+    let info = stream::info(&[scene.path("s")]).unwrap().objects.remove(0);
+    let (len, start_up) = (info.shard_bytes as usize, bytes_read(&scene, "verify --help"));
+    for lost in [&[0][..], &[13], &[2, 12]] {
+        let want: Vec<Extent> = lost.iter().map(|&index| Extent { index, range: 0..len }).collect();
+        let available: Vec<usize> = (0..14).filter(|index| !lost.contains(index)).collect();
+        let plan = info.code.read_plan(len, &want, &available, &[]).unwrap();
+        let planned: usize = plan.reads().iter().map(|read| read.range.len()).sum();
+        scene.lose(lost);
+        let read = bytes_read(&scene, "repair s --no-scan --no-sync") - start_up;
+        assert!((planned..planned * 102 / 100).contains(&read), "{lost:?}: {read} of {planned}");
+        assert!(scene.files("s") == scene.shards);
+    }
+}
+
+/// Tables take many allocations to build, and a later object must find them built.
+#[test]
+fn objects_of_one_shape_share_their_tables() {
+    // Shapes that no other test uses, since the tables are the process's.
+    for (flags, prefer) in [
+        ("-k 13 -m 3 --code paired", Prefer::Traffic),
+        ("-k 11 -m 3 --code paired", Prefer::Reads),
+        ("-k 13 -m 4 --code coupled --digits 4", Prefer::Reads),
+    ] {
+        let options = Options::new().threads(1).sync(false).scan(false).prefer(prefer);
+        let allocations = |len: usize| {
+            let scene = Scene::encoded(noise(len, 55), flags);
+            scene.lose(&[1, 2]);
+            let repair = || drop(stream::repair(&[scene.path("s")], &options).unwrap());
+            let count = allocation_counter::measure(repair).count_total;
+            assert!(scene.files("s") == scene.shards);
+            count
+        };
+        let [first, second] = [200_000, 300_000].map(allocations);
+        assert!(3 * second < 2 * first, "{flags}: {first}, then {second}");
     }
 }
 

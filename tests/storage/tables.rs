@@ -136,6 +136,17 @@ fn inserted_and_dropped_bytes_cost_only_their_blocks() {
 }
 
 #[test]
+fn blocks_between_two_dropped_buffers_are_found() {
+    let scene = Scene::encoded(noise(1 << 20, 48), "-k 2 -m 1 --code rs");
+    scene.lose(&[2]);
+    let block = |number: u64| number << 14..(number + 1) << 14;
+    for at in [24, 6].map(|number| PAYLOAD + block(number).start as usize + 1000) {
+        scene.edit(0, |file| drop(file.drain(at..at + 8192)));
+    }
+    assert_eq!(lost(&scene), [block(6), block(24)]);
+}
+
+#[test]
 fn the_same_bytes_dropped_from_every_shard_are_lost() {
     let scene = Scene::encoded(noise(8 * STRIPE, 46), CODES[1]);
     (0..7).for_each(|index| scene.edit(index, |file| _ = file.remove(PAYLOAD + 7 * PIECE + 9)));

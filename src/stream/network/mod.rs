@@ -13,15 +13,4 @@ pub use peers::Peers;
 pub use rebuild::{rebuild, solve};
 pub use send::send;
 pub use ticket::{Ticket, ticket};
-
-/// What one party to a repair moved, counted as it went.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct TrafficReport {
-    /// Bytes written to peers, with their frames.
-    pub sent_bytes: u64,
-    /// Bytes read from peers, with their frames.
-    pub received_bytes: u64,
-    /// Payload that a helper read from its shard.
-    pub read_bytes: u64,
-}
+pub use transport::TrafficReport;

@@ -63,13 +63,20 @@ impl Flow {
     }
 }
 
-/// The links of the ticket with the lengths of their whole streams.
-pub(super) fn totals(ticket: &Ticket) -> Result<Vec<Link>> {
-    let link = |flow: &Flow| match flow.total_len().try_into() {
-        Ok(len) => Ok(Link { from: flow.from(), to: flow.to(), len }),
-        Err(_) => Err(Error::Invalid("this platform cannot count the bytes of a link".into())),
-    };
-    Flow::all(ticket)?.iter().map(link).collect()
+impl Ticket {
+    /// Who sends to whom, ordered by sender and then by receiver. Each length is that of all the
+    /// link's frames together.
+    ///
+    /// # Errors
+    ///
+    /// If a length does not fit a `usize`.
+    pub fn links(&self) -> Result<Vec<Link>> {
+        let link = |flow: &Flow| match flow.total_len().try_into() {
+            Ok(len) => Ok(Link { from: flow.from(), to: flow.to(), len }),
+            Err(_) => Err(Error::Invalid("this platform cannot count the bytes of a link".into())),
+        };
+        Flow::all(self)?.iter().map(link).collect()
+    }
 }
 
 /// The flows of one stream. There is at least one, all have one sender, and receivers ascend.

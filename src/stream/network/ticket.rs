@@ -11,7 +11,7 @@ use crate::stream::error::Context;
 use crate::stream::io::output::OutputFile;
 use crate::stream::local::find;
 use crate::stream::{Error, ObjectInfo, Options, Result};
-use crate::{Kernel, Link, Plan, Prefer};
+use crate::{Kernel, Plan, Prefer};
 
 /// All that the parties to a repair share: the object, the lost shards and the shards that may
 /// help. It takes a few hundred bytes and holds none of the object's data.
@@ -197,16 +197,6 @@ impl Ticket {
     #[must_use]
     pub fn available(&self) -> &[usize] {
         &self.available
-    }
-
-    /// Who sends to whom, ordered by sender and then by receiver. Each length is that of all the
-    /// link's frames together.
-    ///
-    /// # Errors
-    ///
-    /// If a length does not fit a `usize`.
-    pub fn links(&self) -> Result<Vec<Link>> {
-        super::route::totals(self)
     }
 }
 

@@ -11,10 +11,10 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::Ticket;
 use super::peers::{Assigned, End, Reader, Streams, Writer};
 use super::pump::{Event, Problem, Pump, Status, write_batch};
 use super::route::{self, Frame, Route};
-use super::{Ticket, TrafficReport};
 use crate::Message;
 use crate::shard::frame::Label;
 use crate::stream::error::Context;
@@ -27,6 +27,18 @@ use crate::stream::{Error, Options, Result};
 /// cause. A helper that loses a new node keeps its other streams open for twice as long, so as not
 /// to be taken for the cause.
 const GRACE_PERIOD: Duration = Duration::from_secs(1);
+
+/// What one party to a repair moved, counted as it went.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TrafficReport {
+    /// Bytes written to peers, with their frames.
+    pub sent_bytes: u64,
+    /// Bytes read from peers, with their frames.
+    pub received_bytes: u64,
+    /// Payload that a helper read from its shard.
+    pub read_bytes: u64,
+}
 
 /// The connections of a party, by what they carry.
 #[derive(Clone, Copy, PartialEq, Eq)]

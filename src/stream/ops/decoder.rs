@@ -9,11 +9,11 @@ use crate::read::Runs;
 use crate::shard::Stripe;
 use crate::shard::checksum::Digest;
 use crate::stream::error::Context;
+use crate::stream::shards::block_plan::Blocks;
 use crate::stream::shards::copy::Access;
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::loss::Loss;
 use crate::stream::shards::piece::Piece;
-use crate::stream::shards::recipe::Blocks;
 use crate::stream::shards::set::ShardSet;
 use crate::stream::{DecodeReport, Error, Findings, Options, Result, Task, pipeline};
 
@@ -129,7 +129,7 @@ pub(crate) fn decode(
         set.require_enough()?;
     }
     // The digests come too late for a stream, and a range or a shard with a hole has none.
-    let needs_witness = !is_whole || write_at.is_none() || options.salvage;
+    let needs_cross_check = !is_whole || write_at.is_none() || options.salvage;
     let mut digests = vec![Some(Digest::default()); if is_whole { code.data_shards() } else { 0 }];
     let total = range.end - range.start;
     let wanted = if total == 0 { 0..0 } else { layout.stripes_of(&range) };
@@ -157,7 +157,7 @@ pub(crate) fn decode(
             let mut fetcher = Fetcher::begin(set, access, &mut worker.pieces);
             let blocks =
                 if is_whole { fetcher.data() } else { portion.blocks(code.total_shards()) };
-            let holes = fetcher.recover(&blocks, needs_witness)?.holes;
+            let holes = fetcher.recover(&blocks, needs_cross_check)?.holes;
             (worker.read_bytes, worker.loss) = (fetcher.read_bytes, fetcher.loss(&holes));
             worker.loss.clip(&range);
             worker.loss = check(std::mem::take(&mut worker.loss))?;

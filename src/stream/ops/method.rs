@@ -7,8 +7,8 @@ use crate::shard::ObjectId;
 use crate::shard::prepared::{self, Recent};
 use crate::stream::io::buffer::Buffer;
 use crate::stream::report::insert_sorted;
+use crate::stream::shards::block_plan;
 use crate::stream::shards::piece::Piece;
-use crate::stream::shards::recipe;
 use crate::stream::{RepairReport, Result};
 use crate::{Code, Extent, Family, Prefer, ReadPlan, centralized_bound, cooperative_bound};
 
@@ -75,7 +75,6 @@ fn total(extents: &[Extent]) -> u64 {
 struct Case {
     lost: Vec<usize>,
     available: Vec<usize>,
-    piece_len: usize,
 }
 
 /// Picks the methods for one object.
@@ -84,22 +83,19 @@ pub(crate) struct Planner<'a> {
     object: ObjectId,
     first_piece_len: usize,
     prefer: Prefer,
-    /// Whatever the length: a plan's tables serve the last stripe too.
-    exchanges: Recent<Case, Arc<Exchange>>,
     methods: Recent<Case, Arc<Method>>,
 }
 
-/// A way to rebuild whole pieces from whole helpers.
+/// A way to rebuild whole pieces, of any length, from whole helpers.
 pub(crate) struct Method {
     code: Code,
-    piece_len: usize,
-    reads: Vec<Extent>,
     degraded: bool,
     way: Way,
 }
 
 enum Way {
-    Rounds(Arc<Exchange>),
+    Rounds(Exchange),
+    /// For the shortest pieces.
     Reading(ReadPlan),
 }
 
@@ -107,44 +103,43 @@ impl<'a> Planner<'a> {
     pub fn new(code: &'a Code, object: ObjectId, first_piece_len: usize, prefer: Prefer) -> Self {
         // The helpers of `coupled` only read, so its rounds would just copy.
         let prefer = if code.family() == Family::Coupled { Prefer::Reads } else { prefer };
-        let (exchanges, methods) = (Recent::new(4), Recent::new(4));
-        Self { code, object, first_piece_len, prefer, exchanges, methods }
+        Self { code, object, first_piece_len, prefer, methods: Recent::new(4) }
     }
 
     /// Both lists are sorted, and at least k shards are available.
-    pub fn method(&self, lost: &[usize], available: &[usize], len: usize) -> Result<Arc<Method>> {
-        let case = |piece_len| Case { lost: lost.into(), available: available.into(), piece_len };
-        self.methods.get(case(len), |_| {
-            let (reads, degraded, way);
+    pub fn method(&self, lost: &[usize], available: &[usize]) -> Result<Arc<Method>> {
+        let code = self.code;
+        self.methods.get(Case { lost: lost.into(), available: available.into() }, |_| {
+            let (degraded, way);
             if self.prefer == Prefer::Traffic && lost.len() <= MAX_NEW_NODES {
-                let exchange = self.exchanges.get(case(0), |_| {
-                    let plan = prepared::plan(self.code, lost, available, self.prefer)?;
-                    Exchange::new(plan, self.object, self.first_piece_len).map(Arc::new)
-                })?;
-                (reads, degraded) = (exchange.reads(len)?, exchange.plan.is_degraded());
-                way = Way::Rounds(exchange);
+                let plan = prepared::plan(code, lost, available, self.prefer)?;
+                degraded = plan.is_degraded();
+                way = Way::Rounds(Exchange::new(plan, self.object, self.first_piece_len)?);
             } else {
-                let plan = self.reading(lost, available, len)?;
+                let plan = prepared::read_plan(code, lost, available)?;
                 let others: Vec<usize> =
-                    (0..self.code.total_shards()).filter(|i| !lost.contains(i)).collect();
+                    (0..code.total_shards()).filter(|index| !lost.contains(index)).collect();
                 degraded = others != available
-                    && total(plan.reads()) > total(self.reading(lost, &others, len)?.reads());
-                (reads, way) = (plan.reads().to_vec(), Way::Reading(plan));
+                    && total(plan.reads())
+                        > total(prepared::read_plan(code, lost, &others)?.reads());
+                way = Way::Reading(plan);
             }
-            Ok(Arc::new(Method { code: self.code.clone(), piece_len: len, reads, degraded, way }))
+            Ok(Arc::new(Method { code: code.clone(), degraded, way }))
         })
-    }
-
-    fn reading(&self, lost: &[usize], available: &[usize], len: usize) -> Result<ReadPlan> {
-        let want: Vec<Extent> = lost.iter().map(|&index| Extent { index, range: 0..len }).collect();
-        Ok(self.code.read_plan(len, &want, available, &[])?)
     }
 }
 
 impl Method {
-    /// The bytes that the pieces must hold, by shard and then by offset.
-    pub fn reads(&self) -> &[Extent] {
-        &self.reads
+    /// The bytes that pieces of this length must hold, by shard and then by offset.
+    pub fn reads(&self, piece_len: usize) -> Result<Vec<Extent>> {
+        match &self.way {
+            Way::Rounds(exchange) => exchange.reads(piece_len),
+            Way::Reading(plan) => Ok(self.widen(plan, piece_len).reads().to_vec()),
+        }
+    }
+
+    fn widen(&self, plan: &ReadPlan, piece_len: usize) -> ReadPlan {
+        plan.widened(piece_len / self.code.shard_len(1))
     }
 
     pub fn has_rounds(&self) -> bool {
@@ -155,6 +150,7 @@ impl Method {
     pub fn run(
         &self,
         stripe: u64,
+        piece_len: usize,
         pieces: &mut [Piece],
         wire: &mut Buffer,
         tally: &mut Tally,
@@ -162,14 +158,15 @@ impl Method {
         tally.degraded |= self.degraded;
         match &self.way {
             Way::Reading(plan) => {
-                recipe::rebuild(&self.code, plan, self.piece_len, pieces)?;
+                let plan = &self.widen(plan, piece_len);
+                block_plan::rebuild(&self.code, plan, piece_len, pieces)?;
                 tally.add_reading(&self.code, plan)
             }
             Way::Rounds(exchange) => {
-                tally.traffic_bytes += exchange.run(stripe, self.piece_len, pieces, wire)?;
+                tally.traffic_bytes += exchange.run(stripe, piece_len, pieces, wire)?;
                 let (lost, helpers) = (exchange.plan.lost().len(), exchange.plan.helpers());
                 let bound = cooperative_bound(self.code.data_shards(), lost, helpers.len())?;
-                tally.bound_bytes += bound * self.piece_len as f64;
+                tally.bound_bytes += bound * piece_len as f64;
                 helpers.iter().for_each(|&helper| insert_sorted(&mut tally.helpers, helper));
                 Ok(())
             }

@@ -8,11 +8,11 @@ use crate::Prefer;
 use crate::read::Runs;
 use crate::shard::checksum::{BlockHash, block_hash};
 use crate::stream::io::buffer::Buffer;
+use crate::stream::shards::block_plan::{blocks_of, count};
 use crate::stream::shards::copy::{Access, ShardCopy};
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::loss::Loss;
 use crate::stream::shards::piece::Piece;
-use crate::stream::shards::recipe::{blocks_of, count};
 use crate::stream::shards::set::ShardSet;
 use crate::stream::{Options, Result, Task, pipeline};
 
@@ -79,8 +79,8 @@ impl Job<'_> {
 
         if count(&lacking) > 0 && !self.rebuild_whole(&mut fetcher, &lacking, wire, done)? {
             let recovery = fetcher.recover(&lacking, false)?;
-            if let Some(recipe) = &recovery.recipe {
-                done.tally.add_reading(self.set.object.code(), &recipe.plan)?;
+            if let Some(plan) = &recovery.plan {
+                done.tally.add_reading(self.set.object.code(), &plan.read_plan)?;
             }
             if count(&recovery.holes) > 0 {
                 self.leave_holes(&mut fetcher, &wanted, done)?;
@@ -113,9 +113,16 @@ impl Job<'_> {
             if sound.len() < code.data_shards() {
                 return Ok(false);
             }
-            let method = self.planner.method(&lost, &sound, stripe.piece_len)?;
-            if fetcher.fetch(&blocks_of(stripe, lacking.len(), method.reads()))? {
-                method.run(stripe.number, fetcher.pieces, wire, &mut done.tally)?;
+            let method = self.planner.method(&lost, &sound)?;
+            let reads = method.reads(stripe.piece_len)?;
+            if fetcher.fetch(&blocks_of(stripe, lacking.len(), &reads))? {
+                method.run(
+                    stripe.number,
+                    stripe.piece_len,
+                    fetcher.pieces,
+                    wire,
+                    &mut done.tally,
+                )?;
                 lost.into_iter().for_each(|index| fetcher.pieces[index].hash(stripe));
                 return Ok(true);
             }

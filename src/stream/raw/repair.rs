@@ -91,14 +91,14 @@ fn rebuild(
             tally: Tally::default(),
         },
         |band: &Band, BandRepairWorker { pieces, wire, tally }| {
-            let method = planner.method(lost, sound, band.piece_len())?;
-            for Extent { index, range } in method.reads().iter().cloned() {
+            let method = planner.method(lost, sound)?;
+            for Extent { index, range } in method.reads(band.piece_len())? {
                 let piece = pieces[index].room(band.piece_len())?;
                 let Some(file) = &set.shards[&index].file else { unreachable!("it is sound") };
                 tally.read_bytes += range.len() as u64;
                 band.read(file, 0, range, piece).on("read", file.name())?;
             }
-            method.run(band.number, pieces, wire, tally)?;
+            method.run(band.number, band.piece_len(), pieces, wire, tally)?;
             lost.iter().zip(drafts).try_for_each(|(&index, draft)| {
                 band.write(pieces[index].bytes(), |offset, bytes| {
                     draft.write_at(offset, bytes);

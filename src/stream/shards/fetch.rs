@@ -1,16 +1,14 @@
-//! Gets the wanted blocks of one stripe: plans, reads, erases what fails, and plans again.
+//! Reads blocks of one stripe from any copy, and keeps track of which are good and which bad.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::block_plan::{Blocks, count};
 use super::copy::{Access, ShardCopy};
 use super::loss::Loss;
 use super::piece::Piece;
-use super::recipe::{self, Blocks, Recipe, Request, Witness, count};
-use super::rescue::Remedy;
 use super::set::ShardSet;
 use crate::read::Runs;
-use crate::stream::{Error, Result, pipeline};
+use crate::stream::{Result, pipeline};
 
 /// The pieces of one stripe, by shard index, and the way to more of their blocks.
 pub(crate) struct Fetcher<'a> {
@@ -19,14 +17,6 @@ pub(crate) struct Fetcher<'a> {
     pub pieces: &'a mut [Piece],
     /// Payload read so far, good or not.
     pub read_bytes: u64,
-}
-
-/// The outcome of [`Fetcher::recover`].
-pub(crate) struct Recovery {
-    /// The wanted blocks that cannot be had.
-    pub holes: Blocks,
-    /// How the others were computed, unless they were all read.
-    pub recipe: Option<Arc<Recipe>>,
 }
 
 impl<'a> Fetcher<'a> {
@@ -63,7 +53,7 @@ impl<'a> Fetcher<'a> {
         (0..self.pieces.len()).filter(is_sound).collect()
     }
 
-    fn is_down(&self, index: usize) -> bool {
+    pub(super) fn is_down(&self, index: usize) -> bool {
         self.set.copies(index).iter().all(ShardCopy::is_down)
     }
 
@@ -89,79 +79,6 @@ impl<'a> Fetcher<'a> {
     /// Those of `blocks` that are not in memory.
     pub fn lacking(&self, blocks: &[Runs]) -> Blocks {
         blocks.iter().zip(&*self.pieces).map(|(blocks, piece)| blocks.minus(&piece.good)).collect()
-    }
-
-    /// Brings into memory all that can be had of `wanted`. What is computed is tested against a
-    /// spare shard if it `needs_witness` and that costs no further read of payload.
-    pub fn recover(&mut self, wanted: &[Runs], needs_witness: bool) -> Result<Recovery> {
-        self.access.may_map = false;
-        self.pieces.iter_mut().for_each(Piece::unmap);
-        let (code, stripe) = (self.set.object.code(), self.access.stripe);
-        let (wanted, mut remedies) = (self.lacking(wanted), Remedy::ALL.iter());
-        let mut spares_hosts = true;
-        let recipe = loop {
-            let missing = self.missing(spares_hosts);
-            if wanted.iter().zip(&missing).all(|(w, m)| w.intersection(m).is_empty()) {
-                if self.fetch(&wanted)? {
-                    return Ok(Recovery { holes: self.whole(|_| false), recipe: None });
-                }
-                continue;
-            }
-            let piece_len = stripe.piece_len;
-            let request = Request { piece_len, wanted: wanted.clone(), missing, needs_witness };
-            let plan = |request: &Request| Recipe::new(code, stripe, request).map(Arc::new);
-            let recipe = self.set.recipes.get(request, plan)?;
-            if count(&recipe.holes) > 0 {
-                if std::mem::take(&mut spares_hosts) {
-                    continue;
-                }
-                if let Some(remedy) = remedies.next() {
-                    remedy.apply(self)?;
-                    continue;
-                }
-            }
-            if self.fetch(&recipe.reads)? {
-                break recipe;
-            }
-        };
-        recipe::rebuild(code, &recipe.plan, stripe.piece_len, self.pieces)?;
-        for ((piece, wanted), holes) in self.pieces.iter_mut().zip(&wanted).zip(&recipe.holes) {
-            let computed = wanted.minus(holes).minus(&piece.good);
-            if !computed.is_empty() {
-                piece.check(stripe, &computed, |_, _| true);
-            }
-        }
-        recipe.witness.as_ref().map_or(Ok(()), |witness| self.hear(witness))?;
-        Ok(Recovery { holes: self.lacking(&wanted), recipe: Some(recipe) })
-    }
-
-    fn missing(&self, spares_hosts: bool) -> Blocks {
-        let missing = |(index, piece): (usize, &Piece)| match spares_hosts && self.is_down(index) {
-            true => self.access.stripe.all_blocks(),
-            false => piece.bad.clone(),
-        };
-        self.pieces.iter().enumerate().map(missing).collect()
-    }
-
-    /// Compares the witness, computed along with the wanted blocks, with what its shard stores.
-    fn hear(&mut self, &Witness { index, ref blocks }: &Witness) -> Result<()> {
-        let (access, piece) = (self.access, &mut self.pieces[index]);
-        piece.check(access.stripe, blocks, |_, _| true);
-        for copy in self.set.copies(index) {
-            let entries = copy.entries(access, blocks);
-            let Some(block) = blocks.members().find(|&b| !entries.matches(b, piece.hashes[b]))
-            else {
-                return Ok(());
-            };
-            // The entry may be what is damaged. A stored block that passes it shows otherwise.
-            let mut stored = Piece::default();
-            let block: Runs = std::iter::once(block..block + 1).collect();
-            self.read_bytes += copy.load(access, &block, &mut stored)?;
-            if stored.good == block {
-                return Err(Error::Mismatch { index });
-            }
-        }
-        Ok(())
     }
 
     /// What `holes` mean for the object.

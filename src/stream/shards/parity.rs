@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use super::block_plan::{BlockPlan, Blocks, count, of_shard};
+use super::copy::{Access, ShardCopy};
 use super::fetch::Fetcher;
 use super::piece::{Piece, select};
-use super::recipe::{Blocks, Recipe, count, of_shard};
 use crate::read::Runs;
 use crate::stream::Result;
 use crate::stream::io::buffer::Buffer;
@@ -15,7 +16,7 @@ const MAX_SUSPECTS: usize = 16;
 const BLANK_RUN: usize = 64;
 
 /// Takes for good the unchecked blocks that the rest of the stripe confirms.
-pub(super) fn vouch(fetcher: &mut Fetcher<'_>) -> Result<()> {
+pub(super) fn confirm_all(fetcher: &mut Fetcher<'_>) -> Result<()> {
     let (set, access) = (fetcher.set, fetcher.access);
     let mut unchecked: Blocks = fetcher.whole(|_| false);
     for copy in set.all_copies().filter(|copy| !copy.is_down()) {
@@ -64,7 +65,8 @@ fn confirm(
         false => piece.bad.minus(&unchecked[shard]),
     };
     let missing: Blocks = pieces.iter().enumerate().map(missing).collect();
-    let Recipe { plan, holes, .. } = Recipe::plain(code, stripe, &wanted, &missing)?;
+    let BlockPlan { read_plan: plan, holes, .. } =
+        BlockPlan::plain(code, stripe, &wanted, &missing)?;
 
     let inputs: Vec<&[u8]> =
         plan.reads().iter().map(|read| &pieces[read.index].bytes()[read.range.clone()]).collect();
@@ -97,6 +99,35 @@ fn confirm(
     piece.check(stripe, &select(&agreeing, |block| !blank.contains(block)), |_, _| true);
     piece.bad = piece.bad.minus(&piece.good);
     Ok(has_disagreed)
+}
+
+impl ShardCopy {
+    /// Reads those of `blocks` that the file seems to hold but has no checksum for.
+    fn read_unchecked(&self, access: Access<'_>, blocks: &Runs, piece: &mut Piece) -> Result<Runs> {
+        // Shards that were shifted alike can pass the parity checks, so the place must be sure.
+        let &[shift] = self.shifts(access.object) else { return Ok(Runs::default()) };
+        let entries = self.entries(access, blocks);
+        let blocks = select(blocks, |block| !entries.has(block));
+        if blocks.is_empty() {
+            return Ok(blocks);
+        }
+        let end = *self.zeros_from.get_or_init(|| self.start_of_last_zeros());
+        self.read(access.stripe, &blocks, shift, end, piece)
+    }
+
+    /// A download into a file of the full length stops there.
+    fn start_of_last_zeros(&self) -> u64 {
+        let mut end = self.source.len();
+        while end > 0 {
+            let start = end.saturating_sub(256 << 10);
+            let Ok(bytes) = self.source.read_vec(start, (end - start) as usize) else { break };
+            match bytes.iter().rposition(|&byte| byte != 0) {
+                Some(last) => return start + last as u64 + 1,
+                None => end = start,
+            }
+        }
+        end
+    }
 }
 
 /// The long runs of zeros, and those at either end, which may go on in the next piece.

@@ -85,3 +85,7 @@ impl Piece {
 pub(crate) fn select(blocks: &Runs, mut holds: impl FnMut(usize) -> bool) -> Runs {
     blocks.members().filter(|&block| holds(block)).map(|block| block..block + 1).collect()
 }
+
+pub(super) fn single(block: usize) -> Runs {
+    std::iter::once(block..block + 1).collect()
+}

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::block_plan::{BlockPlan, Request};
 use super::copy::ShardCopy;
 use super::loss::{Loss, Shortfall};
-use super::recipe::{Recipe, Request};
 use crate::shard::Object;
 use crate::shard::prepared::Recent;
 use crate::stream::io::source::{self, Source};
@@ -26,15 +26,15 @@ pub(crate) struct ShardSet {
     /// By index; a shard may be stored more than once.
     copies: Vec<Vec<ShardCopy>>,
     /// Files without a header that are taken for shards because of their names.
-    wrecks: Vec<ShardInfo>,
+    headerless: Vec<ShardInfo>,
     /// A lost shard asks for the same in every stripe.
-    pub(super) recipes: Recent<Request, Arc<Recipe>>,
+    pub(super) plans: Recent<Request, Arc<BlockPlan>>,
 }
 
 impl ShardSet {
     pub fn new(object: Object) -> Self {
         let copies = (0..object.code().total_shards()).map(|_| Vec::new()).collect();
-        Self { object, ignored: Vec::new(), copies, wrecks: Vec::new(), recipes: Recent::new(8) }
+        Self { object, ignored: Vec::new(), copies, headerless: Vec::new(), plans: Recent::new(8) }
     }
 
     pub fn add(&mut self, copy: ShardCopy) {
@@ -79,13 +79,13 @@ impl ShardSet {
             };
             let missing = |&index: &usize| self.copies.get(index).is_some_and(Vec::is_empty);
             let Some(index) = index_of(path).filter(missing) else { return true };
-            self.wrecks.push(ShardInfo { index, path: path.clone(), damage: vec![damage] });
+            self.headerless.push(ShardInfo { index, path: path.clone(), damage: vec![damage] });
             false
         });
     }
 
     pub fn findings(&self) -> Findings {
-        let shards = self.all_copies().map(ShardCopy::info).chain(self.wrecks.iter().cloned());
+        let shards = self.all_copies().map(ShardCopy::info).chain(self.headerless.iter().cloned());
         Findings::new(self.copies.len(), shards.collect(), self.ignored.clone())
     }
 
@@ -105,7 +105,7 @@ impl ShardSet {
     pub fn replace(&mut self, target: &Target, source: Box<dyn Source>) -> &ShardCopy {
         let replaced = target.replaces.as_deref();
         self.copies[target.index].retain(|copy| Some(copy.source.name()) != replaced);
-        self.wrecks.retain(|wreck| Some(&*wreck.path) != replaced);
+        self.headerless.retain(|file| Some(&*file.path) != replaced);
         self.add(ShardCopy::new(&self.object, target.index, source));
         self.copies[target.index].last().expect("it was just added")
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::copy::{Access, ShardCopy};
 use super::fetch::Fetcher;
 use super::parity;
-use super::piece::{Piece, select};
+use super::piece::{Piece, select, single};
 use super::table::Entries;
 use crate::read::Runs;
 use crate::shard::checksum::{self, BlockHash, block_hash};
@@ -13,16 +13,19 @@ use crate::stream::io::buffer::Buffer;
 use crate::stream::pipeline::lock;
 use crate::stream::{Damage, Result};
 
-/// A block is looked for this many bytes around where others lie, and as many more as the file's
-/// length is wrong by, while that takes no more hashing than the budget.
-const MIN_RADIUS: u64 = 64;
+/// A block is looked for byte by byte, and then by the sector, in which buffers are lost or repeated.
+const STEPS: [u64; 2] = [1, 512];
+/// It is looked for this many steps around where others lie, and as far beyond as the file's length
+/// is wrong by, while that takes no more hashing than the budget.
+const MIN_STEPS: u64 = 64;
 const SEARCH_BUDGET: u64 = 32 << 20;
+const MAX_RADIUS: u64 = 1 << 20;
 const MAX_SEARCHES: usize = 8;
 /// Each shift is another read of the blocks that are still bad.
 const MAX_FOUND_SHIFTS: usize = 16;
 
 #[derive(Clone, Copy)]
-pub(super) enum Remedy {
+pub(super) enum Fallback {
     /// A bad sector fails the whole read that it is part of, so read block by block.
     ReadSingly,
     /// Check the whole payload against the header's digest, in place of the table.
@@ -33,7 +36,7 @@ pub(super) enum Remedy {
     Parity,
 }
 
-impl Remedy {
+impl Fallback {
     pub const ALL: [Self; 4] = [Self::ReadSingly, Self::Digest, Self::Search, Self::Parity];
 
     /// Moves the blocks that it wins from bad to good.
@@ -43,7 +46,7 @@ impl Remedy {
         if set.all_copies().filter(reaches).all(|copy| fetcher.pieces[copy.index].bad.is_empty()) {
             return Ok(());
         }
-        // Each remedy runs once, so all the damage has to be known by then.
+        // Each fallback runs once, so all the damage has to be known by then.
         fetcher.fetch(&fetcher.whole(|_| true))?;
         for copy in set.all_copies().filter(reaches).filter(|copy| !copy.is_down()) {
             let piece = &mut fetcher.pieces[copy.index];
@@ -58,14 +61,10 @@ impl Remedy {
         }
         fetcher.pieces.iter_mut().for_each(|piece| piece.bad = piece.bad.minus(&piece.good));
         match self {
-            Self::Parity => parity::vouch(fetcher),
+            Self::Parity => parity::confirm_all(fetcher),
             _ => Ok(()),
         }
     }
-}
-
-fn single(block: usize) -> Runs {
-    std::iter::once(block..block + 1).collect()
 }
 
 impl ShardCopy {
@@ -113,48 +112,18 @@ impl ShardCopy {
         let mut centres = self.shifts(object).to_vec();
         centres.extend(lock(&self.found_shifts).first());
         let affordable = SEARCH_BUDGET / (2 * block_len * centres.len() as u64);
-        let radius = (MIN_RADIUS + len.abs_diff(object.layout.file_len())).min(affordable);
-        centres.into_iter().find_map(|shift| {
+        let excess = len.abs_diff(object.layout.file_len());
+        let around = |shift: i64, step: u64| {
+            let steps = (MIN_STEPS + excess / step).min(affordable).min(MAX_RADIUS / step);
             let centre = home.saturating_add_signed(shift);
-            let start = centre.saturating_sub(radius).min(len);
-            let end = (centre + block_len + radius).min(len);
+            let start = (centre - steps.min(centre / step) * step).min(len);
+            let end = (centre + block_len + steps * step).min(len);
             let near = self.source.read_vec(start, (end - start) as usize).ok()?;
             let passes = |there: &[u8]| entries.matches(block, block_hash(there));
-            let place = near.windows(bytes.len()).position(passes)?;
-            Some((start + place as u64) as i64 - home as i64)
-        })
-    }
-
-    /// Reads those of `blocks` that the file seems to hold but has no checksum for.
-    pub(super) fn read_unchecked(
-        &self,
-        access: Access<'_>,
-        blocks: &Runs,
-        piece: &mut Piece,
-    ) -> Result<Runs> {
-        // Shards that were shifted alike can pass the parity checks, so the place must be sure.
-        let &[shift] = self.shifts(access.object) else { return Ok(Runs::default()) };
-        let entries = self.entries(access, blocks);
-        let blocks = select(blocks, |block| !entries.has(block));
-        if blocks.is_empty() {
-            return Ok(blocks);
-        }
-        let end = *self.zeros_from.get_or_init(|| self.start_of_last_zeros());
-        self.read(access.stripe, &blocks, shift, end, piece)
-    }
-
-    /// A download into a file of the full length stops there.
-    fn start_of_last_zeros(&self) -> u64 {
-        let mut end = self.source.len();
-        while end > 0 {
-            let start = end.saturating_sub(256 << 10);
-            let Ok(bytes) = self.source.read_vec(start, (end - start) as usize) else { break };
-            match bytes.iter().rposition(|&byte| byte != 0) {
-                Some(last) => return start + last as u64 + 1,
-                None => end = start,
-            }
-        }
-        end
+            let place = near.windows(bytes.len()).step_by(step as usize).position(passes)?;
+            Some((start + place as u64 * step) as i64 - home as i64)
+        };
+        STEPS.into_iter().find_map(|step| centres.iter().find_map(|&shift| around(shift, step)))
     }
 
     /// Puts `blocks` into the piece as they are stored, with their checksums or lack of them, so that

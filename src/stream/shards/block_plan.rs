@@ -9,32 +9,32 @@ use crate::shard::Stripe;
 use crate::stream::Result;
 use crate::{Code, Extent, ReadPlan, Shard};
 
-/// How many spare shards are tried as the witness.
-const WITNESS_TRIES: usize = 3;
+/// How many spare shards are tried for a cross-check.
+const CROSS_CHECK_TRIES: usize = 3;
 
 /// Some blocks of each shard's piece, by index.
 pub(crate) type Blocks = Vec<Runs>;
 
-/// All that a recipe depends on, within one object.
+/// All that a plan depends on, within one object.
 #[derive(PartialEq)]
 pub(crate) struct Request {
     pub piece_len: usize,
     pub wanted: Blocks,
     pub missing: Blocks,
-    pub needs_witness: bool,
+    pub needs_cross_check: bool,
 }
 
 /// How to get the wanted blocks of a stripe.
-pub(crate) struct Recipe {
-    pub plan: ReadPlan,
+pub(crate) struct BlockPlan {
+    pub read_plan: ReadPlan,
     pub reads: Blocks,
     /// The wanted blocks that cannot be had.
     pub holes: Blocks,
-    pub witness: Option<Witness>,
+    pub cross_check: Option<CrossCheck>,
 }
 
 /// Blocks of a spare shard that the same reads give. Their stored checksums test the result.
-pub(crate) struct Witness {
+pub(crate) struct CrossCheck {
     pub index: usize,
     pub blocks: Runs,
 }
@@ -53,21 +53,22 @@ pub(crate) fn count(blocks: &[Runs]) -> usize {
     blocks.iter().map(Runs::len).sum()
 }
 
-impl Recipe {
+impl BlockPlan {
     pub fn new(code: &Code, stripe: &Stripe, request: &Request) -> Result<Self> {
-        let recipe = Self::plain(code, stripe, &request.wanted, &request.missing)?;
-        let made = recipe.plan.wanted().first().filter(|_| request.needs_witness);
-        let Some(made) = made.filter(|_| count(&recipe.holes) == 0) else { return Ok(recipe) };
+        let plain = Self::plain(code, stripe, &request.wanted, &request.missing)?;
+        let made = plain.read_plan.wanted().first().filter(|_| request.needs_cross_check);
+        let Some(made) = made.filter(|_| count(&plain.holes) == 0) else { return Ok(plain) };
 
-        // A witness must cost no read. One block is far more often free than a long run.
+        // A cross-check must cost no read. One block is far more often free than a long run.
         let run = stripe.blocks_of(made.range.clone());
         let long = (run.len() > 1).then(|| (run.clone(), 1));
-        for (run, tries) in long.into_iter().chain([(run.start..run.start + 1, WITNESS_TRIES)]) {
+        for (run, tries) in long.into_iter().chain([(run.start..run.start + 1, CROSS_CHECK_TRIES)])
+        {
             let has = |blocks: &[Runs], i: usize| blocks[i].within(run.clone()).next().is_some();
             let mut spares: Vec<usize> = (0..code.total_shards()).rev().collect();
             spares.retain(|&index| !has(&request.wanted, index) && !has(&request.missing, index));
             // A block that is read can often be traded for one that is not.
-            spares.sort_by_key(|&index| has(&recipe.reads, index));
+            spares.sort_by_key(|&index| has(&plain.reads, index));
             for index in spares.into_iter().take(tries) {
                 let blocks: Runs = std::iter::once(run.clone()).collect();
                 let [wanted, missing] = [&request.wanted, &request.missing].map(|known| {
@@ -76,15 +77,15 @@ impl Recipe {
                     known
                 });
                 let other = Self::plain(code, stripe, &wanted, &missing)?;
-                if count(&other.holes) == 0 && count(&other.reads) <= count(&recipe.reads) {
-                    return Ok(Self { witness: Some(Witness { index, blocks }), ..other });
+                if count(&other.holes) == 0 && count(&other.reads) <= count(&plain.reads) {
+                    return Ok(Self { cross_check: Some(CrossCheck { index, blocks }), ..other });
                 }
             }
         }
-        Ok(recipe)
+        Ok(plain)
     }
 
-    /// With no witness.
+    /// With no cross-check.
     pub fn plain(code: &Code, stripe: &Stripe, wanted: &[Runs], missing: &[Runs]) -> Result<Self> {
         let (shards, all) = (code.total_shards(), stripe.blocks());
         let available: Vec<usize> = (0..shards).filter(|&i| missing[i].len() < all).collect();
@@ -92,7 +93,7 @@ impl Recipe {
         let Salvage { plan, holes } =
             code.salvage_plan(stripe.piece_len, &wanted, &available, &bad)?;
         let [reads, holes] = [plan.reads(), &holes].map(|e| blocks_of(stripe, shards, e));
-        Ok(Self { plan, reads, holes, witness: None })
+        Ok(Self { read_plan: plan, reads, holes, cross_check: None })
     }
 }
 
