@@ -6,10 +6,13 @@ from statistics import median
 
 from tool import drive
 
-CASES = [("mscr", "code=coupled"), ("mscr", "code=paired"), ("isa", "technique=reed_sol_van"), ("clay", "d=13")]
+CASES = [("clay", "d=13"), ("mscr", "code=coupled"), ("mscr", "code=paired"), ("isa", "technique=reed_sol_van")]
+ROUNDS = 9
 
 plugins = Path(sys.argv[1])
-rounds = [[drive(plugins, "speed", name, f"k=10,m=4,{setting}") for name, setting in CASES] for _ in range(5)]
-for (name, setting), samples in zip(CASES, zip(*rounds)):
-    encode, repair = map(median, zip(*samples))
-    print(f"{name:5} {setting:23} encodes {encode:5.2f} GB/s, repairs {repair:5.2f} GB/s")
+rounds = [[drive(plugins, "speed", name, f"k=10,m=4,{setting}") for name, setting in CASES] for _ in range(ROUNDS)]
+for case, (name, setting) in enumerate(CASES):
+    encode, repair = (median(figures[case][task] for figures in rounds) for task in (0, 1))
+    # A machine's speed drifts, so each round is compared with itself.
+    ratio = median(figures[case][0] / figures[0][0] for figures in rounds)
+    print(f"{name:5} {setting:23} encodes {encode:5.2f} GB/s ({ratio:4.1f} times clay), repairs {repair:4.2f} GB/s")
