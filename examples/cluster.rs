@@ -1,51 +1,77 @@
-//! Measures what real repairs of a 10+4 object move and read, and scales that to a cluster.
+//! Repairs every loss of one or two shards at 10+4 on separate new nodes, counts the bytes that are
+//! read and sent, and scales them to a disk.
 
-use std::error::Error;
-use std::fs;
-use std::io::{self, Read};
+use mscr::{Code, Message, Plan, Prefer, Result};
 
-use mscr::Code;
-use mscr::stream::{self, Format, Input, Options};
-
-const OBJECT_BYTES: u64 = 640 << 20;
+const CODES: [&str; 4] = ["rs:10+4", "paired:10+4", "paired:10+4,d=12", "coupled:10+4"];
+/// Every number of slices divides it, so no message is padded.
+const ROW_BYTES: usize = 12;
 const DISK_TB: f64 = 20.0;
-const HOST_TB: f64 = 20.0 * DISK_TB;
 
-/// Bytes for each byte that is rebuilt.
-struct Cost {
-    network: f64,
-    reads: f64,
+#[derive(Default)]
+struct Bytes {
+    read: usize,
+    sent: usize,
+    rebuilt: usize,
 }
 
-fn measure(helpers: usize, losses: [&[usize]; 2]) -> Result<Vec<Cost>, Box<dyn Error>> {
-    let folder = tempfile::tempdir()?;
-    let options = Options::new().sync(false).scan(false);
-    let format = Format::new(Code::builder(10, 4).max_helpers(helpers));
-    let mut object = io::repeat(7).take(OBJECT_BYTES);
-    let encoded =
-        stream::encode(Input::Reader(&mut object), folder.path(), "x", &format, &options)?;
-    let mut costs: Vec<Cost> = Vec::new();
-    for lost in losses {
-        lost.iter().try_for_each(|&index| fs::remove_file(&encoded.shards[index].path))?;
-        let report = stream::repair(&[&folder], &options)?;
-        let rebuilt = report.rebuilt.len() as f64 * report.shard_bytes as f64;
-        let (network, reads) = (report.traffic_bytes as f64, report.read_bytes as f64);
-        costs.push(Cost { network: network / rebuilt, reads: reads / rebuilt });
+impl Bytes {
+    /// Plays every role of `plan`, and adds what they took.
+    fn repair(&mut self, plan: &Plan, shards: &[Vec<u8>]) -> Result<()> {
+        let len = shards[0].len();
+        let (mut first, mut second): (Vec<Message>, Vec<Message>) = (Vec::new(), Vec::new());
+        for &helper in plan.helpers() {
+            let (mut read, mut outbox) = (vec![0; len], plan.outbox(helper, len)?);
+            for range in plan.read_ranges(helper, len)? {
+                self.read += range.len();
+                read[range.clone()].copy_from_slice(&shards[helper][range]);
+            }
+            plan.send(&read, &mut outbox)?;
+            first.extend(outbox);
+        }
+        let mut rebuilt = vec![vec![0; len]; plan.lost().len()];
+        for (&node, shard) in plan.lost().iter().zip(&mut rebuilt) {
+            let mut outbox = plan.outbox(node, len)?;
+            plan.solve(node, first.iter().filter(|m| m.to == node), shard, &mut outbox)?;
+            second.extend(outbox);
+        }
+        for (&node, shard) in plan.lost().iter().zip(&mut rebuilt) {
+            plan.finish(node, second.iter().filter(|m| m.to == node), shard)?;
+            assert_eq!(*shard, shards[node]);
+            self.rebuilt += len;
+        }
+        self.sent += first.iter().chain(&second).map(|message| message.bytes.len()).sum::<usize>();
+        Ok(())
     }
-    Ok(costs)
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
-    println!("| code | a disk | a host | a disk's worth, two shards at a time |");
-    println!("|---|---|---|---|");
-    for helpers in 10..=13 {
-        let costs = measure(helpers, [&[3], &[3, 11]])?;
-        let cell = |cost: &Cost, terabytes: f64| {
-            format!("{:.0} / {:.0}", cost.network * terabytes, cost.reads * terabytes)
-        };
-        let family = Code::builder(10, 4).max_helpers(helpers).build()?.family();
-        let cells = [cell(&costs[0], DISK_TB), cell(&costs[0], HOST_TB), cell(&costs[1], DISK_TB)];
-        println!("| `{family}`, d = {helpers} | {} |", cells.join(" | "));
+/// The traffic and the reads for one disk, as a mean over `losses`.
+fn cell(code: &Code, losses: &[Vec<usize>], prefer: Prefer) -> Result<String> {
+    // `encode_object` adds the length, in 8 bytes.
+    let len = code.data_shards() * code.rows() * ROW_BYTES - 8;
+    let shards = code.encode_object(&(0..len).map(|i| (i % 251) as u8).collect::<Vec<u8>>())?;
+    let mut total = Bytes::default();
+    for lost in losses {
+        let others: Vec<usize> = (0..shards.len()).filter(|i| !lost.contains(i)).collect();
+        total.repair(&code.plan_preferring(lost, &others, prefer)?, &shards)?;
+    }
+    let scaled = |bytes: usize| bytes as f64 / total.rebuilt as f64 * DISK_TB;
+    Ok(format!("{:.0} / {:.0}", scaled(total.sent), scaled(total.read)))
+}
+
+fn main() -> Result<()> {
+    let singles: Vec<Vec<usize>> = (0..14).map(|a| vec![a]).collect();
+    let pairs: Vec<Vec<usize>> = (0..14).flat_map(|b| (0..b).map(move |a| vec![a, b])).collect();
+    println!("| code | one at a time | two at a time | two, preferring reads |");
+    println!("|---|--:|--:|--:|");
+    for spec in CODES {
+        let code: Code = spec.parse()?;
+        let cells = [
+            cell(&code, &singles, Prefer::Traffic)?,
+            cell(&code, &pairs, Prefer::Traffic)?,
+            cell(&code, &pairs, Prefer::Reads)?,
+        ];
+        println!("| `{spec}` | {} |", cells.join(" | "));
     }
     Ok(())
 }
