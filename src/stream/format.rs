@@ -8,6 +8,9 @@ use crate::{Code, CodeBuilder, Family};
 const MAX_KEPT_FACTORS: usize = 1 << 19;
 /// More are prepared anew for each stripe, which only rows of this width repay.
 const MIN_REPAYING_ROW: usize = 512;
+/// Of rows · m². A `paired` code solves for all m absent shards, even if one is wanted, and with
+/// thousands of rows its stripes fit no cache.
+const MAX_PAIRED_WORK: usize = 1 << 17;
 
 /// All that decides the bytes of new shards, apart from the object itself.
 #[derive(Clone, Debug)]
@@ -36,7 +39,8 @@ pub struct Geometry {
 
 impl Format {
     /// Shards of the given code. What the builder leaves open is chosen from the object's length.
-    /// Very wide stripes get a `diagonal` code with fewer digits than [`Code::new`] gives, or `rs`.
+    /// Where the code of [`Code::new`] would be many times slower than `rs`, as at 4+20 or
+    /// 1000+400, one with fewer rows is chosen.
     pub fn new(code: CodeBuilder) -> Self {
         Self { code, row_bytes: None, avoids_slow_codes: true }
     }
@@ -69,14 +73,9 @@ impl Format {
     pub(crate) fn layout(&self, object_len: u64) -> Result<Layout> {
         let row_bytes =
             |code: &Code| self.row_bytes.unwrap_or_else(|| Layout::default_row_bytes(code));
-        let is_slow = |code: &Code| {
-            let factors = code.rows() * code.data_shards() * code.parity_shards();
-            code.family() == Family::Diagonal
-                && factors > MAX_KEPT_FACTORS
-                && row_bytes(code) < MIN_REPAYING_ROW
-        };
         let open = self.code.clone().object_len(object_len);
-        let code = open.build_suiting(|code| !(self.avoids_slow_codes && is_slow(code)))?;
+        let code =
+            open.build_suiting(|code| !(self.avoids_slow_codes && is_slow(code, row_bytes(code))))?;
         Ok(Layout::new(code.clone(), row_bytes(&code), object_len)?)
     }
 
@@ -85,5 +84,18 @@ impl Format {
     pub(crate) fn former(&self, object_len: u64) -> Option<Self> {
         let former = Self { avoids_slow_codes: false, ..self.clone() };
         (former.layout(object_len).ok()? != self.layout(object_len).ok()?).then_some(former)
+    }
+}
+
+/// Whether coding would take about five times as long as with `rs`, or more.
+fn is_slow(code: &Code, row_bytes: usize) -> bool {
+    let (rows, data, parity) = (code.rows(), code.data_shards(), code.parity_shards());
+    match code.family() {
+        Family::Diagonal => rows * data * parity > MAX_KEPT_FACTORS && row_bytes < MIN_REPAYING_ROW,
+        // A caller who asks for more helpers expects their cost.
+        Family::Paired => {
+            code.max_helpers() == data + 1 && rows * parity * parity > MAX_PAIRED_WORK
+        }
+        _ => false,
     }
 }

@@ -6,13 +6,20 @@ use mscr::{Code, Family};
 use crate::scene::{Scene, noise};
 
 #[test]
-fn only_an_open_choice_for_a_very_wide_stripe_gets_fewer_rows() {
+fn only_an_open_choice_at_an_extreme_shape_gets_fewer_rows() {
     let rows = |code| Format::new(code).geometry(1 << 40).unwrap().code.rows();
-    for (k, m, picked) in
-        [(10, 4, 128), (4, 20, 4096), (100, 40, 128), (200, 56, 64), (1000, 400, 8)]
-    {
+    for (k, m, picked) in [
+        (10, 4, 128),
+        (20, 4, 4096),
+        (12, 12, 128),
+        (4, 20, 1),
+        (100, 40, 128),
+        (200, 56, 64),
+        (1000, 400, 8),
+    ] {
         assert_eq!(rows(Code::builder(k, m)), picked, "{k}+{m}");
     }
+    assert_eq!(rows(Code::builder(10, 4).max_helpers(13)), 16384);
     assert_eq!(rows(Code::builder(2048, 2048)), 1);
     assert_eq!(rows(Code::builder(1000, 400).family(Family::Diagonal)), 128);
     assert_eq!(Code::new(1000, 400).unwrap().rows(), 128);
@@ -34,4 +41,12 @@ fn a_rerun_over_the_first_releases_shards_leaves_them_as_they_are() {
         scene.ok(&format!("{encode} --digits 7"));
         scene.ok(&encode).says("128 rows");
     }
+}
+
+#[test]
+fn a_rerun_keeps_the_first_releases_family_too() {
+    let scene = Scene::encoded(noise(512 * 512, 71), "-k 1 -m 17 --code paired");
+    scene.ok("encode f -o s --no-sync -k 1 -m 17").says("paired");
+    assert!(scene.files("s") == scene.shards);
+    scene.ok("encode f -o t --no-sync -k 1 -m 17").says("rs 1+17");
 }
