@@ -10,6 +10,7 @@ use tokio::sync::Semaphore;
 use super::bridge::{self, Input, Output};
 use super::list::{self, ListReport};
 use super::location::{Folders, Location};
+use super::reader::Reader;
 use super::session::Limits;
 use super::{delete, encode, read, repair};
 use crate::stream::{
@@ -112,6 +113,9 @@ impl Store {
 
     /// Gets an object: decodes the current version of `name`.
     ///
+    /// With [`Options::salvage`] it waits for every location. Bytes that are only out of reach
+    /// count as lost then, and the report's `unreachable` tells whether there may be any.
+    ///
     /// # Errors
     ///
     /// [`Error::NoShards`] if there is no such object, and [`Error::Io`] if too few locations answer
@@ -126,8 +130,8 @@ impl Store {
         self.decode_range(name, .., output, options).await
     }
 
-    /// Like [`Self::decode`], for a range of the object's bytes. While the shards that hold it are
-    /// good, only its checksum blocks are fetched.
+    /// Like [`Self::decode`], for a range of the object's bytes. It fetches only the checksum blocks
+    /// that hold the range, or those that it takes to rebuild them.
     ///
     /// # Errors
     ///
@@ -148,6 +152,41 @@ impl Store {
         .await
     }
 
+    /// Opens the current version of `name`, to serve many reads from one listing.
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// # use mscr::store::{Input, Location, Store, object_store::memory::InMemory};
+    /// # use mscr::stream::{Format, Options};
+    /// use std::io::SeekFrom;
+    ///
+    /// use tokio::io::{AsyncReadExt, AsyncSeekExt};
+    ///
+    /// # tokio::runtime::Builder::new_current_thread().enable_time().build()?.block_on(async {
+    /// # let store = Store::new([Location::new(Arc::new(InMemory::new()), "")])?;
+    /// # let (format, options) = (Format::new(mscr::Code::builder(4, 2)), Options::new());
+    /// let input = Input::Reader(&mut &b"the quick brown fox"[..]);
+    /// store.encode(input, "note", &format, &options).await?;
+    ///
+    /// let (mut reader, mut word) = (store.open("note").await?, [0; 5]);
+    /// reader.read_at(10, &mut word).await?;
+    /// assert_eq!(&word, b"brown");
+    /// reader.seek(SeekFrom::Start(4)).await?;
+    /// reader.read_exact(&mut word).await?;
+    /// assert_eq!(&word, b"quick");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// # })?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If there is no such object, or too few locations answer to tell. With too few shards it opens
+    /// all the same, and serves the bytes that they hold.
+    pub async fn open(&self, name: &str) -> Result<Reader> {
+        Reader::open(&self.limits, self.folders(name)?).await
+    }
+
     /// Fetches and checks every byte of every shard of `name`. Damage is not an error: the report
     /// names it, and apart from it the shards that are unreachable.
     ///
@@ -161,14 +200,13 @@ impl Store {
 
     /// Rebuilds the missing and damaged shards of `name`, byte for byte, and restores its markers.
     ///
-    /// A store cannot compute. So one loss is repaired by ranged GETs of just the needed rows, if
-    /// the code is `paired` and has all the helpers it wants, and any other by reading k shards.
+    /// A store cannot compute, so this is a repair by reading: ranged GETs of just the needed rows.
     /// All payloads are scanned first only if nothing is missing, or as [`Options::scan`] says.
     ///
     /// # Errors
     ///
-    /// If there is no such object, or a stripe has fewer than k good pieces. Also if a shard's
-    /// location fails; the shards of the other locations are then repaired all the same.
+    /// If there is no such object, some of its bytes are lost, or a shard's location fails. All the
+    /// rest is then repaired, as [`Error::repaired`] reports.
     pub async fn repair(&self, name: &str, options: &Options) -> Result<RepairReport> {
         let (folders, options) = (self.folders(name)?, options.clone());
         bridge::run(&self.limits, move |session| repair::repair(session, &folders, &options)).await

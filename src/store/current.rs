@@ -16,17 +16,31 @@ use crate::shard::Header;
 use crate::stream::error::Context;
 use crate::stream::io::source::{self, Source};
 use crate::stream::shards::copy::ShardCopy;
-use crate::stream::shards::inventory;
+use crate::stream::shards::inventory::{Identity, identify};
 use crate::stream::shards::set::ShardSet;
 use crate::stream::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo, pipeline};
 
 /// How often an operation starts again because an encode has overtaken it.
 const RESTARTS: usize = 3;
+/// A header takes 8 bytes for each shard, and all but rare ones less than this besides.
+const HEADER_BASE: u64 = 256;
+/// A header is padded to this length, which only an operation that checks all shards needs.
+const PADDED_HEADER: u64 = 4096;
 
 /// A shard's key, and the way to its bytes.
 struct Listed {
     index: usize,
     source: Arc<Download>,
+}
+
+impl Listed {
+    fn identify(&self) -> std::result::Result<Identity, Reason> {
+        let head = self.source.head();
+        match Header::len_from_start(head).and_then(|len| Header::parse(head.get(..len)?).ok()) {
+            Some(header) => Ok(Identity { header, damage: None }),
+            None => identify(&self.source),
+        }
+    }
 }
 
 /// The current version, as one catalog shows it.
@@ -48,7 +62,9 @@ impl Current {
                 }
             }
         }
-        let heads = session.wait_enough(shards.iter().map(|s| s.source.fetch_head()), |heads| {
+        let header_len = HEADER_BASE + 8 * version.total_shards() as u64;
+        let len = if wait == Wait::All { header_len.max(PADDED_HEADER) } else { header_len };
+        let heads = session.wait_enough(shards.iter().map(|s| s.source.fetch_head(len)), |heads| {
             wait == Wait::Enough && heads.iter().flatten().count() >= version.data_shards
         });
         for (shard, head) in shards.iter().zip(heads) {
@@ -70,7 +86,7 @@ impl Current {
             width,
             self.shards.iter().zip(&mut headers).collect(),
             |(shard, header)| {
-                *header = inventory::identify(&shard.source).map(|identity| identity.header);
+                *header = shard.identify();
                 Ok(())
             },
         )?;
@@ -78,10 +94,15 @@ impl Current {
         let (mut set, mut ignored) = (None, Vec::from_iter(self.catalog.problems()));
         for (Listed { index: named, source }, header) in self.shards.iter().zip(headers) {
             match header {
-                Ok(Header { object, index })
+                Ok(Identity { header: Header { object, index }, damage })
                     if self.version.describes(&object) && index == *named =>
                 {
                     let copy = ShardCopy::new(&object, index, Box::new(source.clone()));
+                    // A request that failed at first says nothing against the shard.
+                    damage
+                        .filter(|_| source.outage().is_none())
+                        .into_iter()
+                        .for_each(|d| copy.note(d));
                     set.get_or_insert_with(|| ShardSet::new(object)).add(copy);
                 }
                 other => {
@@ -156,6 +177,9 @@ impl Current {
     pub fn explain(&self, mut error: Error) -> Error {
         match &mut error {
             Error::Unrecoverable { findings, .. } => self.tell_apart(findings),
+            Error::Incomplete { causes, .. } => {
+                *causes = causes.drain(..).map(|cause| self.explain(cause)).collect();
+            }
             Error::NoShards(_) => {
                 let first = self.shards.iter().find_map(|s| Some((s, s.source.outage()?)));
                 if let Some((shard, cause)) = first {
@@ -197,8 +221,14 @@ pub(super) fn with_current<T>(
             Ok(outcome) => is_suspect(outcome),
             Err(error) => matches!(error, Error::NoShards(_) | Error::Unrecoverable { .. }),
         };
+        let has_changed = |latest: &Catalog| match outcome.as_ref().err().and_then(Error::repaired)
+        {
+            // The keys that a repair has written itself are no news.
+            Some(_) => latest.current() > Some(version),
+            None => latest.has_news(&catalog) || current.has_skipped(),
+        };
         match has_losses.then(|| lookup::catalog_again(session, folders, &catalog)) {
-            Some(latest) if latest.has_news(&catalog) || current.has_skipped() => {
+            Some(latest) if has_changed(&latest) => {
                 (catalog, wait) = (Arc::new(latest), Wait::All);
             }
             _ => return outcome.map_err(|error| current.explain(error)),

@@ -20,8 +20,6 @@ use crate::stream::pipeline::lock;
 
 /// The most GETs of one read that are under way.
 const WIDTH: usize = 8;
-/// The start of a shard is asked for twice, to identify it and to check it, and fetched once.
-const HEAD_LEN: u64 = 4096;
 const FILE_CHUNK: u64 = 1 << 20;
 /// After this many failed reads in a row the shard is given up, or sooner if they were slow.
 const PATIENCE: usize = 3;
@@ -66,9 +64,14 @@ impl Download {
             Health { is_given_up: true, last_error: Some(error), ..Health::default() };
     }
 
-    /// Fetches the start of the shard ahead of its reading.
-    pub async fn fetch_head(&self) -> io::Result<()> {
-        let mut head = vec![0; self.len.min(HEAD_LEN) as usize];
+    /// What [`Self::fetch_head`] has fetched.
+    pub fn head(&self) -> &[u8] {
+        self.head.get().map_or(&[], Vec::as_slice)
+    }
+
+    /// Fetches up to `len` bytes from the start of the shard, ahead of their reading.
+    pub async fn fetch_head(&self, len: u64) -> io::Result<()> {
+        let mut head = vec![0; self.len.min(len) as usize];
         if !head.is_empty() {
             self.fetch(&mut [Segment { offset: 0, into: &mut head }]).await?;
         }

@@ -2,8 +2,9 @@
 //! [`object_store::ObjectStore`].
 //!
 //! A [`Store`] spreads each object's shards over its [`Location`]s. [`Store::encode`] is the put,
-//! [`Store::decode`] the get and [`Store::decode_range`] the ranged get. The stored shards are the
-//! same bytes as the files of [`crate::stream`], whose options, reports and errors serve here too.
+//! [`Store::decode`] the get and [`Store::decode_range`] the ranged get. [`Store::open`] serves many
+//! reads from one listing. The stored shards are the same bytes as the files of [`crate::stream`],
+//! whose options, reports and errors serve here too.
 //!
 //! A location that is missing, failing or silent counts as an erasure. A read never mixes two
 //! versions of an object, and an encode that fails leaves the earlier version readable.
@@ -50,6 +51,7 @@ mod location;
 mod lookup;
 mod names;
 mod read;
+mod reader;
 mod repair;
 mod session;
 mod silence;
@@ -62,3 +64,4 @@ pub use list::{ListReport, ListedObject};
 pub use location::Location;
 /// The version of `object_store` that [`Location`] takes.
 pub use object_store;
+pub use reader::Reader;

@@ -7,14 +7,14 @@ use std::sync::Arc;
 use super::catalog::Listing;
 use super::current::{Current, replaced, with_current};
 use super::location::{Address, Folders};
-use super::lookup::Wait;
+use super::lookup::{self, Wait};
 use super::session::Session;
 use crate::stream::local::deliver;
 use crate::stream::ops::decoder::{self, Destination};
 use crate::stream::ops::scanner;
 use crate::stream::shards::set::ShardSet;
 use crate::stream::{
-    Damage, DecodeReport, Ignored, InfoReport, ObjectInfo, Options, Output, Reason, Result,
+    Damage, DecodeReport, Error, Ignored, InfoReport, ObjectInfo, Options, Output, Reason, Result,
     VerifyReport,
 };
 
@@ -57,18 +57,28 @@ pub(super) fn decode(
             Output::Writer(out) => Output::Writer(&mut **out),
         };
         let len = rest.end - rest.start;
-        let mut report = deliver(output, len, &current.files(), options, |to| match to {
-            Destination::Sequential { name, out } => {
-                let out = &mut Counted { out, sent: &mut sent };
-                decoder::decode(&set, rest, Destination::Sequential { name, out }, options)
+        let mut report = deliver(output, len, &current.files(), options, |to| {
+            let report = match to {
+                Destination::Sequential { name, out } => {
+                    let out = &mut Counted { out, sent: &mut sent };
+                    decoder::decode(&set, rest, Destination::Sequential { name, out }, options)
+                }
+                positional => decoder::decode(&set, rest, positional, options),
+            }?;
+            // The holes that an encode leaves by removing this version are nothing to salvage.
+            let latest = || lookup::catalog_again(session, folders, &current.catalog).current();
+            match !report.findings.lost.is_empty() && latest() > Some(current.version) {
+                true => Err(Error::NoShards(Vec::new())),
+                false => Ok(report),
             }
-            positional => decoder::decode(&set, rest, positional, options),
         })?;
         report.written_bytes += sent_before;
         current.tell_apart(&mut report.findings);
         Ok(report)
     };
-    with_current(session, folders, if is_pipe { Wait::All } else { Wait::Enough }, |_| false, work)
+    // A salvage would write zeros for what only a slow location holds.
+    let wait = if is_pipe || options.salvage { Wait::All } else { Wait::Enough };
+    with_current(session, folders, wait, |_| false, work)
 }
 
 pub(super) fn verify(

@@ -18,7 +18,7 @@ use crate::stream::error::Context;
 use crate::stream::io::source::Source;
 use crate::stream::ops::repairer::{self, Placement};
 use crate::stream::shards::set::{ShardSet, Target};
-use crate::stream::{Options, RepairReport, Result};
+use crate::stream::{Error, Options, RepairReport, Result};
 
 pub(super) fn repair(
     session: &Session,
@@ -45,22 +45,43 @@ fn repair_current(
 
     // Reading everything would cost more than the repair saves.
     let mut scan = options.scan.unwrap_or_else(|| set.targets().is_empty());
-    let mut report = loop {
+    let outcome = loop {
         let failures = placement.failed().count();
         match repairer::repair(&mut set, &mut placement, scan, options) {
             // A location that refuses its shard must not keep the others from getting theirs.
-            Err(_) if placement.failed().count() > failures => scan = false,
-            outcome => break outcome?,
+            Err(error) if error.repaired().is_none() && placement.failed().count() > failures => {
+                scan = false;
+            }
+            outcome => break outcome,
         }
     };
-    current.tell_apart(&mut report.findings);
-    placement.finish(&set)?;
+    let revised = |mut report: RepairReport| {
+        current.tell_apart(&mut report.findings);
+        // What is read from a store is what is moved.
+        RepairReport { traffic_bytes: report.read_bytes, ..report }
+    };
+    let (mut report, mut causes) = match outcome {
+        Ok(report) => (revised(report), Vec::new()),
+        Err(Error::Incomplete { report, causes }) => (revised(*report), causes),
+        Err(mut error) => {
+            if let Error::Unrecoverable { repaired, .. } = &mut error {
+                *repaired = repaired.take().map(|report| Box::new(revised(*report)));
+            }
+            return Err(error);
+        }
+    };
+    match placement.finish(&set) {
+        Err(error) if report.written.is_empty() && causes.is_empty() => return Err(error),
+        outcome => causes.extend(outcome.err()),
+    }
+    if !causes.is_empty() {
+        return Err(Error::Incomplete { report: Box::new(report), causes });
+    }
     // Only what was committed before we came is sure to have no encode taking its markers back.
     if catalog.is_committed(version) {
         report.findings.ignored.extend(discard_before(session, catalog, version));
     }
-    // What is read from a store is what is moved.
-    Ok(RepairReport { traffic_bytes: report.read_bytes, ..report })
+    Ok(report)
 }
 
 /// A location, as the repair has changed it.
@@ -149,7 +170,7 @@ impl<'a> Homes<'a> {
         for target in set.targets() {
             if let Some(shard) = self.merely_unreachable(&target) {
                 // It may have failed only for a moment.
-                let Err(cause) = self.session.wait(shard.fetch_head()) else { continue };
+                let Err(cause) = self.session.wait(shard.fetch_head(1)) else { continue };
                 problems.push(format!("\n  {:?}: {cause}", shard.name()));
             }
             left.push(target.index);

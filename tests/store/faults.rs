@@ -106,7 +106,9 @@ async fn a_location_that_is_down_keeps_no_other_from_its_repair() {
         rig.wipe(1).await;
         rig.wipe(5).await;
         rig.control.set(move |disk, kind| (disk == 1 && kind == op).then_some(Fault::Refuse));
-        let error = rig.store.repair(NAME, &Options::new()).await.unwrap_err().to_string();
+        let error = rig.store.repair(NAME, &Options::new()).await.unwrap_err();
+        assert_eq!(error.repaired().unwrap().rebuilt, [5]);
+        let error = error.to_string();
         assert!(error.contains("shards [1]") && error.contains("disk1"), "{error}");
         assert!(rig.snapshot().await[2..] == before[2..]);
         rig.control.heal();

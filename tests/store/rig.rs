@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use mscr::store::{Input, Location, Output, Store};
@@ -116,4 +118,16 @@ impl Rig {
         change(&mut bytes);
         inner.put(&key, bytes.into()).await.unwrap();
     }
+}
+
+/// Waits until no thread or task holds a back end any more.
+pub async fn until_idle(rig: &Rig) {
+    let idle = async {
+        while rig.disks.iter().any(|disk| Arc::strong_count(disk) > 2)
+            || rig.control.open_uploads.load(SeqCst) > 0
+        {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(30), idle).await.unwrap();
 }

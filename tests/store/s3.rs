@@ -62,10 +62,14 @@ async fn a_hundred_bytes_of_a_lost_shard_cost_little_on_the_wire() {
         let cloud = Cloud::new(&format!("range-{family}"), 14);
         cloud.encode(0, &data, &["--code", family]);
         cloud.wipe(0).await;
-        cloud.proxy.take();
-        let part = expect(0, &mut cloud.mscr(&["decode", "--range=70000-70099", "-o-"])).stdout;
-        let count = cloud.proxy.take();
-        println!("100 bytes of {family}: {count:?}");
-        assert!(part == data[70_000..70_100] && count.bytes_down <= kibibytes << 10);
+        // The second crosses the end of a row, and of a checksum block.
+        for start in [70_000, (64 << 10) - 50] {
+            let range = format!("--range={start}-{}", start + 99);
+            cloud.proxy.take();
+            let part = expect(0, &mut cloud.mscr(&["decode", &range, "-o-"])).stdout;
+            let count = cloud.proxy.take();
+            println!("100 bytes of {family} at {start}: {count:?}");
+            assert!(part == data[start..][..100] && count.bytes_down <= kibibytes << 10);
+        }
     }
 }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::time::Duration;
 
 use mscr::Code;
 use mscr::store::{Input, Output};
@@ -11,7 +10,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::{Notify, Semaphore};
 
 use crate::faulty::{Fault, Op};
-use crate::rig::{NAME, Rig, force, random};
+use crate::rig::{NAME, Rig, force, random, until_idle};
 
 /// Refusing every request from the n-th on leaves what a kill at that point would.
 #[tokio::test]
@@ -207,16 +206,4 @@ async fn a_dropped_encode_stops_and_frees_its_parts() {
     until_idle(&rig).await;
     assert_eq!(rig.control.open_uploads.load(SeqCst), 0);
     assert!(rig.snapshot().await == before);
-}
-
-/// Waits until no thread or task holds a back end any more.
-async fn until_idle(rig: &Rig) {
-    let idle = async {
-        while rig.disks.iter().any(|disk| Arc::strong_count(disk) > 2)
-            || rig.control.open_uploads.load(SeqCst) > 0
-        {
-            tokio::time::sleep(Duration::from_millis(5)).await;
-        }
-    };
-    tokio::time::timeout(Duration::from_secs(30), idle).await.unwrap();
 }

@@ -34,6 +34,11 @@ struct Shared {
     set: ShardSet,
     /// The latest comes last.
     idle: Mutex<Vec<Held>>,
+    counts: Arc<Counts>,
+}
+
+#[derive(Default)]
+struct Counts {
     written_bytes: AtomicU64,
     read_bytes: AtomicU64,
 }
@@ -46,9 +51,17 @@ struct Held {
 
 impl Reader {
     pub(crate) fn new(set: ShardSet) -> Self {
-        let (written_bytes, read_bytes) = Default::default();
-        let shared = Shared { set, idle: Mutex::default(), written_bytes, read_bytes };
-        Self { shared: Arc::new(shared), position: 0 }
+        Self::counting(set, Arc::default())
+    }
+
+    /// A reader of the same object's shards as they are now, which adds to the same report.
+    #[cfg(feature = "store")]
+    pub(crate) fn renewed(&self, set: ShardSet) -> Self {
+        Self::counting(set, self.shared.counts.clone())
+    }
+
+    fn counting(set: ShardSet, counts: Arc<Counts>) -> Self {
+        Self { shared: Arc::new(Shared { set, idle: Mutex::default(), counts }), position: 0 }
     }
 
     /// The length of the object.
@@ -72,7 +85,7 @@ impl Reader {
     /// What it and its clones have served, read and noticed so far.
     #[must_use]
     pub fn report(&self) -> DecodeReport {
-        let Shared { set, written_bytes, read_bytes, .. } = &*self.shared;
+        let (set, Counts { written_bytes, read_bytes }) = (&self.shared.set, &*self.shared.counts);
         DecodeReport {
             written_bytes: written_bytes.load(Ordering::Relaxed),
             read_bytes: read_bytes.load(Ordering::Relaxed),
@@ -87,7 +100,7 @@ impl Reader {
     ///
     /// [`Error::Unrecoverable`] if any of these bytes is lost. Other reads may still succeed.
     pub fn read_at(&self, offset: u64, into: &mut [u8]) -> Result<usize> {
-        let Shared { set, written_bytes, read_bytes, .. } = &*self.shared;
+        let (set, Counts { written_bytes, read_bytes }) = (&self.shared.set, &*self.shared.counts);
         let (object, layout) = (&set.object, &set.object.layout);
         let range = offset..offset.saturating_add(into.len() as u64).min(self.len());
         if range.is_empty() {
@@ -118,6 +131,18 @@ impl Reader {
         Ok((range.end - range.start) as usize)
     }
 
+    /// Like [`Self::read_at`], but it stops before a lost byte, unless that is the first.
+    pub(crate) fn read_until_loss(&self, offset: u64, into: &mut [u8]) -> Result<usize> {
+        match self.read_at(offset, into) {
+            Err(Error::Unrecoverable { findings, .. })
+                if findings.lost.first().is_some_and(|lost| lost.start > offset) =>
+            {
+                self.read_at(offset, &mut into[..(findings.lost[0].start - offset) as usize])
+            }
+            outcome => outcome,
+        }
+    }
+
     /// What is held of a stripe, or else room for it.
     fn take(&self, stripe: u64) -> Vec<Piece> {
         let mut idle = lock(&self.shared.idle);
@@ -145,16 +170,7 @@ impl Reader {
 /// The [`Error`] is inside the `io::Error`. The bytes before a lost one are served first.
 impl Read for Reader {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        let count = match self.read_at(self.position, into) {
-            Err(Error::Unrecoverable { findings, .. })
-                if findings.lost.first().is_some_and(|lost| lost.start > self.position) =>
-            {
-                let before = (findings.lost[0].start - self.position) as usize;
-                self.read_at(self.position, &mut into[..before])
-            }
-            outcome => outcome,
-        };
-        let count = count.map_err(io::Error::other)?;
+        let count = self.read_until_loss(self.position, into).map_err(io::Error::other)?;
         self.position += count as u64;
         Ok(count)
     }
@@ -162,15 +178,19 @@ impl Read for Reader {
 
 impl Seek for Reader {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let position = match to {
-            SeekFrom::Start(offset) => Some(offset),
-            SeekFrom::Current(step) => self.position.checked_add_signed(step),
-            SeekFrom::End(step) => self.len().checked_add_signed(step),
-        };
-        let outside = || io::Error::new(io::ErrorKind::InvalidInput, "no such position");
-        self.position = position.ok_or_else(outside)?;
+        self.position = sought(to, self.position, self.len())?;
         Ok(self.position)
     }
+}
+
+/// Where a seek from `position` ends, in an object of `len` bytes.
+pub(crate) fn sought(to: SeekFrom, position: u64, len: u64) -> io::Result<u64> {
+    let position = match to {
+        SeekFrom::Start(offset) => Some(offset),
+        SeekFrom::Current(step) => position.checked_add_signed(step),
+        SeekFrom::End(step) => len.checked_add_signed(step),
+    };
+    position.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "no such position"))
 }
 
 impl fmt::Debug for Reader {

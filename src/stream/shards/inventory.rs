@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::copy::ShardCopy;
-use super::identify::Identity;
-pub(crate) use super::identify::identify;
+pub(crate) use super::identify::{Identity, identify};
 use super::set::ShardSet;
 use crate::Kernel;
 use crate::shard::{Header, ObjectId};
