@@ -106,8 +106,9 @@ impl Batch {
         raw: Option<&Code>,
     ) -> Result<Self, Failure> {
         if let Some(remote) = remote.open(paths, raw.is_some())? {
-            let object = Object::Remote(Box::new(pick.among(remote)?));
-            return Ok(Self { objects: vec![object], ignored: Vec::new() });
+            let mut ignored = Vec::new();
+            let found = pick.among(remote)?.objects(&mut ignored).into_iter().map(Box::new);
+            return Ok(Self { objects: found.map(Object::Remote).collect(), ignored });
         }
         let options = pick.apply(Options::new());
         let all = match raw {
@@ -128,7 +129,7 @@ impl Batch {
         for object in self.objects {
             let (name, id) = match &object {
                 Object::Local(object) => (Some(PathBuf::from(object.name())), object.id()),
-                Object::Remote(_) => (None, None),
+                Object::Remote(remote) => (remote.name().map(PathBuf::from), remote.id()),
             };
             let label = name.as_deref().filter(|_| count > 1);
             let done = work(object);

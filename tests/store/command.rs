@@ -69,10 +69,10 @@ fn every_subcommand_takes_urls() {
     expect(0, mscr().args(["decode", "--range", "5-1000", "-o", "part"]).args(&urls));
     assert!(fs::read(root.join("part")).unwrap() == data[5..=1000]);
 
-    // A second object: from now on the URLs have to name one.
+    // A second object: from now on a decode has to name one.
     let stdin = || fs::File::open(root.join("part")).unwrap();
     expect(0, mscr().args(["encode", "-"]).args(outputs(&urls)).stdin(stdin()));
-    expect(2, mscr().arg("verify").args(&urls));
+    expect(2, mscr().args(["decode", "-o-"]).args(&urls));
     let named = |name: &str| urls.iter().map(|url| format!("{url}/{name}")).collect::<Vec<_>>();
     assert!(
         expect(0, mscr().args(["decode", "-o-"]).args(named("stdin"))).stdout == data[5..=1000]
@@ -141,6 +141,35 @@ fn list_shows_every_object_and_delete_takes_only_an_exact_name() {
     // The empty folder that is left is no second name.
     expect(0, mscr().args(["encode", "-", "-k2", "-m1"]).args(outputs(&urls)));
     run(0, &["verify"]);
+}
+
+#[test]
+fn every_object_is_verified_and_repaired_and_a_lost_one_is_salvaged() {
+    let folder = tempfile::tempdir().unwrap();
+    let (root, (_port, mscr)) = (folder.path(), offline(folder.path()));
+    let urls: Vec<String> = (0..3).map(|i| format!("file://{}/d{i}", root.display())).collect();
+    let run = |code: i32, args: &[&str]| expect(code, mscr().args(args).args(&urls));
+    let mut data = random(1000, 1);
+    fs::write(root.join("f"), &data).unwrap();
+    for name in ["a", "a/b", "c"] {
+        expect(0, mscr().args(["encode", "f", "-k2", "-m1", "--name", name]).args(outputs(&urls)));
+    }
+    fs::remove_dir_all(root.join("d1")).unwrap();
+    fs::remove_dir_all(root.join("d2/a/b")).unwrap();
+    let statuses = |report: Value| -> Vec<String> {
+        let objects = report["objects"].as_array().unwrap().iter();
+        objects.map(|o| format!("{} {}", o["name"], o["status"]).replace('"', "")).collect()
+    };
+    assert_eq!(statuses(json(run(3, &["repair", "--json"]))), ["a ok", "a/b failed", "c ok"]);
+    let report = json(run(3, &["verify", "--json"]));
+    assert_eq!(statuses(report), ["a ok", "a/b unrecoverable", "c ok"]);
+    expect(0, mscr().arg("verify").args(urls.iter().map(|url| format!("{url}/a"))));
+
+    let output = run(3, &["decode", "--salvage", "--name=a/b", "-o-"]);
+    let half = output.stdout.iter().rposition(|&byte| byte != 0).unwrap() + 1;
+    data[half..].fill(0);
+    assert!(half >= 500 && output.stdout == data);
+    assert!(messages(output).contains(&format!("bytes {half}-999")));
 }
 
 #[test]

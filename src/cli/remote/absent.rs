@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use mscr::stream::{
-    DecodeReport, Format, InfoReport, Input, Options, Output, RepairReport, Result, VerifyReport,
+    DecodeReport, Format, Ignored, InfoReport, Input, ObjectId, Options, Output, RepairReport,
+    Result, VerifyReport,
 };
 
 use crate::cli::outcome::{Failure, Outcome};
@@ -25,6 +26,18 @@ impl Remote {
 
     pub fn named(self, _: Option<&OsStr>) -> std::result::Result<Self, Failure> {
         match self {}
+    }
+
+    pub fn objects(self, _: &mut Vec<Ignored>) -> Vec<Self> {
+        match self {}
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        match *self {}
+    }
+
+    pub fn id(&self) -> Option<ObjectId> {
+        match *self {}
     }
 
     pub fn encode(self, _: Input<'_>, _: &OsStr, _: &Format, _: Options) -> Outcome {

@@ -3,12 +3,13 @@
 use std::ffi::OsStr;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::time::Duration;
 
 use mscr::store::{self, ListedObject, Location, Store};
 use mscr::stream::{
-    DecodeReport, Error, Format, Ignored, InfoReport, Input, Options, Output, Reason, RepairReport,
-    Result, VerifyReport,
+    DecodeReport, Error, Format, Ignored, InfoReport, Input, ObjectId, Options, Output, Reason,
+    RepairReport, Result, VerifyReport,
 };
 use serde_json::{Value, json};
 use tokio::runtime::{self, Runtime};
@@ -18,12 +19,17 @@ use super::stdio::Blocking;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::{print, size};
 
+/// A store, and perhaps one object in it.
+#[derive(Clone)]
 pub struct Remote {
-    /// Taken only when dropped.
-    runtime: Option<Runtime>,
+    threads: Rc<Threads>,
     store: Store,
     name: Option<String>,
+    id: Option<ObjectId>,
 }
+
+/// The runtime is taken only when this is dropped.
+struct Threads(Option<Runtime>);
 
 fn key_name(name: &OsStr) -> std::result::Result<&str, Failure> {
     let problem = || format!("{name:?} is not UTF-8, as keys must be; give another --name");
@@ -48,7 +54,7 @@ impl Remote {
         let store = Store::new(locations)?.timeout(timeout);
         let runtime = (runtime::Builder::new_multi_thread().enable_all().build())
             .map_err(|error| Failure::Failed(format!("cannot start threads: {error}")))?;
-        Ok(Self { runtime: Some(runtime), store, name: None })
+        Ok(Self { threads: Rc::new(Threads(Some(runtime))), store, name: None, id: None })
     }
 
     /// Picks the object under the URLs, if a name is given.
@@ -57,12 +63,39 @@ impl Remote {
         Ok(self)
     }
 
+    /// The object that is named or that the URLs end in, or else every object under them. What is
+    /// left of others is added to `ignored`.
+    pub fn objects(self, ignored: &mut Vec<Ignored>) -> Vec<Self> {
+        // The work on the one object says best why there is no listing, or nothing in it.
+        let listing = self.name.is_none().then(|| self.wait(self.store.list("")).ok()).flatten();
+        let Some(mut listing) = listing.filter(|listing| !listing.objects.is_empty()) else {
+            return vec![self];
+        };
+        if listing.objects[0].name.is_empty() {
+            listing.objects.truncate(1);
+        } else {
+            let is_leftover = |item: &Ignored| matches!(item.reason, Reason::Outdated(_));
+            ignored.extend(listing.ignored.into_iter().filter(is_leftover));
+        }
+        let one =
+            |ListedObject { name, id, .. }| Self { name: Some(name), id: Some(id), ..self.clone() };
+        listing.objects.into_iter().map(one).collect()
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    pub fn id(&self) -> Option<ObjectId> {
+        self.id
+    }
+
     fn wait<T>(&self, work: impl Future<Output = T>) -> T {
-        self.runtime.as_ref().expect("it is there until the drop").block_on(work)
+        self.threads.0.as_ref().expect("it is there until the drop").block_on(work)
     }
 
     /// The object that is meant: the one that is named, or else the only one under the URLs.
-    async fn name(&self) -> Result<String> {
+    async fn meant(&self) -> Result<String> {
         match &self.name {
             Some(name) => Ok(name.clone()),
             None => self.store.only_name().await,
@@ -119,7 +152,7 @@ impl Remote {
             _ => unreachable!("the command has no other output"),
         };
         self.wait(async {
-            let name = self.name().await?;
+            let name = self.meant().await?;
             match range {
                 Some(range) => self.store.decode_range(&name, range, output, options).await,
                 None => self.store.decode(&name, output, options).await,
@@ -128,15 +161,15 @@ impl Remote {
     }
 
     pub fn verify(self, options: &Options) -> Result<VerifyReport> {
-        self.wait(async { self.store.verify(&self.name().await?, options).await })
+        self.wait(async { self.store.verify(&self.meant().await?, options).await })
     }
 
     pub fn repair(self, options: &Options) -> Result<RepairReport> {
-        self.wait(async { self.store.repair(&self.name().await?, options).await })
+        self.wait(async { self.store.repair(&self.meant().await?, options).await })
     }
 
     pub fn info(self) -> Result<InfoReport> {
-        self.wait(async { self.store.info(&self.name().await?).await })
+        self.wait(async { self.store.info(&self.meant().await?).await })
     }
 
     pub fn list(self, as_json: bool) -> Outcome {
@@ -183,9 +216,9 @@ fn object_line(object: &ListedObject) -> String {
     format!("{name:?}: {found_shards} shards of {data_shards}+{parity_shards}, {stored} stored")
 }
 
-impl Drop for Remote {
+impl Drop for Threads {
     fn drop(&mut self) {
         // A read from a dead mount or a name lookup may never return, and must not hold the exit.
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        self.0.take().into_iter().for_each(Runtime::shutdown_background);
     }
 }
