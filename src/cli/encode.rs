@@ -20,7 +20,7 @@ Examples:
   mscr encode photo.tar -o shards -k 6 -m 3 -d 8   less repair traffic from more helpers
   mscr encode photo.tar -o=/mnt/disk{01..14}/shards   one shard on each disk
   tar c photos | mscr encode - -o shards --name photos.tar
-  mscr encode photo.tar -o=s3://disk{01..14}/shards --row-bytes 256KiB
+  mscr encode photo.tar -o=s3://disk{01..14}/shards --code coupled --row-bytes 512KiB
   mscr encode photo.tar -o plain --code rs --raw   as reed-solomon-erasure would")]
 pub struct Args {
     /// The file, or - for standard input

@@ -104,7 +104,8 @@ impl Store {
         options: &Options,
     ) -> Result<ObjectInfo> {
         let (folders, spare) = (self.folders(name)?, self.spare_shards);
-        let (format, options) = (format.clone(), options.clone());
+        // Uploads set the pace, so a mapping would only add a stripe to the resident memory.
+        let (format, options) = (format.clone(), options.clone().mmap(false));
         bridge::run_from(&self.limits, input, move |session, input| {
             encode::encode(session, &folders, input, &format, spare, &options)
         })

@@ -62,8 +62,8 @@ async fn a_hundred_bytes_of_a_lost_shard_cost_little_on_the_wire() {
         let cloud = Cloud::new(&format!("range-{family}"), 14);
         cloud.encode(0, &data, &["--code", family]);
         cloud.wipe(0).await;
-        // The second crosses the end of a row, and of a checksum block.
-        for start in [70_000, (64 << 10) - 50] {
+        // All but the first cross the end of a row, or of a checksum block.
+        for start in [70_000, (4 << 10) - 50, (64 << 10) - 50, (256 << 10) - 50] {
             let range = format!("--range={start}-{}", start + 99);
             cloud.proxy.take();
             let part = expect(0, &mut cloud.mscr(&["decode", &range, "-o-"])).stdout;
