@@ -83,9 +83,9 @@ pub fn run(args: Args) -> Outcome {
     print::warn_if_unchecked(code.as_ref(), &findings);
     let holes: u64 = findings.lost.iter().map(|lost| lost.end - lost.start).sum();
     if holes > 0 {
-        let kept = written_bytes - holes;
+        let (kept, fate) = (written_bytes - holes, print::fate(&findings));
         return Err(Failure::Failed(format!(
-            "salvaged {kept} of {written_bytes} bytes; the other {holes}, listed above, are lost"
+            "salvaged {kept} of {written_bytes} bytes; the other {holes}, listed above, are {fate}"
         )));
     }
     if !findings.missing.is_empty() || findings.damaged().next().is_some() {

@@ -133,10 +133,15 @@ pub fn problems(findings: &Findings) -> impl Iterator<Item = String> {
     let damaged = findings.damaged().map(|shard| format!("damaged: {shard}"));
     let unreachable = findings.unreachable.iter().map(|shard| format!("unreachable: {shard}"));
     let ignored = findings.ignored.iter().map(|file| format!("ignored: {file}"));
-    let fate = if findings.unreachable.is_empty() { "lost" } else { "out of reach" };
+    let fate = fate(findings);
     let lost = (findings.lost.iter())
         .map(move |lost| format!("{fate}: bytes {}-{}", lost.start, lost.end - 1));
     missing.chain(damaged).chain(unreachable).chain(ignored).chain(lost)
+}
+
+/// What to call the bytes that could not be had.
+pub fn fate(findings: &Findings) -> &'static str {
+    if findings.unreachable.is_empty() { "lost" } else { "out of reach" }
 }
 
 /// Raw shards have only each other to be checked against.

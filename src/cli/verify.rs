@@ -48,8 +48,12 @@ impl Report for Verified {
     const STATUSES: [&str; 3] = ["ok", "repairable", "unrecoverable"];
 
     fn outcome(&self) -> Outcome {
-        let problem = "too much is missing or damaged; give any other shards or copies that exist, \
-                       or keep the rest with `mscr decode --salvage`";
+        let problem = if self.0.findings.unreachable.is_empty() {
+            "too much is missing or damaged; give any other shards or copies that exist, \
+             or keep the rest with `mscr decode --salvage`"
+        } else {
+            "too few good shards are within reach; verify again when the unreachable ones answer"
+        };
         match &self.0 {
             report if !report.recoverable => Err(Failure::Failed(problem.into())),
             report if report.findings.is_healthy() => Ok(Status::Fine),
@@ -61,6 +65,9 @@ impl Report for Verified {
         let findings = &self.0.findings;
         let verdict = self.outcome().ok().map(|status| match status {
             Status::Fine => format!("all {} shards are good", findings.shards.len()),
+            _ if findings.missing.is_empty() && findings.damaged().next().is_none() => {
+                "no damage was seen; verify again when the unreachable shards answer".into()
+            }
             Status::Repairable => "repairable: run `mscr repair`".into(),
         });
         print::problems(findings).chain(verdict).collect()

@@ -81,6 +81,12 @@ async fn an_outage_is_neither_damage_nor_absence_and_shows_its_cause() {
     assert_eq!(report["unreachable"][0]["index"], 1);
     assert!(report["unreachable"].to_string().contains("SlowDown"), "{report}");
 
+    busy(|request| is_download(request) && !request.contains("02.mscr"));
+    for args in [&["verify"][..], &["decode", "--salvage", "-o-"]] {
+        let message = messages(expect(3, cloud.mscr(args).arg("--timeout=3")));
+        assert!(message.contains(" reach") && !message.contains("lost"), "{message}");
+    }
+
     for is_hit in [is_listing, is_download] {
         busy(is_hit);
         let message = messages(expect(3, &mut cloud.mscr(&["decode", "-o-", "--timeout=3"])));
