@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use mscr::stream::{Error, Options, RepairReport};
+use mscr::stream::{Error, Findings, Ignored, Options, Reason, RepairReport, ShardInfo};
 use serde_json::{Value, json};
 
 use super::code::RawArgs;
@@ -83,7 +83,12 @@ impl Report for Repaired {
     const STATUSES: [&str; 3] = ["ok", "repairable", "failed"];
 
     fn outcome(&self) -> Outcome {
-        Ok(Status::Fine)
+        // In a store, a replaced version may resist deleting, and a shard may have escaped the scan.
+        let Findings { ignored, unreachable, .. } = &self.0.findings;
+        let is_left = |key: &Ignored| matches!(key.reason, Reason::Outdated(_));
+        let is_unchecked = |shard: &ShardInfo| !self.0.rebuilt.contains(&shard.index);
+        let has_rest = ignored.iter().any(is_left) || unreachable.iter().any(is_unchecked);
+        Ok(if has_rest { Status::Repairable } else { Status::Fine })
     }
 
     fn lines(&self) -> Vec<String> {
