@@ -91,7 +91,7 @@ fn every_subcommand_takes_urls() {
 #[test]
 fn bad_urls_are_usage_errors_that_say_what_to_write() {
     let folder = tempfile::tempdir().unwrap();
-    let (_port, mscr) = offline(folder.path());
+    let (port, mscr) = offline(folder.path());
     for (args, advice) in [
         (&["verify", "ftp://127.0.0.1/a"][..], "s3://BUCKET/PREFIX"),
         (&["verify", "file://relative/a"], "file:///FOLDER"),
@@ -111,6 +111,13 @@ fn bad_urls_are_usage_errors_that_say_what_to_write() {
         assert!(message.contains(advice), "{args:?}: {message}");
     }
     expect(2, mscr().args(["verify", "s3://b/a"]).env("AWS_ACCESS_KEY_ID", "dummy\r"));
+    let azure = [
+        ("AZURE_STORAGE_ENDPOINT", &*format!("http://{}", port.local_addr().unwrap())),
+        ("AZURE_STORAGE_ACCOUNT_NAME", "dummy"),
+        ("AZURE_STORAGE_TOKEN", "dummy\n"),
+    ];
+    let message = messages(expect(2, mscr().args(["verify", "az://c/a"]).envs(azure)));
+    assert!(message.contains("line end") && message.contains("TOKEN"), "{message}");
 }
 
 #[test]

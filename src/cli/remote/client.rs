@@ -7,7 +7,7 @@ use std::time::Duration;
 use mscr::store::Location;
 use object_store::ObjectStore;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
-use object_store::azure::MicrosoftAzureBuilder;
+use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::path::Path as Key;
 use url::Url;
@@ -89,6 +89,8 @@ impl Bucket {
             Service::Azure => {
                 let builder = MicrosoftAzureBuilder::from_env().with_url(&self.root);
                 require(credentials::azure(&builder))?;
+                let keys = [AzureConfigKey::AccountName, AzureConfigKey::Token];
+                check_headers(&keys, |key| builder.get_config_value(key))?;
                 builder.with_http_connector(http).with_retry(retries).build().map(share)
             }
             Service::Local => return Ok(None),
@@ -106,18 +108,12 @@ impl Bucket {
         if let Some(endpoint) = &self.endpoint {
             builder = builder.with_config(AmazonS3ConfigKey::S3Endpoint, endpoint);
         }
-        // The client panics on what it cannot put in a URL or a header, such as a stray line end.
         if !builder.get_config_value(&AmazonS3ConfigKey::Region).is_none_or(|name| is_plain(&name))
         {
             return Err("write the region with letters, digits and . _ - only".into());
         }
-        for key in [AmazonS3ConfigKey::AccessKeyId, AmazonS3ConfigKey::Token] {
-            if builder.get_config_value(&key).is_some_and(|value| value.contains(char::is_control))
-            {
-                let variable = key.as_ref().to_uppercase();
-                return Err(format!("remove the line end or control character from {variable}"));
-            }
-        }
+        let keys = [AmazonS3ConfigKey::AccessKeyId, AmazonS3ConfigKey::Token];
+        check_headers(&keys, |key| builder.get_config_value(key))?;
         let endpoint = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint]
             .iter()
             .find_map(|key| builder.get_config_value(key));
@@ -141,6 +137,18 @@ impl Bucket {
             None => self.root.clone(),
         }
     }
+}
+
+/// The clients panic on what they cannot put in a header, such as a stray line end.
+fn check_headers<K: AsRef<str>>(
+    keys: &[K],
+    setting: impl Fn(&K) -> Option<String>,
+) -> Result<(), String> {
+    let is_unfit = |key: &&K| setting(key).is_some_and(|value| value.contains(char::is_control));
+    keys.iter().find(is_unfit).map_or(Ok(()), |key| {
+        let variable = key.as_ref().to_uppercase();
+        Err(format!("remove the line end or control character from {variable}"))
+    })
 }
 
 fn is_plain(name: &str) -> bool {

@@ -27,6 +27,10 @@ fn require<K>(
 }
 
 pub fn s3(builder: &AmazonS3Builder) -> Result<(), String> {
+    s3_keys(builder, env::var_os("AWS_PROFILE").is_some())
+}
+
+fn s3_keys(builder: &AmazonS3Builder, has_profile: bool) -> Result<(), String> {
     use AmazonS3ConfigKey::*;
     let ways: [&[AmazonS3ConfigKey]; 5] = [
         &[AccessKeyId],
@@ -35,12 +39,12 @@ pub fn s3(builder: &AmazonS3Builder) -> Result<(), String> {
         &[ContainerCredentialsRelativeUri],
         &[ContainerCredentialsFullUri, ContainerAuthorizationTokenFile],
     ];
-    let advice = match env::var_os("AWS_PROFILE") {
-        Some(_) => {
+    let advice = match has_profile {
+        true => {
             "AWS_PROFILE is not read, so first run \
              `eval \"$(aws configure export-credentials --format env)\"`"
         }
-        None => "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
+        false => "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
     };
     require(&ways, |key| builder.get_config_value(key), advice)
 }
@@ -96,6 +100,13 @@ mod tests {
             });
             $check(&builder).is_ok()
         }};
+    }
+
+    #[test]
+    fn the_user_of_a_profile_is_told_how_to_export_it() {
+        let advice = |has_profile| s3_keys(&AmazonS3Builder::new(), has_profile).unwrap_err();
+        assert!(advice(true).contains("aws configure export-credentials"));
+        assert!(advice(false).contains("set AWS_ACCESS_KEY_ID"));
     }
 
     #[test]
