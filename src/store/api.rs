@@ -213,7 +213,8 @@ impl Store {
         bridge::run(&self.limits, move |session| repair::repair(session, &folders, &options)).await
     }
 
-    /// Describes the current version of `name`. It fetches only headers.
+    /// Describes the current version of `name`. It fetches only headers, but waits for every
+    /// location; [`Self::open`] does not.
     ///
     /// # Errors
     ///

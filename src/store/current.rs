@@ -68,10 +68,9 @@ impl Current {
             wait == Wait::Enough && heads.iter().flatten().count() >= version.data_shards
         });
         for (shard, head) in shards.iter().zip(heads) {
-            head.err()
-                .filter(failure::is_skipped)
-                .into_iter()
-                .for_each(|e| shard.source.give_up(e));
+            if let Some(error) = head.err().filter(failure::is_skipped) {
+                shard.source.give_up(error);
+            }
         }
         Self { catalog, version, shards }
     }
@@ -99,10 +98,9 @@ impl Current {
                 {
                     let copy = ShardCopy::new(&object, index, Box::new(source.clone()));
                     // A request that failed at first says nothing against the shard.
-                    damage
-                        .filter(|_| source.outage().is_none())
-                        .into_iter()
-                        .for_each(|d| copy.note(d));
+                    if let Some(damage) = damage.filter(|_| source.outage().is_none()) {
+                        copy.note(damage);
+                    }
                     set.get_or_insert_with(|| ShardSet::new(object)).add(copy);
                 }
                 other => {

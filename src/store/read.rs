@@ -9,6 +9,7 @@ use super::current::{Current, replaced, with_current};
 use super::location::{Address, Folders};
 use super::lookup::{self, Wait};
 use super::session::Session;
+use crate::stream::io::output::{OutputFile, is_special};
 use crate::stream::local::deliver;
 use crate::stream::ops::decoder::{self, Destination};
 use crate::stream::ops::scanner;
@@ -41,25 +42,31 @@ pub(super) fn decode(
     mut output: Output<'_>,
     options: &Options,
 ) -> Result<DecodeReport> {
-    // A pipe that is opened by its name has ended once it is closed, so it gets only one attempt.
-    let is_pipe =
-        matches!(output, Output::File(path) if path.metadata().is_ok_and(|m| !m.is_file()));
-    let (mut sent, mut sent_version) = (0, None);
+    // A pipe has ended once it is closed, so all attempts share one opening of it.
+    let pipe_name = match output {
+        Output::File(path) if is_special(path) => Some(path),
+        _ => None,
+    };
+    let mut pipe =
+        pipe_name.map(|path| OutputFile::with_len(path, 0, None, options)).transpose()?;
+    let (mut sent, mut sent_id) = (0, None);
     let work = |current: &Arc<Current>, set: ShardSet| {
-        if sent > 0 && (is_pipe || sent_version != Some(current.version)) {
+        if sent > 0 && sent_id != Some(current.version.id) {
             return replaced(folders);
         }
-        sent_version = Some(current.version);
+        sent_id = Some(current.version.id);
         let whole = decoder::clip(range, set.object.layout.object_len())?;
         let (rest, sent_before) = (whole.start + sent..whole.end, sent);
-        let output = match &mut output {
-            Output::File(path) => Output::File(path),
-            Output::Writer(out) => Output::Writer(&mut **out),
+        let output = match (&mut pipe, &mut output) {
+            (Some(pipe), _) => Output::Writer(pipe),
+            (None, Output::File(path)) => Output::File(path),
+            (None, Output::Writer(out)) => Output::Writer(&mut **out),
         };
         let len = rest.end - rest.start;
         let mut report = deliver(output, len, &current.files(), options, |to| {
             let report = match to {
                 Destination::Sequential { name, out } => {
+                    let name = pipe_name.unwrap_or(name);
                     let out = &mut Counted { out, sent: &mut sent };
                     decoder::decode(&set, rest, Destination::Sequential { name, out }, options)
                 }
@@ -77,8 +84,9 @@ pub(super) fn decode(
         Ok(report)
     };
     // A salvage would write zeros for what only a slow location holds.
-    let wait = if is_pipe || options.salvage { Wait::All } else { Wait::Enough };
-    with_current(session, folders, wait, |_| false, work)
+    let wait = if options.salvage { Wait::All } else { Wait::Enough };
+    let report = with_current(session, folders, wait, |_| false, work)?;
+    OutputFile::install(Vec::from_iter(pipe), options).map(|()| report)
 }
 
 pub(super) fn verify(
@@ -115,5 +123,6 @@ pub(super) fn info(session: &Session, folders: &Folders) -> Result<InfoReport> {
         let object = ObjectInfo::new(&set.object, set.findings().shards);
         Ok(InfoReport { objects: vec![object], ignored: set.ignored })
     };
-    with_current(session, folders, Wait::Enough, |_| false, work)
+    // A shard whose location was not waited for would seem to be missing.
+    with_current(session, folders, Wait::All, |_| false, work)
 }

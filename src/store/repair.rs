@@ -16,6 +16,7 @@ use super::session::Session;
 use super::upload::{Upload, Uploader};
 use crate::stream::error::Context;
 use crate::stream::io::source::Source;
+use crate::stream::local::spread::crowded;
 use crate::stream::ops::repairer::{self, Placement};
 use crate::stream::shards::set::{ShardSet, Target};
 use crate::stream::{Error, Options, RepairReport, Result};
@@ -55,8 +56,14 @@ fn repair_current(
             outcome => break outcome,
         }
     };
+    let stored = catalog.addresses(|name| name.version == version && name.index().is_some());
+    let stored: Vec<PathBuf> = stored.iter().map(Address::name).collect();
+    let found: Vec<&Path> = stored.iter().map(PathBuf::as_path).collect();
     let revised = |mut report: RepairReport| {
         current.tell_apart(&mut report.findings);
+        let written = report.written.iter().map(|shard| &*shard.path);
+        let added: Vec<&Path> = written.filter(|name| !found.contains(name)).collect();
+        report.crowded = crowded(&found, &added, |name| name.parent().map(Path::to_owned));
         // What is read from a store is what is moved.
         RepairReport { traffic_bytes: report.read_bytes, ..report }
     };
@@ -131,7 +138,10 @@ impl<'a> Homes<'a> {
 
     fn holder(&self, index: usize, name: &Path) -> Option<usize> {
         let shard = self.version.shard(index);
-        self.homes.iter().position(|home| home.listing.address(shard).name() == name)
+        // Locations with the same label give the same names.
+        (self.homes.iter()).position(|home| {
+            home.shards.contains(&index) && home.listing.address(shard).name() == name
+        })
     }
 
     /// Where a shard belongs: where it lies, or else in the location with the most room.
@@ -158,8 +168,11 @@ impl<'a> Homes<'a> {
     }
 
     /// The shard's old copy, if nothing is known against it but that it could not be fetched.
-    fn merely_unreachable(&self, target: &Target) -> Option<&Arc<Download>> {
-        self.current.out_of_reach(target.replaces.as_ref()?).filter(|_| !self.force)
+    fn merely_unreachable(&self, set: &ShardSet, target: &Target) -> Option<&Arc<Download>> {
+        let name = target.replaces.as_ref().filter(|_| !self.force)?;
+        let (shard, mut findings) = (self.current.out_of_reach(name)?, set.findings());
+        self.current.tell_apart(&mut findings);
+        findings.damaged().all(|damaged| damaged.path != *name).then_some(shard)
     }
 
     /// Restores the markers, and fails if any shard is left undone.
@@ -168,7 +181,7 @@ impl<'a> Homes<'a> {
         let mut problems: Vec<String> = self.failed().filter_map(Home::problem).collect();
         let mut left = Vec::new();
         for target in set.targets() {
-            if let Some(shard) = self.merely_unreachable(&target) {
+            if let Some(shard) = self.merely_unreachable(set, &target) {
                 // It may have failed only for a moment.
                 let Err(cause) = self.session.wait(shard.fetch_head(1)) else { continue };
                 problems.push(format!("\n  {:?}: {cause}", shard.name()));
@@ -223,8 +236,8 @@ impl Write for Draft {
 impl Placement for Homes<'_> {
     type Draft = Draft;
 
-    fn accepts(&mut self, target: &Target) -> bool {
-        let place = self.place(target).filter(|_| self.merely_unreachable(target).is_none());
+    fn accepts(&mut self, set: &ShardSet, target: &Target) -> bool {
+        let place = self.place(target).filter(|_| self.merely_unreachable(set, target).is_none());
         let Some(place) = place else { return false };
         let shards = &mut self.homes[place].shards;
         if !shards.contains(&target.index) {

@@ -73,6 +73,34 @@ async fn ranges_fetch_little_and_survive_losses() {
 }
 
 #[tokio::test]
+async fn a_hundred_bytes_of_a_lost_shard_cost_little_at_any_size() {
+    let (data, options) = (random(24_000_000, 9), Options::new());
+    let limits = [(Family::Paired, 200), (Family::Rs, 400), (Family::Diagonal, 400)];
+    for (family, kibibytes) in limits.into_iter().chain([(Family::Coupled, 500)]) {
+        for len in [2000, 100_000, 1_000_000, 2_600_000, 5_300_000, data.len()] {
+            let rig = Rig::with(14, Format::new(Code::builder(10, 4).family(family)));
+            let object = rig.put(&data[..len]).await.unwrap();
+            rig.wipe(0).await;
+            let row = object.row_bytes.min(object.shard_bytes as usize / object.code.rows());
+            // The dearest ranges cross the end of a row, a block, a piece or a stripe.
+            let ends = (0..8).flat_map(|power| [row << power, 4096 << power]);
+            let mut most = 0;
+            for end in ends.chain([10 * row * object.code.rows()]).filter(|end| end + 100 < len) {
+                let (start, mut part) = (end.saturating_sub(50), Vec::new());
+                let range = start as u64..start as u64 + 100;
+                rig.control.fetched.store(0, SeqCst);
+                let output = Output::Writer(&mut part);
+                rig.store.decode_range(NAME, range, output, &options).await.unwrap();
+                assert!(part == data[start..][..100]);
+                most = most.max(rig.control.fetched.load(SeqCst));
+            }
+            println!("100 of {len} bytes of {family}: {most}");
+            assert!((1..=kibibytes << 10).contains(&most), "{family}, {len}: {most}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn one_loss_takes_half_of_eleven_shards_and_more_take_at_most_ten() {
     let rig = Rig::new(10, 4);
     let shard = rig.put(&random(8 << 20, 4)).await.unwrap().shard_bytes;
@@ -160,7 +188,22 @@ async fn locations_may_be_fewer_and_in_another_order() {
     assert_eq!(rig.key_counts().await, [3, 3, 3]);
     rig.wipe(0).await;
     let reversed = Rig::store_on(rig.disks.iter().rev());
-    assert_eq!(reversed.repair(NAME, &Options::new()).await.unwrap().rebuilt, [0, 3]);
+    let report = reversed.repair(NAME, &Options::new()).await.unwrap();
+    assert!(report.rebuilt == [0, 3] && report.crowded.is_empty());
+    assert!(rig.snapshot().await == before);
+
+    let report = Rig::store_on(&rig.disks[1..]).repair(NAME, &Options::new()).await.unwrap();
+    assert!(report.rebuilt == [0, 3] && report.crowded.len() == 2);
+}
+
+#[tokio::test]
+async fn locations_with_one_label_each_get_their_own_shard_back() {
+    let rig = Rig::new(4, 2);
+    rig.put(&random(100_000, 8)).await.unwrap();
+    let before = rig.snapshot().await;
+    rig.edit(3, |bytes| bytes[5000] ^= 1).await;
+    let alike = rig.disks.iter().map(|disk| Location::new(disk.clone(), "pre/fix").label("s3"));
+    Store::new(alike).unwrap().repair(NAME, &Options::new()).await.unwrap();
     assert!(rig.snapshot().await == before);
 }
 

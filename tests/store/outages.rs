@@ -1,6 +1,6 @@
 //! Back ends that are slow or out of reach, and hold good data all the same.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use mscr::Code;
@@ -35,6 +35,28 @@ async fn a_shard_that_cannot_be_fetched_is_unreachable_and_is_not_rewritten() {
     }
     rig.control.set(|disk, op| (disk == 1 && op == Op::Get).then_some(Fault::Refuse));
     assert_eq!(rig.store.repair(NAME, &force().scan(false)).await.unwrap().rebuilt, [1]);
+}
+
+#[tokio::test]
+async fn a_damaged_shard_is_rewritten_even_if_a_request_for_it_has_failed() {
+    let rig = Rig::new(4, 2);
+    rig.put(&random(500_000, 1)).await.unwrap();
+    let before = rig.snapshot().await;
+    rig.edit(1, |bytes| bytes[5000] ^= 1).await;
+    let gets = AtomicUsize::new(0);
+    rig.control.set(move |disk, op| {
+        (disk == 1 && op == Op::Get && gets.fetch_add(1, SeqCst) == 10).then_some(Fault::Refuse)
+    });
+    assert_eq!(rig.store.repair(NAME, &Options::new().threads(1)).await.unwrap().rebuilt, [1]);
+    assert!(rig.snapshot().await == before);
+}
+
+#[tokio::test]
+async fn info_does_not_miss_the_shard_of_a_slow_location() {
+    let rig = Rig::new(4, 2);
+    rig.put(b"all there").await.unwrap();
+    rig.fail(1, Op::List, Fault::Dawdle(30 * TICK, 1));
+    assert_eq!(rig.store.info(NAME).await.unwrap().objects[0].shards.len(), 6);
 }
 
 #[tokio::test]

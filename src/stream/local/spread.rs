@@ -159,7 +159,11 @@ fn count<P: Ord>(places: impl Iterator<Item = P>) -> BTreeMap<P, usize> {
 
 /// The `added` files whose place now holds more than any did before, or holds two where most hold
 /// one. Shards that all lay in one place were not spread to begin with.
-fn crowded<P: Ord>(found: &[&Path], added: &[&Path], place: impl Fn(&Path) -> P) -> Vec<PathBuf> {
+pub(crate) fn crowded<P: Ord>(
+    found: &[&Path],
+    added: &[&Path],
+    place: impl Fn(&Path) -> P,
+) -> Vec<PathBuf> {
     let before = count(found.iter().map(|path| place(path)));
     let after = count(found.iter().chain(added).map(|path| place(path)));
     let singles = before.values().filter(|&&count| count == 1).count();

@@ -17,7 +17,7 @@ pub(crate) trait Placement {
     type Draft: Write + Send;
 
     /// Whether there is a place for this shard. One that has none is left as it is.
-    fn accepts(&mut self, _target: &Target) -> bool {
+    fn accepts(&mut self, _set: &ShardSet, _target: &Target) -> bool {
         true
     }
 
@@ -85,7 +85,7 @@ impl Repair {
         options: &Options,
     ) -> Result<bool> {
         let mut targets = set.targets();
-        targets.retain(|target| !self.given_up.contains(target) && placement.accepts(target));
+        targets.retain(|target| !self.given_up.contains(target) && placement.accepts(set, target));
         let mut drafts: Vec<(Target, PathBuf, P::Draft)> = Vec::new();
         for target in targets {
             match self.check_is_first(&target).and_then(|()| placement.create(&target)) {
