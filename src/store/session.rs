@@ -10,7 +10,7 @@ use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, watch};
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, timeout_at};
 
 use super::failure::{self, cancelled};
 use super::silence::unless_silent;
@@ -118,9 +118,7 @@ impl Session {
         &self,
         step: impl Future<Output = object_store::Result<T>>,
     ) -> io::Result<T> {
-        let longest = self.timeout().saturating_mul(RETRY_TIMEOUTS);
-        let outcome = timeout(longest, within(self.timeout(), step)).await;
-        outcome.unwrap_or_else(|_| Err(failure::silent(longest)))
+        within(self.timeout(), RETRY_TIMEOUTS, step).await
     }
 
     /// A request with a small body, and a small answer.
@@ -136,14 +134,15 @@ impl Session {
         &self,
         step: impl Future<Output = object_store::Result<T>>,
     ) -> io::Result<T> {
-        self.admit(within(self.timeout().saturating_mul(UPLOAD_TIMEOUTS), step)).await
+        self.admit(within(self.timeout().saturating_mul(UPLOAD_TIMEOUTS), u32::MAX, step)).await
     }
 }
 
 async fn within<T>(
     limit: Duration,
+    most_limits: u32,
     step: impl Future<Output = object_store::Result<T>>,
 ) -> io::Result<T> {
-    let outcome = unless_silent(limit, step).await.ok_or_else(|| failure::silent(limit))?;
+    let outcome = unless_silent(limit, most_limits, step).await.map_err(failure::silent)?;
     outcome.map_err(|error| failure::from_client(&error))
 }

@@ -36,6 +36,8 @@ pub struct Cloud {
     pub proxy: Proxy,
     pub urls: Vec<String>,
     pub buckets: Vec<AmazonS3>,
+    /// The command's, in seconds. Unless a test sets it, no load on the machine reaches it.
+    pub timeout: u64,
     folder: TempDir,
     server: SocketAddr,
 }
@@ -62,6 +64,7 @@ impl Cloud {
             proxy: Proxy::start(server),
             urls: names.iter().map(|name| format!("s3://{name}/shards")).collect(),
             buckets: names.iter().map(create).collect(),
+            timeout: 300,
             folder: tempfile::tempdir().unwrap(),
             server,
         }
@@ -69,7 +72,7 @@ impl Cloud {
 
     pub fn mscr(&self, args: &[&str]) -> Command {
         let mut command = mscr(&self.proxy.endpoint);
-        command.current_dir(&self.folder).args(args);
+        command.current_dir(&self.folder).args(args).arg(format!("--timeout={}", self.timeout));
         match args[0] {
             "encode" => command.args(outputs(&self.urls)),
             _ => command.args(&self.urls),
@@ -90,6 +93,19 @@ impl Cloud {
 
     pub fn decode(&self) -> Vec<u8> {
         expect(0, &mut self.mscr(&["decode", "-o-"])).stdout
+    }
+
+    /// Decodes `len` bytes, and counts what that takes. A read does without a location that lags,
+    /// at a higher cost, so one in which a busy machine made that happen is repeated.
+    pub fn decode_range(&self, start: usize, len: usize) -> (Vec<u8>, Count) {
+        let range = format!("--range={start}-{}", start + len - 1);
+        let attempt = || {
+            self.proxy.take();
+            let output = expect(0, &mut self.mscr(&["decode", &range, "-o-"]));
+            let has_lag = String::from_utf8_lossy(&output.stderr).contains("not waited for");
+            (!has_lag).then(|| (output.stdout, self.proxy.take()))
+        };
+        (0..50).find_map(|_| attempt()).expect("a location lags every time")
     }
 
     pub async fn wipe(&self, index: usize) -> BTreeMap<Path, Vec<u8>> {

@@ -3,7 +3,6 @@
 use std::ops::RangeInclusive;
 
 use crate::cloud::{Cloud, is_full};
-use crate::command::expect;
 use crate::rig::random;
 
 /// Stores an object at 10+4, and repairs each set of losses within the limits.
@@ -64,10 +63,7 @@ async fn a_hundred_bytes_of_a_lost_shard_cost_little_on_the_wire() {
         cloud.wipe(0).await;
         // All but the first cross the end of a row, or of a checksum block.
         for start in [70_000, (4 << 10) - 50, (64 << 10) - 50, (256 << 10) - 50] {
-            let range = format!("--range={start}-{}", start + 99);
-            cloud.proxy.take();
-            let part = expect(0, &mut cloud.mscr(&["decode", &range, "-o-"])).stdout;
-            let count = cloud.proxy.take();
+            let (part, count) = cloud.decode_range(start, 100);
             println!("100 bytes of {family} at {start}: {count:?}");
             assert!(part == data[start..][..100] && count.bytes_down <= kibibytes << 10);
         }

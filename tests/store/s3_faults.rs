@@ -1,8 +1,9 @@
 //! The command against an S3 server that is busy, slow, silent or odd.
 
 use std::net::TcpListener;
+use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 use std::time::{Duration, Instant};
 
 use futures_util::TryStreamExt;
@@ -15,6 +16,17 @@ use crate::proxy::Mischief::{KeepAlive, Refuse, Silence, Throttle};
 use crate::rig::{contents, random};
 
 const SMALL: [&str; 3] = ["-k2", "-m1", "--force"];
+/// The shortest timeout that any test sets, in seconds. The server has to answer within it.
+const SHORT: u64 = 6;
+const DEFAULT: u64 = 10;
+/// Longer than an upload may be silent under the short timeout.
+const LONG: u64 = 7 * SHORT;
+
+fn with_timeout(test: &str, buckets: usize, timeout: u64) -> Cloud {
+    let mut cloud = Cloud::new(test, buckets);
+    cloud.timeout = timeout;
+    cloud
+}
 
 fn is_listing(request: &str) -> bool {
     request.contains("list-type=2")
@@ -31,7 +43,7 @@ fn is_download(request: &str) -> bool {
 #[test]
 #[ignore = "needs the S3 server of .ci/s3"]
 fn three_seconds_of_slow_down_are_ridden_out() {
-    let (cloud, data) = (Cloud::new("busy", 3), random(100_000, 1));
+    let (cloud, data) = (with_timeout("busy", 3, DEFAULT), random(100_000, 1));
     let starts: Arc<[OnceLock<Instant>; 3]> = Arc::default();
     let seen = starts.clone();
     cloud.proxy.set(move |request| {
@@ -49,19 +61,19 @@ fn three_seconds_of_slow_down_are_ridden_out() {
 #[test]
 #[ignore = "needs the S3 server of .ci/s3"]
 fn a_late_500_is_retried_even_if_the_retry_outlasts_the_timeout() {
-    let cloud = Cloud::new("late", 1);
+    let cloud = with_timeout("late", 1, 16);
     let (upload, download) = (AtomicBool::new(true), AtomicBool::new(true));
     let is_retry = AtomicBool::new(false);
     cloud.proxy.set(move |request| {
         if is_download(request) && request.contains("00.mscr") && is_retry.swap(false, SeqCst) {
-            std::thread::sleep(Duration::from_secs(5));
+            std::thread::sleep(Duration::from_secs(7));
         }
         let is_first = match request.contains("00.mscr") {
             true if is_upload(request) => upload.swap(false, SeqCst),
             true => download.swap(false, SeqCst) && !is_retry.swap(true, SeqCst),
             false => false,
         };
-        is_first.then_some(Refuse("500 InternalError", Duration::from_secs(6)))
+        is_first.then_some(Refuse("500 InternalError", Duration::from_secs(10)))
     });
     cloud.encode(0, b"late", &SMALL);
     expect(0, &mut cloud.mscr(&["verify"]));
@@ -70,26 +82,27 @@ fn a_late_500_is_retried_even_if_the_retry_outlasts_the_timeout() {
 #[tokio::test]
 #[ignore = "needs the S3 server of .ci/s3"]
 async fn an_outage_is_neither_damage_nor_absence_and_shows_its_cause() {
-    let cloud = Cloud::new("outage", 3);
+    let mut cloud = Cloud::new("outage", 3);
     cloud.encode(0, b"still there", &SMALL);
+    cloud.timeout = SHORT;
     let busy = |is_hit: fn(&str) -> bool| {
         cloud.proxy.set(move |r| is_hit(r).then_some(Refuse("503 SlowDown", Duration::ZERO)));
     };
     busy(|request| is_download(request) && request.contains("01.mscr"));
-    let report = json(expect(1, &mut cloud.mscr(&["verify", "--json", "--timeout=3"])));
+    let report = json(expect(1, &mut cloud.mscr(&["verify", "--json"])));
     assert_eq!((&report["damaged"], &report["missing"]), (&json!([]), &json!([])));
     assert_eq!(report["unreachable"][0]["index"], 1);
     assert!(report["unreachable"].to_string().contains("SlowDown"), "{report}");
 
     busy(|request| is_download(request) && !request.contains("02.mscr"));
     for args in [&["verify"][..], &["decode", "--salvage", "-o-"]] {
-        let message = messages(expect(3, cloud.mscr(args).arg("--timeout=3")));
+        let message = messages(expect(3, &mut cloud.mscr(args)));
         assert!(message.contains(" reach") && !message.contains("lost"), "{message}");
     }
 
     for is_hit in [is_listing, is_download] {
         busy(is_hit);
-        let message = messages(expect(3, &mut cloud.mscr(&["decode", "-o-", "--timeout=3"])));
+        let message = messages(expect(3, &mut cloud.mscr(&["decode", "-o-"])));
         assert!(message.contains("SlowDown") && !message.contains("no shards"), "{message}");
     }
 }
@@ -98,10 +111,11 @@ async fn an_outage_is_neither_damage_nor_absence_and_shows_its_cause() {
 #[test]
 #[ignore = "needs the S3 server of .ci/s3"]
 fn a_slow_upload_is_not_a_silent_one() {
-    let cloud = Cloud::new("slow", 2);
-    cloud.proxy.set(|_| Some(Throttle(300_000)));
-    cloud.encode(0, &random(2_200_000, 1), &["-k1", "-m1", "--timeout=2"]);
+    let mut cloud = with_timeout("slow", 2, SHORT);
+    cloud.proxy.set(|_| Some(Throttle(200_000)));
+    cloud.encode(0, &random(100_000 * LONG as usize, 1), &["-k1", "-m1"]);
     if is_full() {
+        cloud.timeout = DEFAULT;
         cloud.proxy.set(|_| Some(Throttle(1_000_000)));
         cloud.encode(0, &random(50_000_000, 2), &["--force"]);
     }
@@ -110,31 +124,60 @@ fn a_slow_upload_is_not_a_silent_one() {
 #[test]
 #[ignore = "needs the S3 server of .ci/s3"]
 fn keep_alives_are_signs_of_life() {
-    let (cloud, data) = (Cloud::new("alive", 2), random(6 << 20, 1));
-    let (seconds, timeout) = if is_full() { (70, "--timeout=10") } else { (14, "--timeout=2") };
+    let (seconds, timeout) = if is_full() { (70, DEFAULT) } else { (LONG, SHORT) };
+    let (cloud, data) = (with_timeout("alive", 2, timeout), random(6 << 20, 1));
     cloud.proxy.set(move |request| {
         let is_completion = request.starts_with("POST ") && request.contains("uploadId=");
         is_completion.then_some(KeepAlive(Duration::from_secs(seconds)))
     });
-    cloud.encode(0, &data, &["-k1", "-m1", timeout]);
+    cloud.encode(0, &data, &["-k1", "-m1"]);
     assert!(cloud.decode() == data);
 }
 
 #[test]
 #[ignore = "needs the S3 server of .ci/s3"]
 fn silence_ends_an_upload_and_does_not_hold_up_a_read() {
-    let (cloud, data) = (Cloud::new("silent", 4), random(300_000, 1));
+    let (mut cloud, data) = (with_timeout("silent", 4, SHORT), random(300_000, 1));
     cloud.proxy.set(|r| (is_upload(r) && r.contains("03.mscr")).then_some(Silence));
-    let message = cloud.encode(1, &data, &["-k2", "-m2", "--timeout=2"]);
-    assert!(message.contains("no answer in 12s"), "{message}");
+    let message = cloud.encode(1, &data, &["-k2", "-m2"]);
+    assert!(message.contains("no answer in 36s"), "{message}");
 
+    cloud.timeout = 0;
     cloud.proxy.set(|_| None);
     expect(0, &mut cloud.mscr(&["repair"]));
     cloud.proxy.set(|request| request.contains("-0?").then_some(Silence));
-    let output = expect(0, &mut cloud.mscr(&["decode", "-o-", "--timeout=0"]));
-    assert!(output.stdout == data);
-    let message = messages(output);
-    assert!(message.contains("unreachable") && !message.contains("repair"), "{message}");
+    for output in ["-", "/dev/stdout"] {
+        let output = expect(0, &mut cloud.mscr(&["decode", "-o", output]));
+        assert!(output.stdout == data);
+        let message = messages(output);
+        assert!(message.contains("unreachable") && !message.contains("repair"), "{message}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+#[ignore = "needs the S3 server of .ci/s3"]
+fn the_time_that_the_command_was_stopped_is_not_held_against_the_server() {
+    use rustix::process::{Pid, Signal, kill_process};
+    let mut cloud = Cloud::new("stopped", 3);
+    cloud.encode(0, b"patient", &SMALL);
+    cloud.timeout = SHORT;
+    let command: Arc<OnceLock<Pid>> = Arc::default();
+    let (pid, pause) = (command.clone(), Once::new());
+    cloud.proxy.set(move |request| {
+        if is_download(request) {
+            pause.call_once(|| {
+                for (signal, seconds) in [(Signal::STOP, 4 * SHORT), (Signal::CONT, 1)] {
+                    kill_process(*pid.wait(), signal).unwrap();
+                    std::thread::sleep(Duration::from_secs(seconds));
+                }
+            });
+        }
+        None
+    });
+    let mut child = cloud.mscr(&["verify"]).stdout(Stdio::null()).spawn().unwrap();
+    command.set(Pid::from_child(&child)).unwrap();
+    assert!(child.wait().unwrap().success());
 }
 
 #[tokio::test]
@@ -177,7 +220,7 @@ fn foreign_keys_do_not_hide_an_only_bucket() {
 #[tokio::test]
 #[ignore = "needs the S3 server of .ci/s3"]
 async fn dead_servers_and_missing_buckets_are_erasures() {
-    let mut cloud = Cloud::new("faults", 14);
+    let mut cloud = with_timeout("faults", 14, 15);
     let (old, new) = (random(2 << 20, 1), random(3 << 20, 2));
     cloud.encode(0, &old, &[]);
     let working = cloud.urls.clone();
@@ -208,8 +251,6 @@ async fn dead_servers_and_missing_buckets_are_erasures() {
     for bucket in &cloud.buckets {
         assert_eq!(bucket.list(None).try_collect::<Vec<_>>().await.unwrap().len(), 2);
     }
-    cloud.proxy.take();
-    let part = expect(0, &mut cloud.mscr(&["decode", "--range", "1000000-1009999", "-o-"])).stdout;
-    assert!(part == new[1_000_000..1_010_000]);
-    assert!(cloud.proxy.take().bytes_down < 200_000);
+    let (part, count) = cloud.decode_range(1_000_000, 10_000);
+    assert!(part == new[1_000_000..1_010_000] && count.bytes_down < 200_000);
 }
