@@ -4,6 +4,7 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
+use mscr::Prefer;
 use mscr::stream::Ticket;
 use mscr::stream::fuzzing::{reframe_message, seal_header, seal_message};
 
@@ -15,6 +16,12 @@ fn use_ticket(ticket: &Ticket) {
     assert_eq!(Ticket::from_bytes(&bytes).unwrap().to_bytes(), bytes);
     let _ = ticket.links();
     let _ = ticket.without(&ticket.plan().helpers()[..1]);
+    if let Ok(reading) = ticket.prefer(Prefer::Reads) {
+        assert_eq!(
+            Ticket::from_bytes(&reading.to_bytes()).unwrap().plan().id(),
+            reading.plan().id()
+        );
+    }
 }
 
 fn parse(bytes: &[u8]) {

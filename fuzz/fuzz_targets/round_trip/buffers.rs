@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use mscr::{Message, Plan, Shard};
-use mscr_fuzz::{any_builder, noise, shuffled, small_code};
+use mscr_fuzz::{any_builder, any_preference, encoded_stripe, noise, shuffled, small_code};
 
 fn dirty_outbox(plan: &Plan, from: usize, len: usize, rng: &mut Rng) -> Vec<Message> {
     let mut outbox = plan.outbox(from, len).unwrap();
@@ -50,14 +50,12 @@ fn cooperate(plan: &Plan, sent: &[Message], len: usize, rng: &mut Rng) -> Vec<Sh
 
 pub fn check(mut input: Unstructured<'_>) -> Result<()> {
     let code = small_code(&any_builder(&mut input)?)?;
-    let (data, parity, total) = (code.data_shards(), code.parity_shards(), code.total_shards());
+    let (parity, total) = (code.parity_shards(), code.total_shards());
     let widest = (50_000 / (code.rows() * total)).min(3000);
     let len = input.int_in_range(0..=widest)? * code.shard_len(1);
     let rng = &mut Rng::with_seed(input.arbitrary::<u16>()?.into());
 
-    let mut stripe: Vec<_> = (0..total).map(|_| noise(rng, len)).collect();
-    let (sources, targets) = stripe.split_at_mut(data);
-    code.encode(sources, targets).unwrap();
+    let stripe = encoded_stripe(&code, rng, len);
     assert!(code.verify(&stripe).unwrap(), "{code:?}");
 
     let order = shuffled(&mut input, total)?;
@@ -71,7 +69,7 @@ pub fn check(mut input: Unstructured<'_>) -> Result<()> {
         assert!(!code.verify(&damaged).unwrap(), "{code:?} misses damage in {lost:?}");
     }
 
-    let plan = code.plan(lost, available).unwrap();
+    let plan = code.plan_preferring(lost, available, any_preference(&mut input)?).unwrap();
     assert!(plan.helpers().iter().all(|helper| available.contains(helper)), "{plan:?}");
     let sent = send(&plan, &damaged, rng);
     let mut central = dirty_shards(lost, len, rng);
