@@ -70,21 +70,14 @@ fn repair(ticket: &Ticket, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
     copies.iter().map(|copy| copy.lock().unwrap().clone()).collect()
 }
 
-#[test]
-fn tickets_and_frames_of_every_scheme() {
-    let codes = [
-        rs(4, 4),
-        paired(4, 4, 5),
-        paired(4, 4, 6),
-        diagonal(4, 4, 5, 4),
-        Code::builder(4, 4).set(&[1, 5], 6).set(&[2], 5),
-    ];
+/// The tickets that `adjust` makes of some usual ones, and their frames, in both fields.
+pub fn lines(codes: &[CodeBuilder], adjust: impl Fn(Ticket) -> Ticket) -> Vec<String> {
     let repairs: [(&[usize], Option<&[usize]>); 4] =
         [(&[2], None), (&[1, 5], None), (&[0, 3, 6], None), (&[1, 2], Some(&[0, 3, 5, 7]))];
     let mut lines = Vec::new();
     for shards in codes.iter().flat_map(in_both_fields).map(encode) {
         for (lost, available) in repairs {
-            let bytes = Ticket::new(&shards[7], lost, available).unwrap().to_bytes();
+            let bytes = adjust(Ticket::new(&shards[7], lost, available).unwrap()).to_bytes();
             let ticket = Ticket::from_bytes(&bytes).unwrap();
             let (links, mut frames) = (repair(&ticket, &shards), Digest::default());
             links.iter().for_each(|link| frames.bytes(link));
@@ -94,5 +87,17 @@ fn tickets_and_frames_of_every_scheme() {
             lines.push(format!("  ticket {}", hex(&bytes)));
         }
     }
-    assert_as_recorded("wire.txt", &lines);
+    lines
+}
+
+#[test]
+fn tickets_and_frames_of_every_scheme() {
+    let codes = [
+        rs(4, 4),
+        paired(4, 4, 5),
+        paired(4, 4, 6),
+        diagonal(4, 4, 5, 4),
+        Code::builder(4, 4).set(&[1, 5], 6).set(&[2], 5),
+    ];
+    assert_as_recorded("wire.txt", &lines(&codes, |ticket| ticket));
 }
