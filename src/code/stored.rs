@@ -17,6 +17,7 @@ const CUSTOM_MATRIX: u8 = 255;
 impl Code {
     /// All that fixes this code's shards, in a form that later versions will read. It takes 11
     /// bytes, and more for the parts of a `paper` code or for a [`Matrix`] other than the default.
+    /// They carry no checksum.
     ///
     /// ```
     /// use mscr::Code;
@@ -47,18 +48,25 @@ impl Code {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidParameter`] if no code of this version gives them.
+    /// [`Error::InvalidParameter`] if no code of this version gives them, and [`Error::Kernel`] as
+    /// for [`CodeBuilder::build`].
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let refusal =
             |why: &str| Error::parameter(format!("these bytes are not a stored code: {why}"));
-        if let Some(version) = bytes.first().filter(|&&version| version > VERSION) {
-            return Err(refusal(&format!(
-                "their version is {version}, so a newer mscr may read them"
-            )));
-        }
-        let builder =
-            parse_bytes(bytes).ok_or_else(|| refusal("they are cut short or malformed"))?;
-        let code = builder.build()?;
+        let unknown = |what: &str, number: u8| {
+            refusal(&format!("their {what} is {number}, so a newer mscr may read them"))
+        };
+        let builder = parse_bytes(bytes).ok_or_else(|| match *bytes {
+            [version, ..] if version > VERSION => unknown("version", version),
+            [VERSION, family, ..] if usize::from(family) > FAMILIES.len() => {
+                unknown("family", family)
+            }
+            _ => refusal("they are cut short or malformed"),
+        })?;
+        let code = builder.build().map_err(|error| match error {
+            Error::Kernel { .. } => error,
+            _ => refusal(&error.to_string()),
+        })?;
         if code.to_bytes() == bytes { Ok(code) } else { Err(refusal("they contradict each other")) }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use fastrand::Rng;
-use mscr::{Code, Family, Matrix, Prefer};
+use mscr::{Code, Error, Family, Matrix, Prefer};
 
 use crate::stripe::{Stripe, one_of_each, others, subsets};
 
@@ -66,7 +66,22 @@ fn changed_bytes_are_refused_or_are_exactly_another_code() {
             );
         }
     }
-    assert!(Code::from_bytes(&[2; 11]).unwrap_err().to_string().contains("a newer mscr"));
+}
+
+#[test]
+fn refused_bytes_say_what_is_wrong_with_them() {
+    let cases: [(&[u8], &str); 5] = [
+        (&[2; 11], "version is 2, so a newer mscr"),
+        (&[1, 6, 8, 10, 0, 4, 0, 11, 0, 7, 0], "family is 6, so a newer mscr"),
+        (&[1, 3, 8, 10, 0, 4, 0, 11, 0, 7], "cut short"),
+        (&[1, 3, 8, 60, 0, 4, 0, 61, 0, 32, 0], "not a stored code: this code needs 2^32"),
+        (&[1, 1, 8, 4, 0, 2, 0, 4, 0, 0, 0, 0], "contradict"),
+    ];
+    for (bytes, cause) in cases {
+        let error = Code::from_bytes(bytes).unwrap_err();
+        assert!(matches!(error, Error::InvalidParameter { .. }), "{error:?}");
+        assert!(error.to_string().contains(cause), "{error}");
+    }
 }
 
 #[test]
