@@ -54,6 +54,30 @@ fn a_refusal_names_the_nearest_choice() {
 }
 
 #[test]
+fn the_nearest_choice_is_always_one_that_works() {
+    let mut refusals = 0;
+    for (k, m) in (1..260).step_by(7).flat_map(|k| (2..=12).map(move |m| (k, m))) {
+        let open = builder(k, m);
+        let by_helpers = (k..k + m).map(|d| open.clone().max_helpers(d));
+        let by_digits = (0..=13).map(|digits| open.clone().digits(digits));
+        for asked in by_helpers.chain(by_digits).chain([open.clone().field(Field::Gf8)]) {
+            let Err(message) = asked.build().map_err(|error| error.to_string()) else { continue };
+            let Some((_, advice)) = message.split_once("the nearest has ") else {
+                assert!(message.ends_with("use the `diagonal` family"), "{message}");
+                assert!(open.build().is_err(), "{message}");
+                continue;
+            };
+            let words: Vec<&str> = advice.split(' ').collect();
+            let bits = if advice.contains("GF(2^16)") { 16 } else { 8 };
+            let spec = format!("coupled:{k}+{m},d={},g={},gf={bits}", words[0], words[3]);
+            assert!(spec.parse::<Code>().is_ok(), "{message}");
+            refusals += 1;
+        }
+    }
+    assert!(refusals > 1000, "{refusals}");
+}
+
+#[test]
 fn every_erasure_pattern_is_survived() {
     let wide = builder(6, 3).field(Field::Gf16).build().unwrap();
     for code in
