@@ -8,7 +8,7 @@ const ROW_LEN: usize = 1002;
 
 /// Encodes, reconstructs and repairs a small stripe of each family, in both fields, on the kernel
 /// that [`Kernel::detect`](crate::Kernel::detect) picks, and compares with known answers. Call it
-/// at start-up to catch a broken build or processor. It takes a few milliseconds.
+/// at start-up to catch a broken build or processor. It takes some tens of milliseconds.
 ///
 /// ```
 /// mscr::self_test()?;

@@ -38,8 +38,10 @@ pub enum Matrix {
     Jerasure,
     /// `zfec`: that of zfec, and of Rizzo's `fec`.
     Zfec,
-    /// The factors of the data shards in each parity shard, one parity shard after another. A loss
-    /// that they cannot solve gives [`Error::SingularMatrix`].
+    /// The factors of the data shards in each parity shard, one parity shard after another.
+    ///
+    /// To make any shard, those available must determine the whole stripe. If they do not, the error
+    /// is [`Error::SingularMatrix`], or [`Error::Unrecoverable`] from a read plan.
     Custom(Vec<u8>),
 }
 
