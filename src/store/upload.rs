@@ -3,15 +3,18 @@
 use std::io::{self, Write};
 use std::mem;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use object_store::{Extensions, MultipartUpload, PutMultipartOptions, PutOptions, PutPayload};
+use object_store::{
+    Extensions, MultipartUpload, PutMultipartOptions, PutOptions, PutPayload, UploadPart,
+};
 use tokio::task::JoinSet;
 
 use super::disk::Model;
 use super::location::Address;
 use super::session::Session;
 use super::window::{MIN_PART, Window};
+use crate::stream::pipeline::lock;
 
 /// S3 takes no more parts.
 const MAX_PARTS: u64 = 10_000;
@@ -23,6 +26,8 @@ pub(super) struct Uploader {
     part_len: usize,
     window: Arc<Window>,
     extensions: Extensions,
+    /// Of parts that have arrived. An allocator would keep such memory apart for each thread.
+    idle_buffers: Arc<Mutex<Vec<Vec<u8>>>>,
 }
 
 impl Uploader {
@@ -37,6 +42,7 @@ impl Uploader {
             part_len: file_len.div_ceil(MAX_PARTS).max(MIN_PART as u64).min(file_len) as usize,
             window: Arc::new(Window::new(session.timeout())),
             extensions,
+            idle_buffers: Arc::default(),
         }
     }
 
@@ -60,6 +66,17 @@ impl Uploader {
         let options = PutMultipartOptions { extensions, ..Default::default() };
         self.session.ask(at.backend.put_multipart_opts(&at.key, options)).await
     }
+
+    /// Waits for a part, and keeps the buffer of its `payload` unless the back end does.
+    async fn send_part(self, part: UploadPart, payload: PutPayload) -> io::Result<()> {
+        self.session.send(part).await?;
+        let bytes = payload.into_iter().next();
+        if let Some(mut buffer) = bytes.filter(|bytes| bytes.is_unique()).map(Vec::from) {
+            buffer.clear();
+            lock(&self.idle_buffers).push(buffer);
+        }
+        Ok(())
+    }
 }
 
 /// Nobody sees the shard before [`Self::finish`]. Dropping it discards it.
@@ -82,9 +99,10 @@ impl Upload {
         while let Some(outcome) = self.parts.try_join_next() {
             outcome??;
         }
-        let part = multipart.put_part(mem::take(&mut self.buffer).into());
-        let session = uploader.session.clone();
-        self.parts.spawn(async move { slot.hold(session.send(part)).await });
+        let next = lock(&uploader.idle_buffers).pop().unwrap_or_default();
+        let payload = PutPayload::from(mem::replace(&mut self.buffer, next));
+        let part = multipart.put_part(payload.clone());
+        self.parts.spawn(slot.hold(uploader.clone().send_part(part, payload)));
         Ok(())
     }
 

@@ -40,7 +40,7 @@ pub fn outputs(urls: &[String]) -> impl Iterator<Item = String> {
 }
 
 /// No request is meant to be made; one that is finds a port of our own.
-fn offline(folder: &Path) -> (std::net::TcpListener, impl Fn() -> Command) {
+pub fn offline(folder: &Path) -> (std::net::TcpListener, impl Fn() -> Command) {
     let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = format!("http://{}", port.local_addr().unwrap());
     (port, move || {

@@ -5,6 +5,8 @@ mod command;
 mod deleting;
 mod faults;
 mod faulty;
+#[cfg(target_os = "linux")]
+mod memory;
 mod names;
 mod objects;
 mod outages;

@@ -32,7 +32,7 @@ fn singles(costliest: &[usize], gets: u64, shards: RangeInclusive<f64>) -> Vec<C
 #[ignore = "needs the S3 server of .ci/s3"]
 async fn paired_fetches_5_5_shards_for_one_loss_and_8_for_two() {
     let mut cases = singles(&[0, 13], 1000, 5.5..=5.7);
-    cases.push(Case { lost: vec![0, 8], gets: 1000, shards: 8.0..=8.2 });
+    cases.push(Case { lost: vec![0, 1], gets: 1000, shards: 8.0..=8.2 });
     cases.push(Case { lost: vec![5, 6], gets: 1000, shards: 8.0..=8.2 });
     cases.push(Case { lost: vec![0, 7], gets: 100, shards: 10.0..=10.1 });
     let len = if is_full() { 256 << 20 } else { 40 << 20 };
