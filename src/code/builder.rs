@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::cache::Cache;
 use super::coupled::Wishes;
 use super::diagonal::Diagonal;
 use super::matrix::{Generator, Matrix};
@@ -176,7 +177,7 @@ impl CodeBuilder {
             }),
             kernel: self.kernel.map_or_else(Kernel::detect, Ok)?,
             rows,
-            cache: Arc::default(),
+            cache: Arc::new(Cache::new(data_shards)),
         })
     }
 

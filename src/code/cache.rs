@@ -1,63 +1,168 @@
 //! The routines that a code has prepared.
+//!
+//! A code keeps them behind a lock. Each thread also remembers the small ones that it has run, so
+//! that short calls write to no memory that other threads use.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::hash::BuildHasher;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::NodeSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
 use crate::error::Result;
 use crate::kernel::Routine;
 
-const MAX_ENTRIES: usize = 64;
+/// Besides these, a code keeps room to accumulate and to update each data shard.
+const MAX_PATTERNS: usize = 64;
 const MAX_BYTES: usize = 64 << 20;
+/// What a thread remembers may outlive the codes that it came from.
+const MAX_THREAD_BYTES: usize = 4 << 20;
+/// A larger routine runs for so long that the lock does not matter.
+const MAX_SMALL_BYTES: usize = 1 << 20;
 
-#[derive(Clone, PartialEq, Eq)]
-#[expect(clippy::large_enum_variant, reason = "a box would allocate in every call")]
-pub(super) enum Key {
-    Reconstruct { have: NodeSet, want: NodeSet },
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Job {
+    Reconstruct,
     Accumulate { index: usize },
     Update { index: usize },
 }
 
-struct Entry {
-    key: Box<Key>,
-    routine: Arc<Routine>,
+/// A job, and the shards that it has and wants, a bit for each.
+#[derive(Clone, Copy, Hash)]
+pub(super) struct Key<'a> {
+    pub job: Job,
+    pub have: &'a [u64],
+    pub want: &'a [u64],
 }
 
+impl From<Job> for Key<'_> {
+    fn from(job: Job) -> Self {
+        Self { job, have: &[], want: &[] }
+    }
+}
+
+struct Entry {
+    /// The number of its cache.
+    owner: u64,
+    job: Job,
+    /// `have`, then `want`.
+    shards: Box<[u64]>,
+    routine: Routine,
+}
+
+impl Entry {
+    fn is(&self, owner: u64, key: Key<'_>) -> bool {
+        self.owner == owner
+            && self.job == key.job
+            && self.shards.iter().eq(key.have.iter().chain(key.want))
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.shards) + self.routine.bytes()
+    }
+}
+
+/// A code's entries. The most recently used comes last.
 #[derive(Default)]
+struct Shared {
+    entries: VecDeque<Arc<Entry>>,
+    bytes: usize,
+}
+
+/// A thread's entries, by the hash of their owner and key.
+#[derive(Default)]
+struct Local {
+    entries: FxHashMap<u64, Arc<Entry>>,
+    bytes: usize,
+}
+
+thread_local! {
+    static LOCAL: RefCell<Local> = RefCell::default();
+}
+
+impl Local {
+    fn remember(&mut self, hash: u64, entry: &Arc<Entry>) {
+        if self.bytes + entry.bytes() > MAX_THREAD_BYTES {
+            self.entries.clear();
+            self.bytes = 0;
+        }
+        self.bytes += entry.bytes();
+        self.entries.insert(hash, Arc::clone(entry));
+    }
+}
+
 pub(super) struct Cache {
     pub encode: OnceLock<Routine>,
     pub verify: OnceLock<Routine>,
-    /// The most recently used comes last.
-    recent: Mutex<Vec<Entry>>,
+    /// No other cache of the process ever has it.
+    number: u64,
+    capacity: usize,
+    shared: Mutex<Shared>,
 }
 
 impl Cache {
-    pub fn get(
+    pub fn new(data_shards: usize) -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self {
+            encode: OnceLock::new(),
+            verify: OnceLock::new(),
+            number: NEXT.fetch_add(1, Ordering::Relaxed),
+            capacity: MAX_PATTERNS + 2 * data_shards,
+            shared: Mutex::default(),
+        }
+    }
+
+    /// Gives `run` the routine for `key`, which `prepare` makes if it is not kept.
+    pub fn run(
         &self,
-        key: &Key,
+        key: Key<'_>,
         prepare: impl FnOnce() -> Result<Routine>,
-    ) -> Result<Arc<Routine>> {
+        mut run: impl FnMut(&Routine) -> Result<bool>,
+    ) -> Result<bool> {
+        let hash = FxBuildHasher.hash_one((self.number, key));
+        // A thread that is ending has no entries of its own.
+        let outcome = LOCAL.try_with(|local| {
+            let local = local.borrow();
+            let entry = local.entries.get(&hash).filter(|entry| entry.is(self.number, key));
+            entry.map(|entry| run(&entry.routine))
+        });
+        if let Ok(Some(outcome)) = outcome {
+            return outcome;
+        }
+        let entry = self.entry(key, prepare)?;
+        if entry.bytes() <= MAX_SMALL_BYTES {
+            let _ = LOCAL.try_with(|local| local.borrow_mut().remember(hash, &entry));
+        }
+        run(&entry.routine)
+    }
+
+    fn entry(&self, key: Key<'_>, prepare: impl FnOnce() -> Result<Routine>) -> Result<Arc<Entry>> {
         {
-            let mut recent = self.lock();
-            if let Some(at) = recent.iter().rposition(|entry| *entry.key == *key) {
-                let routine = Arc::clone(&recent[at].routine);
-                recent[at..].rotate_left(1);
-                return Ok(routine);
+            let entries = &mut self.lock().entries;
+            let at = entries.iter().rposition(|entry| entry.is(self.number, key));
+            if let Some(entry) = at.and_then(|at| entries.remove(at)) {
+                entries.push_back(Arc::clone(&entry));
+                return Ok(entry);
             }
         }
         // Prepared without the lock, so that a new pattern does not stall the known ones.
-        let routine = Arc::new(prepare()?);
-        let mut recent = self.lock();
-        recent.push(Entry { key: Box::new(key.clone()), routine: Arc::clone(&routine) });
-        while recent.len() > MAX_ENTRIES
-            || recent.iter().map(|entry| entry.routine.bytes()).sum::<usize>() > MAX_BYTES
+        let (routine, shards) = (prepare()?, [key.have, key.want].concat().into());
+        let entry = Arc::new(Entry { owner: self.number, job: key.job, shards, routine });
+        let mut shared = self.lock();
+        shared.bytes += entry.bytes();
+        shared.entries.push_back(Arc::clone(&entry));
+        while (shared.entries.len() > self.capacity || shared.bytes > MAX_BYTES)
+            && let Some(oldest) = shared.entries.pop_front()
         {
-            recent.remove(0);
+            shared.bytes -= oldest.bytes();
         }
-        Ok(routine)
+        Ok(entry)
     }
 
-    fn lock(&self) -> MutexGuard<'_, Vec<Entry>> {
-        self.recent.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock(&self) -> MutexGuard<'_, Shared> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -66,24 +171,44 @@ mod tests {
     use super::*;
     use crate::{Field, Kernel};
 
+    /// Whether the routine had to be prepared.
+    fn misses(cache: &Cache, index: usize) -> bool {
+        let mut missed = false;
+        let prepare = || {
+            missed = true;
+            Ok(Routine::new(Kernel::available()[0], Field::Gf8, 1, |_| ()))
+        };
+        cache.run(Job::Update { index }.into(), prepare, |_| Ok(true)).unwrap();
+        missed
+    }
+
     #[test]
     fn forgets_the_least_recently_used() {
-        let cache = Cache::default();
+        let cache = Cache::new(100);
         let missed = |index| {
-            let mut missed = false;
-            cache
-                .get(&Key::Update { index }, || {
-                    missed = true;
-                    Ok(Routine::new(Kernel::available()[0], Field::Gf8, 1, |_| ()))
-                })
-                .unwrap();
-            missed
+            LOCAL.take();
+            misses(&cache, index)
         };
-        assert!((0..MAX_ENTRIES).all(missed));
+        assert!((0..264).all(missed));
         assert!(!missed(0));
-        assert!(missed(MAX_ENTRIES));
+        assert!(missed(264));
         assert!(!missed(0));
         assert!(missed(1));
-        assert_eq!(cache.lock().len(), MAX_ENTRIES);
+        assert_eq!(cache.lock().entries.len(), 264);
+    }
+
+    #[test]
+    fn a_repeated_call_needs_nothing_behind_the_lock() {
+        let (cache, other) = (Cache::new(1), Cache::new(1));
+        assert!(misses(&cache, 0));
+        *cache.lock() = Shared::default();
+        assert!(!misses(&cache, 0));
+        assert!(misses(&other, 0));
+    }
+
+    #[test]
+    fn a_thread_remembers_a_bounded_amount() {
+        assert!((0..MAX_THREAD_BYTES / size_of::<Entry>() + 1).all(|_| misses(&Cache::new(1), 0)));
+        assert!(LOCAL.take().entries.len() * size_of::<Entry>() <= MAX_THREAD_BYTES);
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! In every routine here, buffer i is shard i.
 
-use super::cache::Key;
+use super::cache::{Job, Key};
 use super::erasure::{Erasure, Known, Unknown};
 use super::{Code, Construction, Definition, NodeSet};
 use crate::error::{Error, Result};
@@ -78,9 +78,10 @@ impl Code {
         for shard in want {
             stripe.write(shard.index, shard.bytes.as_mut())?;
         }
-        let key = Key::Reconstruct { have: present.clone(), want: wanted.clone() };
-        let routine = self.cache.get(&key, || {
+        let [have, want] = [&present, &wanted].map(|set| set.words(self.total_shards()));
+        stripe.run_cached(Key { job: Job::Reconstruct, have, want }, || {
             let sources = self.definition.sources(present.to_vec(), |_| false)?;
+            let wanted = wanted.clone();
             Ok(self.routine(move |code, steps| {
                 let known = code.bind(steps, sources.iter().copied());
                 let rows = code.construction.rows();
@@ -89,8 +90,7 @@ impl Code {
                 });
                 code.solve(steps, &Erasure { known, unknown });
             }))
-        })?;
-        stripe.run(&routine).map(drop)
+        })
     }
 
     /// The `data_shards` of the `available` shards that are cheapest to reconstruct from, in
@@ -119,13 +119,12 @@ impl Code {
     ) -> Result<()> {
         let mut stripe = self.data_stripe(index, data)?;
         stripe.write_parity(parity)?;
-        let routine = self.cache.get(&Key::Accumulate { index }, || {
+        stripe.run_cached(Job::Accumulate { index }.into(), || {
             Ok(self.routine(move |code, steps| {
                 let data = code.bind(steps, [index]);
                 code.add_to_parity(steps, data);
             }))
-        })?;
-        stripe.run(&routine).map(drop)
+        })
     }
 
     /// Brings `parity` up to date after data shard `index` changed from `old` to `new`. It needs
@@ -144,7 +143,7 @@ impl Code {
         let mut stripe = self.data_stripe(index, old)?;
         stripe.read(self.total_shards(), index, new)?;
         stripe.write_parity(parity)?;
-        let routine = self.cache.get(&Key::Update { index }, || {
+        stripe.run_cached(Job::Update { index }.into(), || {
             Ok(self.routine(move |code, steps| {
                 let rows = code.construction.rows();
                 let versions = [index, code.total_shards].map(|buffer| steps.buffer(buffer, rows));
@@ -154,8 +153,7 @@ impl Code {
                 }
                 code.add_to_parity(steps, vec![Known { node: index, rows: change }]);
             }))
-        })?;
-        stripe.run(&routine).map(drop)
+        })
     }
 
     fn data_stripe<'a>(&'a self, index: usize, data: &'a [u8]) -> Result<Stripe<'a>> {
@@ -291,7 +289,11 @@ impl<'a> Stripe<'a> {
         parity.try_for_each(|(index, shard)| self.write(index, shard.as_mut()))
     }
 
-    fn run(mut self, routine: &Routine) -> Result<bool> {
+    fn run(&mut self, routine: &Routine) -> Result<bool> {
         routine.run(&mut self.buffers, self.row_len.unwrap_or(0))
+    }
+
+    fn run_cached(mut self, key: Key<'_>, prepare: impl FnOnce() -> Result<Routine>) -> Result<()> {
+        self.code.cache.run(key, prepare, |routine| self.run(routine)).map(drop)
     }
 }

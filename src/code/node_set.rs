@@ -33,8 +33,14 @@ impl NodeSet {
         self.0[index / 64] >> (index % 64) & 1 != 0
     }
 
+    /// A bit for each index below `limit`.
+    pub fn words(&self, limit: usize) -> &[u64] {
+        &self.0[..limit.div_ceil(64)]
+    }
+
     /// In ascending order.
     pub fn to_vec(&self) -> Vec<usize> {
-        (0..Code::MAX_SHARDS).filter(|&index| self.contains(index)).collect()
+        let words = self.0.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
+        (0..64 * words).filter(|&index| self.contains(index)).collect()
     }
 }
