@@ -3,7 +3,8 @@
 use super::vector::{Tables, Vector};
 use crate::field::mul_bytes;
 
-const WORDS: usize = 8;
+/// With so few, the masks and four sums fit the registers of most processors.
+const WORDS: usize = 2;
 const LOW_BITS: u64 = 0x0101_0101_0101_0101;
 const EVEN_BYTES: u64 = 0x00FF_00FF_00FF_00FF;
 
@@ -12,11 +13,12 @@ type Words = [u64; WORDS];
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
-/// A factor's product with each bit, in every byte of a word.
-static PRODUCTS: Tables<[u64; 8]> = {
-    let (mut tables, mut at) = ([[0; 8]; 256], 0);
+/// A factor's product with each bit, in every byte.
+static PRODUCTS: Tables<[Words; 8]> = {
+    let (mut tables, mut at) = ([[[0; WORDS]; 8]; 256], 0);
     while at < 256 * 8 {
-        tables[at / 8][at % 8] = LOW_BITS * mul_bytes((at / 8) as u8, 1 << (at % 8)) as u64;
+        tables[at / 8][at % 8] =
+            [LOW_BITS * mul_bytes((at / 8) as u8, 1 << (at % 8)) as u64; WORDS];
         at += 1;
     }
     Tables(tables)
@@ -27,7 +29,7 @@ impl Vector for Portable {
     type Bytes = Words;
     /// For each bit, all ones in the bytes that have it.
     type Operand = [Words; 8];
-    type Table = [u64; 8];
+    type Table = [Words; 8];
     type Half = Self;
 
     fn enable<R>(self, work: impl pulp::NullaryFnOnce<Output = R>) -> R {
@@ -38,11 +40,11 @@ impl Vector for Portable {
         self
     }
 
-    fn tables() -> &'static Tables<[u64; 8]> {
+    fn tables() -> &'static Tables<[Words; 8]> {
         &PRODUCTS
     }
 
-    #[inline(never)]
+    #[inline]
     fn operand(self, bytes: Words) -> [Words; 8] {
         let mut masks = [[0; WORDS]; 8];
         for (bit, masks) in masks.iter_mut().enumerate() {
@@ -54,11 +56,11 @@ impl Vector for Portable {
         masks
     }
 
-    #[inline(never)]
-    fn mul(self, products: &[u64; 8], masks: &[Words; 8]) -> Words {
+    #[inline]
+    fn mul(self, products: &[Words; 8], masks: &[Words; 8]) -> Words {
         let mut sum = [0; WORDS];
         for (product, masks) in products.iter().zip(masks) {
-            for (word, mask) in sum.iter_mut().zip(masks) {
+            for ((word, mask), product) in sum.iter_mut().zip(masks).zip(product) {
                 *word ^= product & mask;
             }
         }
