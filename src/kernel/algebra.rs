@@ -1,7 +1,7 @@
 //! Finds the multiplications that a step can do without.
 //!
 //! - Two sources with proportional columns are added first, and multiplied once.
-//! - A column with one factor is an *extra*, and multiplied for its own target only.
+//! - A column with one factor is an *extra*, and added to its own target only.
 //! - If a weighted sum of the targets gives the sources few different weights, that *check* yields
 //!   the last target: the sources of one weight are added as they are, and the weights are applied
 //!   between those runs by Horner's rule.
@@ -53,7 +53,7 @@ impl Source {
 
 /// What [`Step`](super::program::Step) needs to know besides the runs.
 pub(super) struct Shortcuts {
-    pub extras: [u8; MAX_TARGETS],
+    pub extras: Column,
     pub check: Option<[u8; MAX_TARGETS - 1]>,
 }
 
@@ -89,8 +89,8 @@ impl Algebra {
         for source in self.low.iter_mut().filter(|_| seeks) {
             let (target, factor) = source.lead();
             let is_alone = u32::from_le_bytes(source.column) >> (8 * target) == u32::from(factor);
-            if is_alone && extras[target] < u8::MAX {
-                extras[target] += 1;
+            if is_alone && extras[target] == 0 {
+                extras[target] = factor;
                 (source.kind, source.detail) = (Kind::Extra, target as u8);
             }
         }

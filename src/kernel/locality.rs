@@ -122,6 +122,8 @@ pub(super) struct Traffic<'a> {
     pub lead: Option<usize>,
     /// Whether settled targets bypass the cache.
     pub uncached: bool,
+    /// Whether the rows come from memory with no locality to say which.
+    pub is_streamed: bool,
 }
 
 impl Traffic<'_> {

@@ -14,6 +14,7 @@ mod portable;
 mod program;
 mod routine;
 mod runner;
+mod short;
 mod steps;
 mod sums;
 #[cfg(test)]
@@ -87,26 +88,16 @@ impl Kernel {
     /// One of `portable`, `ssse3`, `avx2`, `avx512`, `gfni256`, `gfni512` and `neon`.
     #[must_use]
     pub fn name(self) -> &'static str {
-        struct Name;
-        impl Task for Name {
-            type Output = &'static str;
-            fn run<V: Vector, const UNROLL: usize>(self, _: V) -> &'static str {
-                V::NAME
-            }
-        }
-        self.dispatch(Name)
+        self.dispatch(Describe).name
+    }
+
+    fn outruns_memory(self) -> bool {
+        self.dispatch(Describe).outruns_memory
     }
 
     /// The tables of all 256 factors.
     fn tables(self) -> &'static [u64] {
-        struct Words;
-        impl Task for Words {
-            type Output = &'static [u64];
-            fn run<V: Vector, const UNROLL: usize>(self, _: V) -> &'static [u64] {
-                bytemuck::cast_slice(&V::tables().0)
-            }
-        }
-        self.dispatch(Words)
+        self.dispatch(Describe).tables
     }
 
     fn dispatch<T: Task>(self, task: T) -> T::Output {
@@ -117,6 +108,25 @@ impl Kernel {
             #[cfg(target_arch = "aarch64")]
             Backend::Neon(backend) => task.run::<_, 4>(backend),
         }
+    }
+}
+
+/// What code that is not generic needs to know of a [`Vector`].
+struct Description {
+    name: &'static str,
+    outruns_memory: bool,
+    tables: &'static [u64],
+}
+
+struct Describe;
+
+impl Task for Describe {
+    type Output = Description;
+
+    #[inline(always)]
+    fn run<V: Vector, const UNROLL: usize>(self, _: V) -> Description {
+        let tables = bytemuck::cast_slice(&V::tables().0);
+        Description { name: V::NAME, outruns_memory: V::OUTRUNS_MEMORY, tables }
     }
 }
 

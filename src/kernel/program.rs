@@ -67,8 +67,8 @@ pub(super) struct Step {
     pub target_count: u8,
     /// They divide the terms before the extras.
     pub runs: Range<u32>,
-    /// For each target in turn, how many of the last terms add to it alone.
-    pub extras: [u8; MAX_TARGETS],
+    /// For each target in turn, the factor of one of the last terms that adds to it alone, or zero.
+    pub extras: Column,
     /// If present, the runs add to the last target without multiplying. It then gets these multiples
     /// of the other targets, before the extras.
     pub check: Option<[u8; MAX_TARGETS - 1]>,

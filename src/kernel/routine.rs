@@ -22,6 +22,8 @@ const BATCH_BYTES: usize = 256 << 10;
 /// again are still in a share of a last-level cache. Less than a page of each row is slower, though.
 const TILE_BYTES: usize = 8 << 20;
 const TILE_WIDTHS: Range<usize> = 4096..8192;
+/// Rows that only prefetch along themselves need longer runs.
+const STREAMED_TILE_WIDTH: usize = 16 << 10;
 /// Tiles narrow, even below a page, to keep the scratch rows within this.
 const SCRATCH_BYTES: usize = 16 << 20;
 const MIN_TILE_WIDTH: usize = 64;
@@ -89,23 +91,24 @@ impl Routine {
         let (mut start, mut equal) = (0, true);
         match &self.0 {
             Form::Kept { program, locality } => {
-                let bytes = buffers.bytes();
-                let is_large = bytes >= PREFETCH_FROM_BYTES;
-                let locality = is_large.then(|| locality.get_or_init(|| Locality::of(program)));
+                let (bytes, is_fast) = (buffers.bytes(), program.kernel.outruns_memory());
+                let locality = (is_fast && bytes >= PREFETCH_FROM_BYTES)
+                    .then(|| locality.get_or_init(|| Locality::of(program)));
+                let fits_no_cache = bytes >= UNCACHED_FROM_BYTES;
+                let (uncached, is_streamed) = (fits_no_cache && is_fast, fits_no_cache && !is_fast);
                 let is_sequential = locality.is_some_and(|locality| locality.is_sequential);
                 let most = if is_sequential || program.steps.len() == 1 {
                     SEQUENTIAL_TILE_WIDTH
                 } else {
-                    tile_width(program)
+                    tile_width(program, is_streamed)
                 };
-                let uncached = bytes >= UNCACHED_FROM_BYTES;
                 while start < width {
                     let columns = tile(start, buffers.next_edge_of(program, start, width), most);
                     let lead = match is_sequential {
                         true => uncached.then_some(STREAM_LEAD),
                         false => Some(columns.len()),
                     };
-                    let traffic = Traffic { locality, lead, uncached };
+                    let traffic = Traffic { locality, lead, uncached, is_streamed };
                     start = columns.end;
                     equal &= buffers.run(program, &Tile { width, columns, traffic })?;
                 }
@@ -139,9 +142,9 @@ fn tile(start: usize, edge: usize, most: usize) -> Range<usize> {
     start..if edge - start < most + most / 4 { edge } else { start + most }
 }
 
-fn tile_width(program: &Program) -> usize {
+fn tile_width(program: &Program, is_streamed: bool) -> usize {
     let rows: usize = program.regions.iter().map(|region| region.rows).sum();
     let cached = (TILE_BYTES / rows.max(1)).clamp(TILE_WIDTHS.start, TILE_WIDTHS.end);
     let roomy = (SCRATCH_BYTES / program.regions[SCRATCH].rows.max(1)).max(MIN_TILE_WIDTH);
-    1 << cached.min(roomy).ilog2()
+    1 << roomy.min(if is_streamed { STREAMED_TILE_WIDTH } else { cached }).ilog2()
 }

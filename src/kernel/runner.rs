@@ -3,7 +3,7 @@
 //! `unsafe` is here to hand them the addresses' steps.
 #![allow(unsafe_code)]
 
-use super::addresses::{Addresses, Found};
+use super::addresses::Addresses;
 use super::locality::Traffic;
 use super::vector::{Task, Vector};
 use super::{narrow, wide};
@@ -14,7 +14,7 @@ const BATCH_STEPS: usize = 16;
 /// The lists that the wide loop makes for each step.
 #[derive(Default)]
 pub(super) struct Lists {
-    found: Vec<Found>,
+    sources: Vec<wide::Source>,
     far: Vec<[*const u8; 2]>,
 }
 
@@ -33,7 +33,7 @@ impl Task for Runner<'_> {
     type Output = bool;
 
     fn run<V: Vector, const UNROLL: usize>(self, vector: V) -> bool {
-        let Self { addresses, traffic, lists: Lists { found, far } } = self;
+        let Self { addresses, traffic, lists: Lists { sources, far } } = self;
         let (len, lanes) = (addresses.len(), size_of::<V::Bytes>());
         // What the wide loop leaves is empty, at least a register long, or all there is.
         let strip = UNROLL * lanes;
@@ -47,8 +47,9 @@ impl Task for Runner<'_> {
         for (number, steps) in steps.chunks(batch).enumerate() {
             if whole > 0 {
                 let uncached = traffic.prepare(addresses, number, far);
+                let (step, is_streamed) = (&steps[0], traffic.is_streamed);
                 let mut job =
-                    wide::Job { addresses, step: &steps[0], len: whole, found, far, uncached };
+                    wide::Job { addresses, step, len: whole, is_streamed, sources, far, uncached };
                 // SAFETY: this is the addresses' step and kernel. No step touches an uncached target
                 // again before the fence.
                 equal &= unsafe { wide::run::<V, UNROLL>(vector, &mut job) };

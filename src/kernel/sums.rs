@@ -61,15 +61,15 @@ impl<V: Vector, const M: usize, const U: usize> Sums<V, M, U> {
     /// The input must have `M` tables.
     #[inline(always)]
     pub unsafe fn add<const CHECK: bool>(&mut self, input: Input<V, U>) {
+        // This comes first, which frees the input's registers for the products.
+        if CHECK {
+            self.strips[M - 1] = plus(self.vector, self.strips[M - 1], input.strip);
+        }
         let (vector, operands) = (self.vector, self.operands(input.strip));
-        each!(m < M => each!(u < U => {
-            let sum = self.strips[m][u];
-            self.strips[m][u] = if CHECK && m == const { M - 1 } {
-                vector.xor(sum, input.strip[u])
-            } else {
-                // SAFETY: the caller says so.
-                vector.add_product(sum, unsafe { input.table(m) }, &operands[u])
-            };
+        each!(m < const { M - CHECK as usize } => each!(u < U => {
+            // SAFETY: the caller says so.
+            let table = unsafe { input.table(m) };
+            self.strips[m][u] = vector.add_product(self.strips[m][u], table, &operands[u]);
         }));
     }
 

@@ -184,7 +184,7 @@ fn a_sum_may_be_taken_in_place() {
     }
 }
 
-/// Large calls store aligned rows past the cache, and with many sources they prefetch.
+/// Large calls prefetch, and fast kernels store aligned rows past the cache.
 #[test]
 fn large_calls_write_the_same_bytes() {
     for (kernel, field) in kernels().into_iter().flat_map(|k| [(k, Field::Gf8), (k, Field::Gf16)]) {

@@ -2,6 +2,7 @@
 
 use bytemuck::Pod;
 
+use super::short;
 use crate::field::mul_bytes;
 
 /// One instruction set. Holding a value proves that the processor has it.
@@ -13,6 +14,9 @@ pub(super) trait Vector: Copy {
     /// Whether to take sources two at a time, which pays where one instruction XORs three values
     /// and registers are plenty.
     const TWO_SOURCES: bool = false;
+    /// Whether large calls wait for memory unless they prefetch, and store past the cache. A slower
+    /// kernel leaves the hardware prefetchers time enough, and loses by both.
+    const OUTRUNS_MEMORY: bool = false;
 
     /// A register of bytes.
     type Bytes: Pod;
@@ -55,16 +59,16 @@ pub(super) trait Vector: Copy {
         self.xor(sum, self.mul(table, operand))
     }
 
-    /// Loads fewer bytes than a register holds.
+    /// Loads fewer bytes than a register holds, to wherever `store_short` takes them from.
     #[inline(always)]
     fn load_short(self, from: &[u8]) -> Self::Bytes {
-        load_padded(from)
+        short::load(from)
     }
 
     /// Stores fewer bytes than a register holds.
     #[inline(always)]
     fn store_short(self, to: &mut [u8], bytes: Self::Bytes) {
-        store_prefix(to, bytes);
+        short::store(to, bytes);
     }
 
     /// Stores past the cache. `fence` must follow before anything else touches `to`.
@@ -110,15 +114,3 @@ pub(super) static NIBBLES: Tables<Nibbles> = {
     }
     Tables(tables)
 };
-
-#[inline(always)]
-pub(super) fn load_padded<B: Pod>(from: &[u8]) -> B {
-    let mut bytes = B::zeroed();
-    bytemuck::bytes_of_mut(&mut bytes)[..from.len()].copy_from_slice(from);
-    bytes
-}
-
-#[inline(always)]
-pub(super) fn store_prefix<B: Pod>(to: &mut [u8], bytes: B) {
-    to.copy_from_slice(&bytemuck::bytes_of(&bytes)[..to.len()]);
-}

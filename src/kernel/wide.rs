@@ -12,14 +12,27 @@ const CACHE_LINE: usize = 64;
 /// Each term prefetches the strip of the term this much later. Hardware prefetchers do not follow
 /// one instruction through many rows, and fetching further ahead overflows a set of the first cache.
 const NEAR: usize = 3;
+/// A streamed term instead prefetches its own row, this many bytes ahead. A step has more rows than
+/// hardware prefetchers keep up with, and much further ahead would stall on the pending misses.
+const LEAD: usize = 192;
+
+/// A term's row and tables, and the row that it prefetches.
+#[derive(Clone, Copy)]
+pub(super) struct Source {
+    bytes: *const u8,
+    tables: *const u64,
+    ahead: *const u8,
+}
 
 /// A step on the first `len` columns.
 pub(super) struct Job<'a> {
     pub addresses: &'a Addresses<'a>,
     pub step: &'a Step,
     pub len: usize,
+    /// Whether the rows come from memory, with nothing in `far` to fetch them.
+    pub is_streamed: bool,
     /// Working space.
-    pub found: &'a mut Vec<Found>,
+    pub sources: &'a mut Vec<Source>,
     /// Rows to prefetch from memory, as fast as the step's own are read.
     pub far: &'a [[*const u8; 2]],
     /// Bit m is set if target m may bypass the cache.
@@ -35,17 +48,26 @@ pub(super) struct Job<'a> {
 /// registers within the tile. After uncached stores, the caller must fence.
 pub(super) unsafe fn run<V: Vector, const U: usize>(vector: V, job: &mut Job<'_>) -> bool {
     let (addresses, terms) = (*job.addresses, job.addresses.program().terms_of(job.step));
-    if job.found.len() < terms.len() + NEAR {
-        job.found.resize(
-            terms.len() + NEAR,
-            Found { bytes: std::ptr::null(), tables: std::ptr::null() },
-        );
+    if job.sources.len() < NEAR + terms.len() {
+        let none = std::ptr::null();
+        job.sources
+            .resize(NEAR + terms.len(), Source { bytes: none, tables: none.cast(), ahead: none });
     }
-    let found = &mut job.found[..terms.len() + NEAR];
-    found.iter_mut().zip(terms).for_each(|(found, term)| *found = addresses.find(term));
-    // The last terms prefetch for the next pass.
-    for at in 0..NEAR {
-        found[terms.len() + at].bytes = found[at].bytes.wrapping_add(size_of::<Strip<V, U>>());
+    // The list starts after `NEAR` spare entries, so that each term can tell an earlier one its row.
+    let sources = &mut job.sources[..NEAR + terms.len()];
+    for (at, term) in terms.iter().enumerate() {
+        let Found { bytes, tables } = addresses.find(term);
+        (sources[at].ahead, sources[NEAR + at].bytes, sources[NEAR + at].tables) =
+            (bytes, bytes, tables);
+    }
+    if job.is_streamed {
+        sources.iter_mut().for_each(|source| source.ahead = source.bytes.wrapping_add(LEAD));
+    } else {
+        // The last terms prefetch for the next pass.
+        for at in 0..NEAR {
+            sources[terms.len() + at].ahead =
+                sources[at].ahead.wrapping_add(size_of::<Strip<V, U>>());
+        }
     }
     let job = &*job;
     match (job.step.target_count, job.step.check.is_some()) {
@@ -79,7 +101,7 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> pulp::Nullary
         let (vector, &Job { addresses, step, len, far, mut uncached, .. }) =
             (self.vector, self.job);
         let runs = &addresses.program().runs[step.runs.start as usize..step.runs.end as usize];
-        let (first, far) = (self.job.found.as_ptr(), far.as_ptr_range());
+        let (first, far) = (self.job.sources[NEAR..].as_ptr(), far.as_ptr_range());
         let (extras, multiples) = (step.extras, step.check.unwrap_or_default());
         let mut targets = [std::ptr::null_mut::<u8>(); M];
         each!(m < M => {
@@ -103,7 +125,7 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> pulp::Nullary
                 for run in runs {
                     pass.add_run(run);
                 }
-                while pass.far != pass.far_end {
+                while V::OUTRUNS_MEMORY && pass.far != pass.far_end {
                     pass.prefetch_far();
                 }
                 pass.finish_check(multiples);
@@ -122,7 +144,7 @@ struct Pass<V: Vector, const M: usize, const CHECK: bool, const U: usize> {
     vector: V,
     sums: Sums<V, M, U>,
     at: usize,
-    term: *const Found,
+    term: *const Source,
     far: *const [*const u8; 2],
     far_end: *const [*const u8; 2],
 }
@@ -143,9 +165,8 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
                 self.add_inputs::<SCALED_PAIR>(run.scaled_pairs, run.ratio);
             }
         }
-        if CHECK && run.scale != 1 {
-            self.sums.strips[M - 1] =
-                times(self.vector, Self::table(run.scale), self.sums.strips[M - 1]);
+        if CHECK {
+            self.sums.strips[M - 1] = self.scaled(run.scale, self.sums.strips[M - 1]);
         }
         if run.ends_high {
             self.sums.times_y();
@@ -193,10 +214,10 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
 
     #[inline(always)]
     unsafe fn take(&mut self) -> Input<V, U> {
-        // SAFETY: the caller vouches for the term and its row, and `NEAR` more are listed after it.
+        // SAFETY: the caller vouches for the term and its row.
         unsafe {
-            self.prefetch((*self.term.wrapping_add(NEAR)).bytes, Cache::First);
-            let Found { bytes, tables } = *self.term;
+            let Source { bytes, tables, ahead } = *self.term;
+            self.prefetch(ahead, Cache::First);
             self.term = self.term.wrapping_add(1);
             let strip = (*bytes.wrapping_add(self.at).cast::<Unaligned<Strip<V, U>>>()).0;
             Input { strip, tables }
@@ -206,10 +227,7 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
     #[inline(always)]
     fn finish_check(&mut self, multiples: [u8; 3]) {
         each!(m < const { (M - 1) * CHECK as usize } => {
-            let mut part = self.sums.strips[m];
-            if multiples[m] != 1 {
-                part = times(self.vector, Self::table(multiples[m]), part);
-            }
+            let part = self.scaled(multiples[m], self.sums.strips[m]);
             self.sums.strips[M - 1] = plus(self.vector, self.sums.strips[M - 1], part);
         });
     }
@@ -217,14 +235,10 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
     #[inline(always)]
     unsafe fn add_extras(&mut self, extras: [u8; 4]) {
         each!(m < M => {
-            let end = self.term.wrapping_add(extras[m] as usize);
-            while self.term != end {
-                // SAFETY: the caller vouches for the term, and it has `M` tables.
-                let product = unsafe {
-                    let input = self.take();
-                    times(self.vector, input.table(m), input.strip)
-                };
-                self.sums.strips[m] = plus(self.vector, self.sums.strips[m], product);
+            if extras[m] != 0 {
+                // SAFETY: the caller vouches for the term.
+                let part = unsafe { self.take() }.strip;
+                self.sums.strips[m] = plus(self.vector, self.sums.strips[m], self.scaled(extras[m], part));
             }
         });
     }
@@ -236,7 +250,7 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
             let (to, sum) = (targets[m].wrapping_add(self.at).cast::<V::Bytes>(), self.sums.strips[m]);
             // SAFETY: the caller says so.
             unsafe {
-                if uncached >> m & 1 == 0 {
+                if !V::OUTRUNS_MEMORY || uncached >> m & 1 == 0 {
                     *to.cast() = Unaligned(sum);
                 } else {
                     each!(u < U => self.vector.store_uncached(&mut *to.wrapping_add(u), sum[u]));
@@ -247,7 +261,7 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
 
     #[inline(always)]
     fn prefetch_far(&mut self) {
-        if self.far != self.far_end {
+        if V::OUTRUNS_MEMORY && self.far != self.far_end {
             // SAFETY: `far` walks through a slice, and is not at its end.
             let [a, b] = unsafe { *self.far };
             self.far = self.far.wrapping_add(1);
@@ -261,6 +275,11 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
         each!(line < const { size_of::<Strip<V, U>>().div_ceil(CACHE_LINE) } => {
             self.vector.prefetch(row.wrapping_add(self.at).wrapping_add(line.wrapping_mul(CACHE_LINE)), cache);
         });
+    }
+
+    #[inline(always)]
+    fn scaled(&self, factor: u8, strip: Strip<V, U>) -> Strip<V, U> {
+        if factor == 1 { strip } else { times(self.vector, Self::table(factor), strip) }
     }
 
     #[inline(always)]

@@ -110,6 +110,7 @@ impl<W: Width> Shuffled<W> {
 
 impl<W: Width> Vector for Shuffled<W> {
     const NAME: &'static str = W::NAME;
+    const OUTRUNS_MEMORY: bool = size_of::<W::Bytes>() == 64;
     type Bytes = W::Bytes;
     type Operand = [W::Bytes; 2];
     type Table = Nibbles;
@@ -175,6 +176,7 @@ impl<A: Affine, const AVX512: bool> Gfni<A, AVX512> {
 impl<A: Affine, const AVX512: bool> Vector for Gfni<A, AVX512> {
     const NAME: &'static str = A::NAME;
     const TWO_SOURCES: bool = AVX512;
+    const OUTRUNS_MEMORY: bool = true;
     type Bytes = <A::Width as Width>::Bytes;
     type Operand = Self::Bytes;
     type Table = u64;

@@ -12,7 +12,7 @@ use std::arch::x86_64::{
 use bytemuck::Pod;
 use pulp::{NullaryFnOnce, cast, core_arch::x86};
 
-use crate::kernel::vector::{load_padded, store_prefix};
+use crate::kernel::short;
 
 // Tokens of our own, since pulp's levels ask for more than these kernels use.
 pulp::simd_type! {
@@ -52,12 +52,12 @@ pub(super) trait Width: Copy {
 
     #[inline(always)]
     fn load_short(self, from: &[u8]) -> Self::Bytes {
-        load_padded(from)
+        short::load(from)
     }
 
     #[inline(always)]
     fn store_short(self, to: &mut [u8], bytes: Self::Bytes) {
-        store_prefix(to, bytes);
+        short::store(to, bytes);
     }
 }
 
