@@ -51,7 +51,9 @@ Settings Settings::from(Profile &profile) {
     require(paired || code == "coupled", "code=" + code + " is neither coupled nor paired");
 
     size_t d = number(profile, "d", paired ? k + 1 : k + std::min<size_t>(m, 4) - 1);
-    require(k < d && d < k + m, "d must be from " + to_string(k + 1) + " to " + to_string(k + m - 1));
+    // `paired` has no code with more than four values to a digit.
+    size_t most = k + (paired ? std::min<size_t>(m, 4) : m) - 1;
+    require(k < d && d <= most, "d must be from " + to_string(k + 1) + " to " + to_string(most));
 
     size_t spare = number(profile, "spare", 0);
     require(paired || spare == 0, "spare needs code=paired, which can do without any one helper");

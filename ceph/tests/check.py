@@ -92,6 +92,7 @@ class Plugin(unittest.TestCase):
             ("code=rs", "neither coupled nor paired"),
             ("k=10,m=4,d=10", "d must be from 11 to 13"),
             ("k=10,m=4,d=14", "d must be from 11 to 13"),
+            ("k=2,m=5,code=paired,d=6", "d must be from 3 to 5"),
             ("k=10,m=4,spare=1", "spare needs code=paired"),
             ("code=paired,spare=1", "d + spare must be below k + m = 6"),
             ("k=21,m=4", "at most 4096 rows"),

@@ -121,11 +121,14 @@ class Cluster:
 
     def osd(self, osd: int, prefix: str, **arguments: object) -> Any:
         """Asks through the OSD's Unix socket, which adds nothing to the network's count."""
-        with socket.socket(socket.AF_UNIX) as line:
-            line.connect(str(self.folder / f"osd.{osd}.asok"))
-            line.sendall(json.dumps({"prefix": prefix, "format": "json", **arguments}).encode() + b"\0")
-            with line.makefile("rb") as stream:
+        request = json.dumps({"prefix": prefix, "format": "json", **arguments})
+        try:
+            with socket.socket(socket.AF_UNIX) as line, line.makefile("rb") as stream:
+                line.connect(str(self.folder / f"osd.{osd}.asok"))
+                line.sendall(request.encode() + b"\0")
                 reply = stream.read(int.from_bytes(stream.read(4), "big"))
+        except ConnectionError as error:
+            raise RuntimeError(f"osd.{osd} has gone; see {self.folder}/osd.{osd}.log") from error
         return json.loads(reply) if reply.startswith(b"{") else None
 
     def running(self) -> list[int]:
