@@ -24,6 +24,15 @@ impl PickArgs {
         self.name.iter().fold(options, Options::name)
     }
 
+    /// The shards that the flag picks among `paths`, or else all of those.
+    pub fn shards(&self, paths: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
+        if self.name.is_none() {
+            return Ok(paths.into());
+        }
+        let object = stream::open(paths, &self.apply(Options::new()))?.object();
+        Ok(object.shards.into_iter().map(|shard| shard.path).collect())
+    }
+
     pub fn among(&self, remote: Remote) -> Result<Remote, Failure> {
         remote.named(self.name.as_deref())
     }

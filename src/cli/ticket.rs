@@ -6,6 +6,7 @@ use mscr::cooperative_bound;
 use mscr::stream::{self, Options, Ticket};
 use serde_json::{Value, json};
 
+use super::objects::PickArgs;
 use super::outcome::{Failure, Outcome, Status};
 use super::role::{Stdio, about, is_dash};
 use super::work::Saving;
@@ -45,6 +46,8 @@ pub struct Args {
     /// Overwrite a file that is not a ticket
     #[arg(short, long)]
     force: bool,
+    #[command(flatten)]
+    pick: PickArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -55,7 +58,10 @@ pub fn run(args: Args) -> Outcome {
             Ticket::new(&stdio.read_start(path)?, &args.lost, available)
                 .map_err(|e| about(path, e))?
         }
-        paths => Ticket::new(&stream::ticket(paths, &args.lost)?.to_bytes(), &[], available)?,
+        paths => {
+            let found = stream::ticket(&args.pick.shards(paths)?, &args.lost)?;
+            Ticket::new(&found.to_bytes(), &[], available)?
+        }
     }
     .without(&args.without)?;
     let ticket =

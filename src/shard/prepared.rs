@@ -52,10 +52,13 @@ impl<K: PartialEq, V: Clone> Recent<K, V> {
 #[derive(PartialEq)]
 struct Tables(Code, Kernel);
 
+pub(crate) fn has_large_tables(code: &Code) -> bool {
+    code.rows().saturating_mul(code.data_shards() * code.parity_shards()) > MAX_COEFFICIENTS
+}
+
 impl Tables {
     fn of(code: &Code) -> Option<Self> {
-        let coefficients = code.rows().saturating_mul(code.data_shards() * code.parity_shards());
-        (coefficients <= MAX_COEFFICIENTS).then(|| Self(code.clone(), code.kernel()))
+        (!has_large_tables(code)).then(|| Self(code.clone(), code.kernel()))
     }
 }
 

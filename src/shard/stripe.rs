@@ -60,6 +60,10 @@ impl Stripe {
         self.cut.start_of(blocks.start)..self.cut.start_of(blocks.end)
     }
 
+    pub fn len_of(&self, blocks: &Runs) -> u64 {
+        blocks.ranges().map(|run| self.bytes_of(run).len() as u64).sum()
+    }
+
     /// The blocks that hold any of `bytes`, which are not empty.
     pub fn blocks_of(&self, bytes: Range<usize>) -> Range<usize> {
         self.cut.blocks_before(bytes.start + 1) - 1..self.cut.blocks_before(bytes.end)

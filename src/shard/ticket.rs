@@ -1,4 +1,4 @@
-//! The bytes of a ticket, as `docs/network.md` specifies them.
+//! The bytes of a ticket, as `docs/format.md` specifies them.
 
 use super::checksum::hash;
 use super::frame::PlanId;

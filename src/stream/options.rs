@@ -6,7 +6,8 @@ use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::Prefer;
+use crate::shard::prepared::has_large_tables;
+use crate::{Code, Prefer};
 
 /// What the workers' buffers and mappings may take together, unless one alone needs more.
 const MEMORY_BUDGET: usize = 192 << 20;
@@ -138,7 +139,7 @@ impl Options {
     }
 
     /// Sets the most threads to use; 0 means one per core. Fewer run where their buffers together
-    /// would pass 192 MiB.
+    /// would pass 192 MiB, or half of that beside the tables of a very large code.
     #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;
@@ -227,13 +228,14 @@ impl Options {
     }
 
     /// How many workers to run if each may hold `memory` bytes.
-    pub(crate) fn workers(&self, memory: usize) -> usize {
+    pub(crate) fn workers(&self, code: &Code, memory: usize) -> usize {
         // A thread's stack and allocator arena count too.
         const THREAD: usize = 512 << 10;
         let threads = match self.threads {
             0 => std::thread::available_parallelism().map_or(1, usize::from),
             threads => threads,
         };
-        threads.min(MEMORY_BUDGET / memory.saturating_add(THREAD)).max(1)
+        let budget = if has_large_tables(code) { MEMORY_BUDGET / 2 } else { MEMORY_BUDGET };
+        threads.min(budget / memory.saturating_add(THREAD)).max(1)
     }
 }

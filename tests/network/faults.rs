@@ -134,6 +134,20 @@ fn a_damaged_helper_stops_and_is_named() {
 }
 
 #[test]
+fn a_helper_that_has_lost_only_its_checksums_still_helps() {
+    let mut object = Encoded::small();
+    let end = object.shards[3].len() - 2000;
+    object.shards[3].truncate(end);
+    object.shards[4][end..].fill(0);
+    let ticket = object.ticket(&[0, 1]);
+    object.assert_repairs(&ticket);
+
+    object.shards[3][end - 5000] ^= 1;
+    let outcomes = object.repair(&ticket, |_| rendezvous());
+    assert_eq!(outcomes[&0].as_ref().unwrap_err().peer(), Some(3));
+}
+
+#[test]
 fn an_error_returns_while_all_other_peers_are_stuck() {
     let object = Encoded::small();
     let ticket = object.ticket(&[0, 1]);
@@ -171,7 +185,7 @@ fn a_silent_helper_times_out_and_a_panicking_stream_is_an_error() {
 fn a_helper_that_fails_leaves_no_message_file() {
     let mut object = Encoded::small();
     let ticket = object.ticket(&[0, 1]);
-    let shorter = object.shards[3].len() - 1000;
+    let shorter = object.shards[3].len() * 3 / 4;
     object.shards[3].truncate(shorter);
     let folder = object.folder.path().join("messages");
     let error = stream::send(&ticket, object.shard(3), Peers::new().folder(&folder), &options());

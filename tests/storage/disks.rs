@@ -7,7 +7,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::scene::{MSCR, Run, Scene, noise};
+use crate::scene::{MSCR, Run, SMALL, Scene, noise};
 
 const NOBODY: u32 = 65534;
 const DISKS: &str = "d0 d1 d2 d3 d4 d5";
@@ -111,6 +111,17 @@ fn a_shard_behind_a_dangling_link_is_rebuilt_on_its_disk() {
         assert!(["d2", "d5"].map(|disk| scene.files(disk)) == before);
         assert!(fs::read_dir(scene.path("s")).unwrap().all(|e| e.unwrap().path().is_symlink()));
     }
+}
+
+#[test]
+fn a_rerun_of_encode_leaves_linked_shards_on_their_disks() {
+    let scene = Scene::small();
+    scene.shell("mv s disk && mkdir s && cd s && ln -s ../disk/* .").exits(0);
+    scene.ok(&format!("encode f -o s --no-sync {SMALL}"));
+    scene.lose(&[2]);
+    scene.ok(&format!("encode f -o s --no-sync {SMALL}"));
+    assert!((0..7).all(|index| scene.shard(index).is_symlink() == (index != 2)));
+    assert!(scene.files("s") == scene.shards);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::scene::{SMALL, Scene, noise};
+use crate::scene::{PAYLOAD, PIECE, SMALL, Scene, noise};
 
 /// The scene's own object `f`, and `g` and `h` beside it.
 fn three(flags: &str) -> Scene {
@@ -83,6 +83,35 @@ fn shards_under_another_objects_name_are_still_found() {
     (0..5).for_each(|index| scene.rename(scene.shard(index), format!("s/g.1{index}.mscr")));
     scene.assert_decodes("s --name f");
     scene.ok("verify s");
+}
+
+#[test]
+fn equal_content_under_two_names_is_two_objects() {
+    let mut scene = Scene::small();
+    scene.ok(&format!("encode f --name g -o s --no-sync {SMALL}"));
+    scene.shards = scene.files("s");
+    scene.lose(&[3, 7 + 3, 7 + 5]);
+    let report = scene.run("verify s --json").exits(1).json();
+    assert_eq!(column(&report, "name"), json!(["f", "g"]));
+    assert_eq!(column(&report, "missing"), json!([[3], [3, 5]]));
+    scene.assert_repairs("");
+
+    // They make up for each other where one alone would be lost.
+    scene.lose(&[7, 8, 9, 10, 11]);
+    scene.run("verify s").exits(1);
+    scene.assert_repairs("");
+    (0..7).for_each(|index| scene.flip(index, PAYLOAD));
+    (7..14).for_each(|place| scene.flip(place, PAYLOAD + PIECE));
+    scene.run("verify s").exits(1);
+    scene.assert_repairs("");
+}
+
+#[test]
+fn a_ticket_picks_by_name() {
+    let scene = three(SMALL);
+    scene.lose(&[2, 7 + 3]);
+    scene.run("ticket s").exits(3).says("--name");
+    assert_eq!(scene.ok("ticket s --name g --json").json()["lost"], json!([3]));
 }
 
 #[test]

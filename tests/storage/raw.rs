@@ -248,3 +248,13 @@ fn too_few_shards_are_salvaged() {
     assert!(salvage("-") == expected);
     scene.ok(&format!("decode s {flags} --range 0-799 --salvage -o first"));
 }
+
+#[test]
+fn a_loss_that_the_callers_matrix_cannot_solve_is_salvaged() {
+    let flags = "--raw -k 3 -m 2 --matrix 010101010102";
+    let scene = Scene::encoded(noise(3000, 48), flags);
+    scene.lose(&[0, 1]);
+    scene.run(&format!("decode s -o out {flags}")).exits(3).says("singular");
+    scene.run(&format!("decode s -o out --salvage {flags}")).exits(3).says("lost: bytes 0-1999");
+    assert!(scene.read("out") == [&[0; 2000], &scene.object[2000..]].concat());
+}

@@ -39,7 +39,6 @@ fn check_short_reads(lengths: &[usize], shards: &[usize]) {
     for (code, limit) in [("paired", 200), ("rs", 400), ("diagonal", 400), ("coupled", 500)] {
         for &len in lengths {
             let scene = Scene::encoded(noise(len, 50), &format!("--code {code}"));
-            let start_up = bytes_read(&scene, "verify --help");
             let info = stream::info(&[scene.path("s")]).unwrap().objects.remove(0);
             let piece = PIECE.min(info.shard_bytes as usize);
             for &lost in shards {
@@ -51,7 +50,7 @@ fn check_short_reads(lengths: &[usize], shards: &[usize]) {
                     let range = format!("--range {start}-{}", start + 99);
                     let read =
                         bytes_read(&scene, &format!("decode s -o part -f --no-sync {range}"));
-                    assert!(read - start_up <= limit * KIB, "{code} {len} {range}: {read}");
+                    assert!(read <= limit * KIB, "{code} {len} {range}: {read}");
                     assert_eq!(scene.read("part"), scene.object[start..][..100]);
                 }
                 scene.rename("away", scene.shard(lost));
@@ -64,7 +63,7 @@ fn check_short_reads(lengths: &[usize], shards: &[usize]) {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_coupled_repair_reads_within_two_percent_of_its_plan() {
-    let scene = Scene::encoded(noise(1 << 20, 54).repeat(33), "--code coupled");
+    let scene = Scene::encoded(noise(1 << 20, 54).repeat(11), "--code coupled");
     let info = stream::info(&[scene.path("s")]).unwrap().objects.remove(0);
     let (len, start_up) = (info.shard_bytes as usize, bytes_read(&scene, "verify --help"));
     for lost in [&[0][..], &[13], &[2, 12]] {

@@ -104,6 +104,11 @@ impl Draft {
         }
     }
 
+    /// Whether its place is a link to the very same bytes, which renaming would take off their disk.
+    pub fn is_already_linked(&self) -> bool {
+        self.path.is_symlink() && self.is_already_there().unwrap_or(false)
+    }
+
     fn is_already_there(&self) -> io::Result<bool> {
         let (new, there) = (self.file.handle.open()?, self.path.metadata()?);
         if !there.is_file() || there.len() != new.metadata()?.len() {

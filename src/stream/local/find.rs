@@ -51,7 +51,7 @@ pub(super) fn inventory(listing: &Listing) -> Result<Inventory> {
 }
 
 fn paths(set: &ShardSet) -> impl Iterator<Item = &Path> {
-    set.all_copies().map(|copy| copy.source.name())
+    set.own_copies().map(|copy| copy.source.name())
 }
 
 /// The name that most of the shards go by, or else the start of the object's id.
@@ -109,9 +109,9 @@ pub(crate) fn open(paths: &[impl AsRef<Path>], options: &Options) -> Result<Shar
 }
 
 /// Like [`open`], with what lies under the names of missing shards. So a caller who gives only some
-/// files of a folder does not have the others called missing.
+/// files of a folder does not have the others called missing. A twin's shards are borrowed.
 pub(super) fn open_whole(listing: &mut Listing, options: &Options) -> Result<ShardSet> {
-    let set = choose(listing, options)?;
+    let mut set = choose(listing, options)?;
     let (stem, total) = (usual_stem(&set), set.object.code().total_shards());
     let mut unlisted = Vec::new();
     for index in set.findings().missing {
@@ -121,9 +121,11 @@ pub(super) fn open_whole(listing: &mut Listing, options: &Options) -> Result<Sha
             path.is_file() && replace::id_of(path).is_none_or(|id| id == set.object.id)
         }));
     }
-    if !listing.extend(unlisted) {
-        return Ok(set);
+    if listing.extend(unlisted) {
+        drop(set);
+        set = choose(listing, options)?;
     }
-    drop(set);
-    choose(listing, options)
+    let mut twins = inventory(&listing.part(listing.twin.clone(), Vec::new()))?.sets;
+    twins.remove(&set.object.id).into_iter().for_each(|twin| set.borrow(twin));
+    Ok(set)
 }

@@ -28,12 +28,12 @@ impl Found {
     }
 }
 
-struct Objects {
+struct Catalog {
     by_id: BTreeMap<ObjectId, Found>,
     by_stem: BTreeMap<OsString, BTreeSet<ObjectId>>,
 }
 
-impl Objects {
+impl Catalog {
     fn new(by_id: BTreeMap<ObjectId, Found>) -> Self {
         let mut by_stem: BTreeMap<OsString, BTreeSet<ObjectId>> = BTreeMap::new();
         for (&id, found) in &by_id {
@@ -79,7 +79,7 @@ pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<
             Err(reason) => others.push(Ignored { path: path.clone(), reason }),
         }
     }
-    let objects = Objects::new(by_id);
+    let objects = Catalog::new(by_id);
 
     // A few shards under the name of a whole object are left over from another version of it.
     let (mut groups, mut strays) = (BTreeMap::new(), Vec::new());
@@ -90,7 +90,8 @@ pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<
             Some(owned) if !found.is_decodable() => strays.extend(owned),
             _ => {
                 let name = names::usual_stem(found.files.iter().map(PathBuf::as_path), id);
-                groups.insert(id, Group { name, id: Some(id), files: found.files.clone() });
+                let files = found.files.clone();
+                groups.insert(id, Group { name, id: Some(id), files, twin: Vec::new() });
             }
         }
     }
@@ -112,13 +113,36 @@ pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<
             _ => Error::NoShards([listing.ignored.clone(), others].concat()),
         });
     }
-    let mut groups: Vec<Group> = groups.into_values().chain(unreadable(&mut others)).collect();
+    let mut groups: Vec<Group> =
+        groups.into_values().flat_map(by_name).chain(unreadable(&mut others)).collect();
     listing.ignored.extend(others);
     if let Some(name) = &options.name {
         groups.retain(|group| group.files.iter().any(|path| names::bears(path, name)));
         groups.first().ok_or_else(|| find::no_such_name(name))?;
     }
     Ok(groups)
+}
+
+/// Equal content gives equal shards, but each name that it was encoded under needs all of its own,
+/// since the others may be deleted. Such a name repeats shards, which renaming does not.
+fn by_name(mut usual: Group) -> Vec<Group> {
+    let mut indices: BTreeMap<OsString, BTreeSet<usize>> = BTreeMap::new();
+    for name in usual.files.iter().filter_map(|path| names::parse(path, SHARD)) {
+        indices.entry(name.stem.into()).or_default().insert(name.index);
+    }
+    let own = indices.remove(&usual.name).unwrap_or_default();
+    indices.retain(|_, indices| indices.intersection(&own).count() > 1);
+    let mut twins: BTreeMap<OsString, Vec<PathBuf>> = BTreeMap::new();
+    usual.files.retain(|path| {
+        let stem = names::stem_of(path).filter(|&stem| indices.contains_key(stem));
+        stem.map(|stem| twins.entry(stem.into()).or_default().push(path.clone())).is_none()
+    });
+    // Each borrows from just one, so that a thousand equal objects cost no more than others.
+    usual.twin = twins.values().max_by_key(|files| files.len()).cloned().unwrap_or_default();
+    let group = |(name, files)| Group { name, id: usual.id, files, twin: usual.files.clone() };
+    let mut groups: Vec<Group> = twins.into_iter().map(group).collect();
+    groups.push(usual);
+    groups
 }
 
 /// Takes out the objects that have no usable header: several files that are named like shards of
@@ -133,8 +157,8 @@ fn unreadable(others: &mut Vec<Ignored>) -> Vec<Group> {
     by_stem.retain(|_, files| files.len() > 1 || matches!(files[0].reason, Reason::Unsupported(_)));
     let group = |(name, files): (&OsStr, Vec<&Ignored>)| Group {
         name: name.into(),
-        id: None,
         files: files.iter().map(|file| file.path.clone()).collect(),
+        ..Group::default()
     };
     let groups: Vec<Group> = by_stem.into_iter().map(group).collect();
     let taken: BTreeSet<&PathBuf> = groups.iter().flat_map(|group| &group.files).collect();

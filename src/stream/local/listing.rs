@@ -21,6 +21,8 @@ pub(crate) struct Listing {
     pub folders: Vec<PathBuf>,
     /// What is known to be of no use, such as folders that could not be listed.
     pub ignored: Vec<Ignored>,
+    /// The shards of the same object under another name.
+    pub twin: Vec<PathBuf>,
     /// Shared with its parts, so that a folder of many objects is swept once.
     unswept: Arc<Mutex<Vec<PathBuf>>>,
 }
@@ -64,7 +66,7 @@ impl Listing {
 
     /// Some of its files and folders.
     pub fn part(&self, files: Vec<PathBuf>, folders: Vec<PathBuf>) -> Self {
-        Self { files, folders, ignored: Vec::new(), unswept: self.unswept.clone() }
+        Self { files, folders, unswept: self.unswept.clone(), ..Self::default() }
     }
 
     /// Adds the files that are not yet listed under any name. Returns whether there were any.

@@ -17,10 +17,13 @@ pub(crate) trait Operations: Send + Sync {
 }
 
 /// The shards of one object, and the files that lie in their way.
+#[derive(Default)]
 pub(crate) struct Group {
     pub name: OsString,
     pub id: Option<ObjectId>,
     pub files: Vec<PathBuf>,
+    /// The files of another group with the same id.
+    pub twin: Vec<PathBuf>,
 }
 
 /// All the objects at some paths.
@@ -41,7 +44,8 @@ pub(crate) struct Group {
 #[non_exhaustive]
 pub struct Objects {
     /// At least one, in order of name. One that has too few shards is among them, unless those are
-    /// only left over under the name of a whole one.
+    /// only left over under the name of a whole one. Equal content that was encoded under several
+    /// names counts once for each.
     pub found: Vec<StoredObject>,
     /// The files that belong with none of them. With just one object, its reports name these.
     pub ignored: Vec<Ignored>,
@@ -63,8 +67,9 @@ impl Objects {
     ) -> Self {
         groups.sort_by(|one, other| one.name.cmp(&other.name));
         let homes = homes(&listing.folders, &groups);
-        let object = |(Group { name, id, files }, folders): (Group, Vec<PathBuf>)| {
-            let listing = listing.part(files, folders);
+        let object = |(Group { name, id, files, twin }, folders): (Group, Vec<PathBuf>)| {
+            let mut listing = listing.part(files, folders);
+            listing.twin = twin;
             StoredObject { name, id, listing, operations: operations.clone() }
         };
         let mut found: Vec<StoredObject> = groups.into_iter().zip(homes).map(object).collect();

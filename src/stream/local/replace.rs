@@ -149,6 +149,7 @@ pub(super) fn replace(
             _ => {}
         }
     }
+    drafts.retain(|draft| !old.is_empty() || !draft.is_already_linked());
     for draft in &mut drafts {
         draft.path.set_extension(STAGED);
     }

@@ -45,7 +45,7 @@ pub fn send(
         let blocks: Runs = ranges.into_iter().map(|range| stripe.blocks_of(range)).collect();
         piece.clear();
         let access = Access { object, stripe: &stripe, pass: &pass, may_map: false };
-        read_bytes += copy.load(access, &blocks, &mut piece)?;
+        read_bytes += copy.load_alone(access, &blocks, &mut piece)?;
         if piece.good != blocks {
             return Err(damaged(&copy));
         }

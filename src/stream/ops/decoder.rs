@@ -143,7 +143,7 @@ pub(crate) fn decode(
     };
 
     pipeline::run_range(
-        options.workers(layout.stripe_memory()),
+        options.workers(code, layout.stripe_memory()),
         pass.clone(),
         |number| layout.stripe(number),
         || DecodeWorker {

@@ -83,7 +83,7 @@ pub(crate) fn encode(
     let mut done = 0;
     pipeline::run(
         // A worker may come to hold both a mapping and a buffer for the data.
-        jobs.min(options.workers(2 * widest.stripe_memory()) as u64) as usize,
+        jobs.min(options.workers(code, 2 * widest.stripe_memory()) as u64) as usize,
         || EncodeWorker::new(code),
         |number, worker| match feed {
             _ if number >= jobs => Ok(None),

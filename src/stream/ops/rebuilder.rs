@@ -160,7 +160,8 @@ impl Job<'_> {
                 bytes.fill(0);
                 piece.hashes[block] = block_hash(bytes).map(|byte| !byte);
             }
-            let is_preserved = match self.set.copies(index) {
+            let own = self.set.own_copies().filter(|copy| copy.index == index);
+            let is_preserved = match own.collect::<Vec<&ShardCopy>>()[..] {
                 [copy] => copy.preserve(access, holes, piece)?,
                 _ => false,
             };
@@ -189,7 +190,7 @@ pub(super) fn rebuild(
     let (mut writer, mut pass) = (ShardWriter::begin(object, sinks, spool)?, Pass::new(shards));
     pipeline::run_range(
         // Buffers, mappings and frames may each come to a stripe.
-        options.workers(3 * layout.stripe_memory()),
+        options.workers(code, 3 * layout.stripe_memory()),
         stripes.clone(),
         |number| layout.stripe(number),
         || RepairWorker {

@@ -61,7 +61,7 @@ impl ScanWorker {
 
 /// Checks the headers and the padding of every copy.
 pub(crate) fn check_envelopes(set: &ShardSet) -> Result<()> {
-    pipeline::each(set.width(), set.all_copies().collect(), |copy| {
+    pipeline::each(set.width(), set.own_copies().collect(), |copy| {
         copy.check_envelope(&set.object);
         Ok(())
     })
@@ -70,11 +70,11 @@ pub(crate) fn check_envelopes(set: &ShardSet) -> Result<()> {
 /// Checks the payload and the table of every copy.
 pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
     let (object, layout) = (&set.object, &set.object.layout);
-    let copies: Vec<&ShardCopy> = set.all_copies().collect();
+    let copies: Vec<&ShardCopy> = set.own_copies().collect();
     let mut digests = vec![Some(Digest::default()); copies.len()];
     let (mut scan, pass) = (Scan::default(), 0..set.reach());
     pipeline::run_range(
-        options.workers(layout.stripe_memory()),
+        options.workers(object.code(), layout.stripe_memory()),
         pass.clone(),
         |number| layout.stripe(number),
         || ScanWorker {

@@ -31,7 +31,7 @@ pub fn decode(
 ) -> Result<DecodeReport> {
     let set = RawSet::open(&Listing::new(paths), code, options)?;
     let (len, shard_len) = (length(&set, object_len)?, set.columns.shard_len());
-    if options.salvage && set.require(set.sound().len()).is_err() {
+    if options.salvage && !set.suffice(&set.sound()) {
         return read_range(&set, 0..len, output, options);
     }
     write(&set, 0..len, output, options, |write_at| {
@@ -76,7 +76,7 @@ fn read_range(
         let is_degraded = shards_of(set, &range).any(|index| !set.sound().contains(&index));
         let mut read_bytes = if is_degraded { set.check_sample()? } else { 0 };
         pipeline::run_range(
-            options.workers(2 * set.columns.memory()),
+            options.workers(set.code, 2 * set.columns.memory()),
             0..set.columns.bands(),
             |number| set.columns.band(number),
             || RangeReader { salvage: options.salvage, ..RangeReader::default() },
@@ -158,7 +158,7 @@ impl RangeReader {
         let (mut want, mut offsets) = (Vec::new(), Vec::new());
         let plan = loop {
             let sound = set.sound();
-            let skips = self.salvage && sound.len() < set.code.data_shards();
+            let skips = self.salvage && !set.suffice(&sound);
             want.clear();
             offsets.clear();
             for index in shards_of(set, range).filter(|index| !skips || sound.contains(index)) {

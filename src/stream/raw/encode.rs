@@ -53,7 +53,7 @@ pub fn encode_across(
     let columns = Columns::for_object(code, file.len())?;
     let drafts = places.drafts(source)?;
     let outcome = pipeline::run_range(
-        options.workers(columns.memory()),
+        options.workers(code, columns.memory()),
         0..columns.bands(),
         |number| columns.band(number),
         || (0..code.total_shards()).map(Buffer::staggered).collect::<Vec<Buffer>>(),

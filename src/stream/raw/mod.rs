@@ -82,8 +82,8 @@ pub fn objects(paths: &[impl AsRef<Path>], code: &Code, options: &Options) -> Re
     let mut listing = Listing::new(paths);
     let group = |series: group::Series| Group {
         name: series.pattern.stem(),
-        id: None,
         files: series.files.into_iter().map(|file| file.path).collect(),
+        ..Group::default()
     };
     let groups: Vec<Group> =
         group::objects(&listing, code, options)?.into_iter().map(group).collect();

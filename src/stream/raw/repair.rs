@@ -82,7 +82,7 @@ fn rebuild(
         Planner::new(code, ObjectId([0; 16]), columns.band(0).piece_len(), options.prefer);
     let mut total = Tally::default();
     pipeline::run_range(
-        options.workers(2 * columns.memory()),
+        options.workers(code, 2 * columns.memory()),
         0..columns.bands(),
         |number| columns.band(number),
         || BandRepairWorker {

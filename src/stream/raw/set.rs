@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Mutex, Once};
 
 use super::columns::{Band, Columns};
 use super::group::{self, NumberedFile, Series};
@@ -43,6 +43,7 @@ pub(super) struct RawSet<'a> {
     /// The least number of digits in a name.
     pub digits: usize,
     ignored: Vec<Ignored>,
+    first_check: Once,
 }
 
 struct BandScanWorker {
@@ -108,7 +109,8 @@ impl<'a> RawSet<'a> {
         let mut ignored = listing.ignored.clone();
         ignored
             .extend(others.map(|path| Ignored { path: path.clone(), reason: Reason::NotAShard }));
-        Ok(Self { code, columns: Columns::new(code, expected)?, shards, pattern, digits, ignored })
+        let columns = Columns::new(code, expected)?;
+        Ok(Self { code, columns, shards, pattern, digits, ignored, first_check: Once::new() })
     }
 
     pub fn paths(&self) -> Vec<&Path> {
@@ -135,11 +137,17 @@ impl<'a> RawSet<'a> {
     /// The part of `range` that cannot be had: with too few shards, that in the absent data shards.
     pub fn lost(&self, range: Range<u64>) -> Loss {
         let (sound, data, len) = (self.sound(), self.code.data_shards(), self.columns.shard_len());
-        let absent = (0..data).filter(|index| sound.len() < data && !sound.contains(index));
+        let is_short = !self.suffice(&sound);
+        let absent = (0..data).filter(|index| is_short && !sound.contains(index));
         let bytes = |index: usize| index as u64 * len..(index as u64 + 1) * len;
         let mut loss = Loss::new(0, sound.len(), absent.map(bytes));
         loss.clip(&range);
         loss
+    }
+
+    /// With a caller's own matrix, even k shards may not.
+    pub fn suffice(&self, shards: &[usize]) -> bool {
+        self.code.sources(shards).is_ok()
     }
 
     pub fn require(&self, good: usize) -> Result<()> {
@@ -198,7 +206,7 @@ impl<'a> RawSet<'a> {
         self.require(self.sound().len())?;
         let mut read_bytes = 0;
         pipeline::run_range(
-            options.workers(2 * self.columns.memory()),
+            options.workers(self.code, 2 * self.columns.memory()),
             0..self.columns.bands(),
             |number| self.columns.band(number),
             || BandScanWorker::new(self.code),
@@ -266,7 +274,7 @@ impl<'a> RawSet<'a> {
             }
         }
         if !want.is_empty() {
-            self.code.reconstruct(&have, &mut want)?;
+            pipeline::first_alone(&self.first_check, || self.code.reconstruct(&have, &mut want))?;
         }
         Ok(want.iter().all(|s| !shards.contains(&s.index) || s.bytes[..] == pieces[s.index][..]))
     }

@@ -2,6 +2,7 @@
 
 use std::mem;
 use std::ops::Range;
+use std::sync::Once;
 
 use super::piece::Piece;
 use crate::read::{Runs, Salvage};
@@ -31,6 +32,7 @@ pub(crate) struct BlockPlan {
     /// The wanted blocks that cannot be had.
     pub holes: Blocks,
     pub cross_check: Option<CrossCheck>,
+    pub first_run: Once,
 }
 
 /// Blocks of a spare shard that the same reads give. Their stored checksums test the result.
@@ -93,7 +95,7 @@ impl BlockPlan {
         let Salvage { plan, holes } =
             code.salvage_plan(stripe.piece_len, &wanted, &available, &bad)?;
         let [reads, holes] = [plan.reads(), &holes].map(|e| blocks_of(stripe, shards, e));
-        Ok(Self { read_plan: plan, reads, holes, cross_check: None })
+        Ok(Self { read_plan: plan, reads, holes, cross_check: None, first_run: Once::new() })
     }
 }
 
@@ -144,7 +146,7 @@ fn labelled<B>(extents: &[Extent], buffers: Vec<B>) -> Vec<Shard<B>> {
 }
 
 /// `extents` are sorted by shard.
-pub(super) fn of_shard(extents: &[Extent], index: usize) -> &[Extent] {
+fn of_shard(extents: &[Extent], index: usize) -> &[Extent] {
     let start = extents.partition_point(|extent| extent.index < index);
     &extents[start..extents.partition_point(|extent| extent.index <= index)]
 }

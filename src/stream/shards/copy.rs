@@ -32,6 +32,8 @@ pub(crate) struct Access<'a> {
 pub(crate) struct ShardCopy {
     pub index: usize,
     pub source: Box<dyn Source>,
+    /// It belongs to the same object under another name, so it is read but never reported on.
+    pub(super) is_borrowed: bool,
     damage: Mutex<Vec<Damage>>,
     is_down: AtomicBool,
     /// By how much its bytes have moved, as its headers show.
@@ -51,6 +53,7 @@ impl ShardCopy {
         Self {
             index,
             source,
+            is_borrowed: false,
             damage: Mutex::new(damage),
             is_down: AtomicBool::new(false),
             shifts: OnceLock::new(),
@@ -180,7 +183,7 @@ impl ShardCopy {
         let (mut bytes, found) = (0, lock(&self.found_shifts).clone());
         for &shift in self.shifts(object).iter().chain(&found) {
             let read = self.read(stripe, &rest, shift, self.source.len(), piece)?;
-            bytes += read.ranges().map(|run| stripe.bytes_of(run).len() as u64).sum::<u64>();
+            bytes += stripe.len_of(&read);
             if !piece.check(stripe, &read, matches).is_empty() {
                 self.note(Damage::Checksum { stripe: stripe.number });
             }

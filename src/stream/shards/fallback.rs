@@ -68,6 +68,21 @@ impl Fallback {
 }
 
 impl ShardCopy {
+    /// Like [`Self::load`], for a copy that has no others to fall back on. The digest stands in for
+    /// checksums that are cut off or zeroed.
+    pub fn load_alone(&self, access: Access<'_>, blocks: &Runs, piece: &mut Piece) -> Result<u64> {
+        let bytes = self.load(access, blocks, piece)?;
+        let bad = blocks.minus(&piece.good);
+        if bad.is_empty() || access.stripe.number >= self.reach(access.object) {
+            return Ok(bytes);
+        }
+        let entries = self.entries(access, &bad);
+        match bad.members().all(|block| entries.has(block)) {
+            true => Ok(bytes),
+            false => Ok(bytes + self.load_by_digest(access, &bad, piece)?),
+        }
+    }
+
     fn load_singly(&self, access: Access<'_>, bad: &Runs, piece: &mut Piece) -> Result<u64> {
         bad.members().map(|block| self.load(access, &single(block), piece)).sum()
     }

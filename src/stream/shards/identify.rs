@@ -9,6 +9,8 @@ use crate::stream::{Damage, Reason};
 
 /// One read of this size holds the header of up to 500 shards.
 const FIRST_READ: u64 = 4096;
+/// A file has no round trips to save, so less is tried first: the header of up to 23 shards.
+const FIRST_LOCAL_READ: u64 = 256;
 /// How far from either end of a file a header is looked for.
 const SEARCH: u64 = 64 << 10;
 
@@ -59,6 +61,13 @@ fn parse(bytes: &[u8]) -> Result<Header, Reason> {
 }
 
 fn header_at(source: &dyn Source, offset: u64) -> Result<Header, Reason> {
+    if !source.is_remote() {
+        let start = read(source, offset, FIRST_LOCAL_READ).map_err(unreadable)?;
+        let whole = Header::len_from_start(&start).and_then(|len| start.get(..len));
+        if let Some(Ok(header)) = whole.map(Header::parse) {
+            return Ok(header);
+        }
+    }
     let start = read(source, offset, FIRST_READ).map_err(unreadable)?;
     let header = match Header::len_from_start(&start) {
         None => Err(Reason::NotAShard),

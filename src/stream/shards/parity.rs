@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::block_plan::{BlockPlan, Blocks, count, of_shard};
+use super::block_plan::{BlockPlan, Blocks, count};
 use super::copy::{Access, ShardCopy};
 use super::fetch::Fetcher;
 use super::piece::{Piece, select};
@@ -23,8 +23,7 @@ pub(super) fn confirm_all(fetcher: &mut Fetcher<'_>) -> Result<()> {
         let (piece, held) = (&mut fetcher.pieces[copy.index], &mut unchecked[copy.index]);
         if access.stripe.number < copy.reach(access.object) {
             let read = copy.read_unchecked(access, &piece.bad.minus(held), piece)?;
-            let bytes = read.ranges().map(|run| access.stripe.bytes_of(run).len() as u64);
-            fetcher.read_bytes += bytes.sum::<u64>();
+            fetcher.read_bytes += access.stripe.len_of(&read);
             *held = held.union(&read);
         }
     }
@@ -73,7 +72,6 @@ fn confirm(
     let mut outputs: Vec<Buffer> = plan.wanted().iter().map(|_| Buffer::default()).collect();
     outputs.iter_mut().zip(plan.wanted()).try_for_each(|(out, e)| out.resize(e.range.len()))?;
     plan.rebuild(&inputs, &mut outputs)?;
-    debug_assert_eq!(of_shard(plan.wanted(), index), plan.wanted());
 
     let stored = pieces[index].bytes();
     let mut differing: Vec<Range<usize>> = Vec::new();

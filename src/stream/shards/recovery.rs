@@ -7,7 +7,7 @@ use super::fallback::Fallback;
 use super::fetch::Fetcher;
 use super::piece::{Piece, single};
 use crate::read::Runs;
-use crate::stream::{Error, Result};
+use crate::stream::{Error, Result, pipeline};
 
 /// The outcome of [`Fetcher::recover`].
 pub(crate) struct Recovery {
@@ -51,7 +51,9 @@ impl Fetcher<'_> {
                 break plan;
             }
         };
-        block_plan::rebuild(code, &plan.read_plan, stripe.piece_len, self.pieces)?;
+        pipeline::first_alone(&plan.first_run, || {
+            block_plan::rebuild(code, &plan.read_plan, stripe.piece_len, self.pieces)
+        })?;
         for ((piece, wanted), holes) in self.pieces.iter_mut().zip(&wanted).zip(&plan.holes) {
             let computed = wanted.minus(holes).minus(&piece.good);
             if !computed.is_empty() {

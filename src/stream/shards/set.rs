@@ -49,6 +49,19 @@ impl ShardSet {
         self.copies.iter().flatten()
     }
 
+    /// The copies that are verified and repaired.
+    pub fn own_copies(&self) -> impl Iterator<Item = &ShardCopy> {
+        self.all_copies().filter(|copy| !copy.is_borrowed)
+    }
+
+    /// Takes the copies in `twin`, a set of the same object, to fall back on.
+    pub fn borrow(&mut self, twin: Self) {
+        for mut copy in twin.copies.into_iter().flatten() {
+            copy.is_borrowed = true;
+            self.add(copy);
+        }
+    }
+
     /// How many shards to read at once.
     pub fn width(&self) -> usize {
         source::width(self.all_copies().map(|copy| &*copy.source))
@@ -85,7 +98,7 @@ impl ShardSet {
     }
 
     pub fn findings(&self) -> Findings {
-        let shards = self.all_copies().map(ShardCopy::info).chain(self.headerless.iter().cloned());
+        let shards = self.own_copies().map(ShardCopy::info).chain(self.headerless.iter().cloned());
         Findings::new(self.copies.len(), shards.collect(), self.ignored.clone())
     }
 
