@@ -13,6 +13,8 @@ mod runs;
 mod search;
 mod slabs;
 mod solution;
+#[cfg(feature = "stream")]
+mod trace;
 mod update;
 
 pub(crate) use choice::whole_shards;

@@ -15,5 +15,7 @@ mod reference;
 mod repair;
 mod stored;
 mod stripe;
+#[cfg(feature = "stream")]
+mod zeros;
 
 use mscr::{Code, Family, Field};

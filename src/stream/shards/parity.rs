@@ -12,8 +12,10 @@ use crate::stream::io::buffer::Buffer;
 
 /// After a disagreement, this many shards are left out in turn.
 const MAX_SUSPECTS: usize = 16;
-/// Zeros pass every parity check, so this many in a row in all shards prove nothing.
+/// Zeros pass every parity check, so this many in a row prove nothing where they follow from zeros.
 const BLANK_RUN: usize = 64;
+/// A shorter block would agree by chance more often than with a checksum.
+const MIN_BLOCK: usize = 8;
 
 /// Takes for good the unchecked blocks that the rest of the stripe confirms.
 pub(super) fn confirm_all(fetcher: &mut Fetcher<'_>) -> Result<()> {
@@ -88,13 +90,18 @@ fn confirm(
     let has_disagreed = !differing.is_empty();
     let agreeing = wanted[index].minus(&holes[index]).minus(&differing.into_iter().collect());
 
-    let mut any = stored.to_vec();
-    for (read, bytes) in plan.reads().iter().zip(inputs) {
-        any[read.range.clone()].iter_mut().zip(bytes).for_each(|(any, byte)| *any |= byte);
+    let mut proof = vec![1; stored.len()];
+    blank_runs(stored).for_each(|run| proof[run].fill(0));
+    if proof.contains(&0) {
+        for (extent, trace) in plan.wanted().iter().zip(plan.trace(&inputs)?) {
+            proof[extent.range.clone()].iter_mut().zip(trace).for_each(|(p, byte)| *p |= byte);
+        }
     }
-    let blank: Runs = blank_runs(&any).map(|bytes| stripe.blocks_of(bytes)).collect();
+    let is_proven = |block: usize| {
+        stripe.block(block).len() >= MIN_BLOCK && !proof[stripe.block(block)].contains(&0)
+    };
     let piece = &mut pieces[index];
-    piece.check(stripe, &select(&agreeing, |block| !blank.contains(block)), |_, _| true);
+    piece.check(stripe, &select(&agreeing, is_proven), |_, _| true);
     piece.bad = piece.bad.minus(&piece.good);
     Ok(has_disagreed)
 }
