@@ -237,6 +237,11 @@ impl Definition {
     }
 
     fn add_to_parity(&self, steps: &mut Steps<'_>, data: Vec<Known>) {
+        // Where rows are independent, no parity is computed from other parity.
+        if self.ownership(0).is_none() {
+            let parity = self.bind(steps, self.data_shards..self.total_shards);
+            return steps.adding(|steps| self.encode(steps, data, parity.iter().map(|p| p.rows)));
+        }
         self.against_parity(steps, data, |steps, stored, computed| {
             steps.sum(stored, [stored, computed]);
         });

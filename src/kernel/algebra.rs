@@ -86,7 +86,7 @@ impl Algebra {
         runs: &mut Vec<Run>,
     ) -> Shortcuts {
         let (mut extras, seeks) = ([0; MAX_TARGETS], find_pairs && targets > 1);
-        for source in self.low.iter_mut().filter(|_| seeks) {
+        for source in self.low.iter_mut().filter(|_| targets > 1) {
             let (target, factor) = source.lead();
             let is_alone = u32::from_le_bytes(source.column) >> (8 * target) == u32::from(factor);
             if is_alone && extras[target] == 0 {

@@ -16,6 +16,8 @@ pub(crate) struct Steps<'a> {
     program: Program,
     field: Field,
     algebra: Algebra,
+    /// Whether products are added to their targets.
+    is_adding: bool,
     /// Rows have most of their columns in common. These are the last ones seen, by their hash.
     shared: Vec<Shared>,
     /// When the program outgrows `limit` bytes, it is handed to `spill` and emptied.
@@ -41,7 +43,8 @@ impl<'a> Steps<'a> {
         regions.push(Region { buffer: usize::MAX, rows: 0, slice: 0, used: true, written: true });
         let (steps, terms, runs, tables) = Default::default();
         let program = Program { kernel, regions, steps, terms, runs, tables };
-        Self { program, field, algebra: Algebra::default(), shared: Vec::new(), limit, spill }
+        let (algebra, shared) = Default::default();
+        Self { program, field, algebra, is_adding: false, shared, limit, spill }
     }
 
     /// The steps since the last spill.
@@ -90,6 +93,13 @@ impl<'a> Steps<'a> {
         self.close(&[], [0; MAX_TARGETS], false);
     }
 
+    /// Makes the products of `emit` add to their targets, which must not be their sources.
+    pub fn adding(&mut self, emit: impl FnOnce(&mut Self)) {
+        self.is_adding = true;
+        emit(self);
+        self.is_adding = false;
+    }
+
     /// `targets` = `matrix` · `sources`. Only a sole target may also be a source.
     pub fn apply(&mut self, targets: &[Row], matrix: &Matrix, sources: &[Row]) {
         self.dot(targets, sources, |target, source| matrix[target][source]);
@@ -127,6 +137,10 @@ impl<'a> Steps<'a> {
                     low |= (factor & 0xFF) << (8 * m);
                 }
                 self.algebra.add(row, high.to_le_bytes(), low.to_le_bytes());
+            }
+            for (m, &row) in targets[first..][..count].iter().enumerate().filter(|_| self.is_adding)
+            {
+                self.algebra.add(row, [0; MAX_TARGETS], (1_u32 << (8 * m)).to_le_bytes());
             }
             let mut weights = [0; MAX_TARGETS];
             for (m, entry) in weights.iter_mut().enumerate().take(count) {
