@@ -47,3 +47,18 @@ fn the_second_call_of_each_kind_allocates_nothing() {
         assert_eq!(allocation_counter::measure(&mut everything).count_total, 0, "{code}");
     }
 }
+
+#[test]
+fn accumulating_a_wide_stripe_stays_prepared() {
+    let code = rs(200, 10);
+    let stripe = Stripe::new(&code, 100);
+    let mut parity = vec![vec![0; stripe.len]; 10];
+    let mut accumulate = || {
+        for (index, data) in stripe.data().iter().enumerate() {
+            code.accumulate(index, data, &mut parity).unwrap();
+        }
+    };
+    accumulate();
+    assert_eq!(allocation_counter::measure(|| (0..2).for_each(|_| accumulate())).count_total, 0);
+    assert!(parity == stripe.parity());
+}

@@ -33,6 +33,7 @@ pub fn one_of_each() -> Vec<Code> {
         paired(1, 5, 4),
         diagonal(6, 3, 3, 2),
         rs(5, 6),
+        Code::builder(3, 9).family(Family::Rs).field(Field::Gf16).build().unwrap(),
         coupled(5, 6, 3, 2),
         coupled(4, 3, 3, 3),
         Code::builder(4, 3).set(&[0, 5], 5).build().unwrap(),
