@@ -24,7 +24,8 @@ fn builder(family: Family) -> CodeBuilder {
 }
 
 fn codes() -> mscr::Result<Vec<Code>> {
-    [Family::Rs, Family::Diagonal, Family::Paired].map(|f| builder(f).build()).into_iter().collect()
+    let families = [Family::Rs, Family::Diagonal, Family::Paired, Family::Coupled];
+    families.into_iter().map(|family| builder(family).build()).collect()
 }
 
 fn stripe(code: &Code, len: usize) -> mscr::Result<Vec<Vec<u8>>> {

@@ -98,8 +98,6 @@ pub enum Job {
     HelpTwo,
     /// A whole lost shard from a read plan that is kept.
     Rebuild,
-    /// The same with a new plan each time.
-    PlanAndRebuild,
 }
 
 impl Job {
@@ -113,7 +111,6 @@ impl Job {
             Self::RepairTwo => "repair one of two",
             Self::HelpTwo => "help two",
             Self::Rebuild => "rebuild by a kept plan",
-            Self::PlanAndRebuild => "plan and rebuild",
         }
     }
 
@@ -124,7 +121,7 @@ impl Job {
             Self::Encode | Self::Accumulate => vec![vec![]],
             Self::Decode => vec![vec![0, 1, 2, 3]],
             Self::DecodePartners => vec![vec![0, 1, half, half + 1]],
-            Self::RepairOne | Self::Rebuild | Self::PlanAndRebuild => vec![vec![0], vec![half]],
+            Self::RepairOne | Self::Rebuild => vec![vec![0], vec![half]],
             Self::RepairTwo | Self::HelpTwo => vec![vec![0, 1]],
         }
     }
@@ -284,9 +281,7 @@ fn kernels() -> Vec<Case> {
 }
 
 fn reads() -> Vec<Case> {
-    let jobs = [Job::Rebuild, Job::PlanAndRebuild];
-    let cases = |scheme: Scheme| jobs.map(|job| case(Table::Reads, scheme, job));
-    [COUPLED, PAIRED].map(cases).concat()
+    [COUPLED, PAIRED].map(|scheme| case(Table::Reads, scheme, Job::Rebuild)).into()
 }
 
 fn clay() -> Vec<Case> {

@@ -2,6 +2,7 @@
 //!
 //! Preparation happens on first use, so this times a first use on shards with narrow rows.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
@@ -19,8 +20,9 @@ type FirstUse = fn(&Code, &[Vec<u8>], &[usize]) -> Result<()>;
 
 /// In microseconds.
 pub fn timings() -> Vec<Timing> {
-    let works: [(&str, u32, FirstUse); 3] = [
-        ("read 100 lost bytes", 1, read),
+    let works: [(&str, u32, FirstUse); 4] = [
+        ("read 100 lost bytes", 1, read_part),
+        ("read two lost shards", 2, read_whole),
         ("decode four", 4, reconstruct),
         ("repair two, all roles", 2, repair),
     ];
@@ -50,13 +52,21 @@ fn time(family: Family, losses: u32, first_use: FirstUse) -> Result<f64> {
     Ok(quantile(&times, 0.5))
 }
 
-fn read(code: &Code, stripe: &[Vec<u8>], lost: &[usize]) -> Result<()> {
+fn read_part(code: &Code, stripe: &[Vec<u8>], lost: &[usize]) -> Result<()> {
+    read(code, stripe, lost, 5 * ROW_LEN..5 * ROW_LEN + 100)
+}
+
+fn read_whole(code: &Code, stripe: &[Vec<u8>], lost: &[usize]) -> Result<()> {
+    read(code, stripe, lost, 0..stripe[0].len())
+}
+
+fn read(code: &Code, stripe: &[Vec<u8>], lost: &[usize], range: Range<usize>) -> Result<()> {
     let bytes = |extent: &Extent| &stripe[extent.index][extent.range.clone()];
-    let want = [Extent { index: lost[0], range: 5 * ROW_LEN..5 * ROW_LEN + 100 }];
+    let want: Vec<_> = lost.iter().map(|&index| Extent { index, range: range.clone() }).collect();
     let plan = code.read_plan(stripe[0].len(), &want, &survivors(code, lost), &[])?;
-    let mut found = [[0; 100]];
+    let mut found = vec![vec![0; range.len()]; lost.len()];
     plan.rebuild(&plan.reads().iter().map(bytes).collect::<Vec<_>>(), &mut found)?;
-    ensure!(found[0] == bytes(&want[0]), "wrong bytes");
+    ensure!(found.iter().eq(want.iter().map(bytes)), "wrong bytes");
     Ok(())
 }
 

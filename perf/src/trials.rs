@@ -33,8 +33,7 @@ impl Trial {
             Job::Decode | Job::DecodePartners => boxed(ours::Decode::new(&code, data, lost)?),
             Job::RepairOne | Job::RepairTwo => boxed(ours::NewNode::new(&code, data, lost)?),
             Job::HelpTwo => boxed(ours::Helper::new(&code, data, lost)?),
-            Job::Rebuild => boxed(reads::Rebuild::new(&code, data, lost[0], true)?),
-            Job::PlanAndRebuild => boxed(reads::Rebuild::new(&code, data, lost[0], false)?),
+            Job::Rebuild => boxed(reads::Rebuild::new(&code, data, lost[0])?),
         };
         let outputs = if lost.is_empty() { case.shape.m } else { lost.len() };
         let bytes = if is_coding { case.shape.k * len } else { len };

@@ -1,6 +1,7 @@
 //! Replaces the tables of the performance page, each of which follows a comment with its name.
+//! A table without such a comment is not published.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::ValueEnum;
 
 use super::{Results, figure, machine, rows};
@@ -8,7 +9,7 @@ use crate::cases::{Size, Table};
 use crate::measure::Cell;
 
 pub fn update(mut page: String, results: &Results) -> Result<String> {
-    replace(&mut page, "machine", &machine()?)?;
+    replace(&mut page, "machine", &machine()?);
     for &table in Table::value_variants() {
         let lines = match table {
             Table::Planning => timings(results, table, "µs"),
@@ -23,19 +24,18 @@ pub fn update(mut page: String, results: &Results) -> Result<String> {
             let line = |cells: &Vec<String>| format!("| {} |", cells.join(" | "));
             let lines: Vec<String> =
                 [line(head), rule].into_iter().chain(body.iter().map(line)).collect();
-            replace(&mut page, &table.name(), &lines.join("\n"))?;
+            replace(&mut page, &table.name(), &lines.join("\n"));
         }
     }
     Ok(page)
 }
 
 /// Replaces the lines from a comment to the next empty one.
-fn replace(page: &mut String, name: &str, text: &str) -> Result<()> {
+fn replace(page: &mut String, name: &str, text: &str) {
     let mark = format!("<!-- {name} -->");
-    let start = page.find(&mark).with_context(|| format!("the page lacks {mark}"))? + mark.len();
+    let Some(start) = page.find(&mark).map(|at| at + mark.len()) else { return };
     let end = page[start..].find("\n\n").map_or(page.trim_end().len(), |len| start + len);
     page.replace_range(start..end, &format!("\n{text}"));
-    Ok(())
 }
 
 /// A heading, then the rows.
