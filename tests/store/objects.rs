@@ -111,7 +111,7 @@ async fn one_loss_takes_half_of_eleven_shards_and_more_take_at_most_ten() {
             rig.wipe(disk).await;
         }
         rig.control.fetched.store(0, SeqCst);
-        let report = rig.store.repair(NAME, &Options::new()).await.unwrap();
+        let report = rig.store.repair(NAME, &Options::new().threads(8)).await.unwrap();
         let expected = [5.5, 10.0, 9.125, 10.0][lost.len() - 1];
         let fetched = rig.control.fetched.load(SeqCst) as f64 / shard as f64;
         assert!((expected..expected + 0.2).contains(&fetched), "{lost:?}: {fetched}");

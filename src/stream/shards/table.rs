@@ -52,8 +52,9 @@ pub(super) struct Lookup<'a> {
 }
 
 pub(super) struct Table {
-    /// Runs of entries, by their place in the file. Workers may straddle the end of one.
-    ahead: Recent<Range<u64>, Arc<Vec<u8>>>,
+    /// Runs of entries, by their place in the file. Workers may straddle the end of one. They take
+    /// turns, or each would fetch the run that they all need.
+    ahead: Mutex<Recent<Range<u64>, Arc<Vec<u8>>>>,
     recomputed: Mutex<Recomputed>,
 }
 
@@ -66,7 +67,7 @@ enum Recomputed {
 
 impl Table {
     pub fn new() -> Self {
-        Self { ahead: Recent::new(2), recomputed: Mutex::new(Recomputed::NotTried) }
+        Self { ahead: Mutex::new(Recent::new(2)), recomputed: Mutex::new(Recomputed::NotTried) }
     }
 
     /// Reads entries at each of `shifts`. One that is cut off, zeroed or unreadable is absent.
@@ -138,7 +139,7 @@ impl Table {
         let start = entry_offset(object, layout.stripe(first).first_block);
         let end = entry_offset(object, last.first_block + last.blocks() as u64).min(source.len());
         let read = |_: &Range<u64>| source.read_vec(start, (end - start) as usize).map(Arc::new);
-        let run = self.ahead.get(start..end, read).ok()?;
+        let run = lock(&self.ahead).get(start..end, read).ok()?;
         into.copy_from_slice(&run[(offset - start) as usize..][..into.len()]);
         Some(())
     }
