@@ -1,5 +1,5 @@
 # Builds and installs the Ceph plugin: `make`, then `make install [DESTDIR=...]`.
-# `make check` tests it against the Ceph on this machine, with no cluster.
+# `make check` tests it against the Ceph on this machine, with no cluster; `make speed` times it.
 
 # Ceph loads only a plugin that names its exact version.
 CEPH_VERSION ?= $(shell { ceph-osd --version || ceph-mon --version; } 2>/dev/null | cut -d' ' -f3)

@@ -199,7 +199,7 @@ struct Driver final : ceph::ErasureCodePlugin {
         auto &registry = ceph::ErasureCodePluginRegistry::singleton;
         REQUIRE(registry.factory(name, directory, profile, code, &std::cerr) == 0);
         if (task == "speed") {
-            speed(Stripe(**code, 1 << 20));
+            speed(Stripe(**code, std::stoi(profile.at("stripe_unit"))));
         } else {
             recover(Stripe(**code, 1), std::stoi(profile.at("spare")));
         }
