@@ -19,7 +19,7 @@ pub struct WorkArgs {
     /// The most threads to use [default: one per core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
-    /// Read files instead of mapping them
+    /// Never map shards, as verify and repair do with pieces of 2 MiB or more
     #[arg(long)]
     no_mmap: bool,
 }

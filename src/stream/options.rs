@@ -146,7 +146,8 @@ impl Options {
         self
     }
 
-    /// Sets whether runs of 2 MiB or more are mapped rather than read, on Linux.
+    /// Sets whether verifying and repairing map pieces of 2 MiB or more, on 64-bit Linux 5.14 or
+    /// later. Bytes that are written out always come from a copy.
     ///
     /// The first mapping installs a `SIGBUS` handler for the process. It turns a fault inside one
     /// of these mappings into a read error, and passes any other to the handler before it.

@@ -28,18 +28,13 @@ impl EncodeWorker {
         }
     }
 
-    fn load(&mut self, file: &FileSource, code: &Code, stripe: &Stripe, map: bool) -> Result<()> {
+    fn load(&mut self, file: &FileSource, code: &Code, stripe: &Stripe) -> Result<()> {
         let len = (stripe.data.end - stripe.data.start) as usize;
         self.data.resize(code.data_shards() * stripe.piece_len)?;
         let (data, padding) = self.data.split_at_mut(len);
         padding.fill(0);
-        let window = map.then(|| file.map(stripe.data.start, len)).flatten();
-        window.iter().for_each(|window| data.copy_from_slice(window));
-        // Where a mapping has failed, reading names the cause.
-        let outcome = match window.is_some_and(|window| window.is_intact()) {
-            true => Ok(()),
-            false => file.read_at(stripe.data.start, data).on("read", file.name()),
-        };
+        // Reading makes that copy sooner than a mapping does.
+        let outcome = file.read_at(stripe.data.start, data).on("read", file.name());
         if file.is_unchanged() { outcome } else { Err(Error::InputChanged(file.name().into())) }
     }
 
@@ -82,7 +77,7 @@ pub(crate) fn encode(
     };
     let mut done = 0;
     pipeline::run(
-        // A worker may come to hold both a mapping and a buffer for the data.
+        // A sink may buffer as much again as a worker holds.
         jobs.min(options.workers(code, 2 * widest.stripe_memory()) as u64) as usize,
         || EncodeWorker::new(code),
         |number, worker| match feed {
@@ -102,7 +97,7 @@ pub(crate) fn encode(
             }
         },
         |stripe, worker| {
-            file.iter().try_for_each(|file| worker.load(file, code, stripe, options.mmap))?;
+            file.iter().try_for_each(|file| worker.load(file, code, stripe))?;
             worker.encode(code, stripe)?;
             at_once(stripe, &worker.pieces(stripe))
         },
