@@ -14,6 +14,8 @@ PKG_CONFIG := PKG_CONFIG_PATH="$(STAGE)/lib/pkgconfig" pkg-config
 STRICT := -Wall -Wextra -Wpedantic -Werror -g
 VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=definite \
 	--show-leak-kinds=definite
+# Fully optimised, safe Rust may test an enum's unused bytes before its tag, and valgrind objects.
+VALGRIND += $(if $(filter dev,$(PROFILE)),,--undef-value-errors=no)
 
 .PHONY: all install header check
 
