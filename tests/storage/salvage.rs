@@ -5,7 +5,7 @@ use std::ops::{Range, RangeBounds};
 
 use mscr::stream::{self, Error, Options, Output};
 
-use crate::scene::{PAYLOAD, PIECE, STRIPE, Scene};
+use crate::scene::{PAYLOAD, PIECE, STRIPE, Scene, noise};
 
 /// In stripe 2, four pieces are zeroed. That loses those of data shards 1 and 2.
 fn with_lost_stripe() -> Scene {
@@ -123,4 +123,16 @@ fn a_reader_serves_up_to_a_hole_and_after_it() {
     assert!(matches!(error.downcast(), Ok(Error::Unrecoverable { stripe: Some(2), .. })));
     let count = reader.read_at(LOST.end as u64, &mut bytes).unwrap();
     assert!(bytes == scene.object[LOST.end..][..count]);
+}
+
+#[test]
+fn an_object_that_has_lost_only_padding_decodes() {
+    // Eight rows of 12 bytes, of which the last two of shard 3 lie beyond the object.
+    let scene = Scene::encoded(noise(353, 1), "-k 4 -m 2 --code paired");
+    let payload = 56 + 8 * 6 + 12;
+    scene.lose(&[4, 5]);
+    scene.edit(3, |file| file[payload + 72..][..24].fill(0xFF));
+    scene.assert_decodes("s");
+    scene.flip(3, payload + 60);
+    scene.run("decode s -o lost").exits(3).says("bytes 348-352");
 }
