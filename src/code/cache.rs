@@ -49,7 +49,8 @@ struct Entry {
     job: Job,
     /// `have`, then `want`.
     shards: Box<[u64]>,
-    routine: Routine,
+    /// Threads that meet a pattern together wait for one of them to prepare it.
+    routine: OnceLock<Result<Routine>>,
 }
 
 impl Entry {
@@ -59,16 +60,13 @@ impl Entry {
             && self.shards.iter().eq(key.have.iter().chain(key.want))
     }
 
-    fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.shards) + self.routine.bytes()
+    fn prepared(&self) -> Option<&Routine> {
+        self.routine.get()?.as_ref().ok()
     }
-}
 
-/// A code's entries. The most recently used comes last.
-#[derive(Default)]
-struct Shared {
-    entries: VecDeque<Arc<Entry>>,
-    bytes: usize,
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.shards) + self.prepared().map_or(0, Routine::bytes)
+    }
 }
 
 /// A thread's entries, by the hash of their owner and key.
@@ -99,7 +97,8 @@ pub(super) struct Cache {
     /// No other cache of the process ever has it.
     number: u64,
     capacity: usize,
-    shared: Mutex<Shared>,
+    /// The most recently used comes last.
+    shared: Mutex<VecDeque<Arc<Entry>>>,
 }
 
 impl Cache {
@@ -126,42 +125,51 @@ impl Cache {
         let outcome = LOCAL.try_with(|local| {
             let local = local.borrow();
             let entry = local.entries.get(&hash).filter(|entry| entry.is(self.number, key));
-            entry.map(|entry| run(&entry.routine))
+            entry.and_then(|entry| entry.prepared()).map(&mut run)
         });
         if let Ok(Some(outcome)) = outcome {
             return outcome;
         }
-        let entry = self.entry(key, prepare)?;
+        // Prepared without the lock, so that a new pattern does not stall the known ones.
+        let (entry, mut is_new) = (self.entry(key), false);
+        let routine = entry.routine.get_or_init(|| {
+            is_new = true;
+            prepare()
+        });
+        if is_new {
+            self.trim();
+        }
+        let routine = routine.as_ref().map_err(Clone::clone)?;
         if entry.bytes() <= MAX_SMALL_BYTES {
             let _ = LOCAL.try_with(|local| local.borrow_mut().remember(hash, &entry));
         }
-        run(&entry.routine)
+        run(routine)
     }
 
-    fn entry(&self, key: Key<'_>, prepare: impl FnOnce() -> Result<Routine>) -> Result<Arc<Entry>> {
-        {
-            let entries = &mut self.lock().entries;
-            let at = entries.iter().rposition(|entry| entry.is(self.number, key));
-            if let Some(entry) = at.and_then(|at| entries.remove(at)) {
-                entries.push_back(Arc::clone(&entry));
-                return Ok(entry);
-            }
-        }
-        // Prepared without the lock, so that a new pattern does not stall the known ones.
-        let (routine, shards) = (prepare()?, [key.have, key.want].concat().into());
-        let entry = Arc::new(Entry { owner: self.number, job: key.job, shards, routine });
-        let mut shared = self.lock();
-        shared.bytes += entry.bytes();
-        shared.entries.push_back(Arc::clone(&entry));
-        while (shared.entries.len() > self.capacity || shared.bytes > MAX_BYTES)
-            && let Some(oldest) = shared.entries.pop_front()
-        {
-            shared.bytes -= oldest.bytes();
-        }
-        Ok(entry)
+    /// Finds or adds the entry, and makes it the most recently used.
+    fn entry(&self, key: Key<'_>) -> Arc<Entry> {
+        let mut entries = self.lock();
+        let at = entries.iter().rposition(|entry| entry.is(self.number, key));
+        let entry = at.and_then(|at| entries.remove(at)).unwrap_or_else(|| {
+            let (shards, routine) = ([key.have, key.want].concat().into(), OnceLock::new());
+            Arc::new(Entry { owner: self.number, job: key.job, shards, routine })
+        });
+        entries.push_back(Arc::clone(&entry));
+        entry
     }
 
-    fn lock(&self) -> MutexGuard<'_, Shared> {
+    fn trim(&self) {
+        let (mut entries, mut bytes) = (self.lock(), 0);
+        let fits = |entry: &&Arc<Entry>| {
+            bytes += entry.bytes();
+            bytes <= MAX_BYTES
+        };
+        let excess =
+            entries.len() - entries.iter().rev().take(self.capacity).take_while(fits).count();
+        entries.drain(..excess);
+    }
+
+    fn lock(&self) -> MutexGuard<'_, VecDeque<Arc<Entry>>> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -194,16 +202,29 @@ mod tests {
         assert!(missed(264));
         assert!(!missed(0));
         assert!(missed(1));
-        assert_eq!(cache.lock().entries.len(), 264);
+        assert_eq!(cache.lock().len(), 264);
     }
 
     #[test]
     fn a_repeated_call_needs_nothing_behind_the_lock() {
         let (cache, other) = (Cache::new(1), Cache::new(1));
         assert!(misses(&cache, 0));
-        *cache.lock() = Shared::default();
+        cache.lock().clear();
         assert!(!misses(&cache, 0));
         assert!(misses(&other, 0));
+    }
+
+    #[test]
+    fn threads_that_miss_together_prepare_once() {
+        let (cache, count) = (Cache::new(1), AtomicU64::new(0));
+        let prepare = || {
+            count.fetch_add(1, Ordering::Relaxed);
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            Ok(Routine::new(Kernel::available()[0], Field::Gf8, 1, |_| ()))
+        };
+        let call = || cache.run(Job::Reconstruct.into(), prepare, |_| Ok(true)).unwrap();
+        std::thread::scope(|scope| (0..8).for_each(|_| drop(scope.spawn(call))));
+        assert_eq!(count.into_inner(), 1);
     }
 
     #[test]

@@ -4,7 +4,7 @@
 //! and the stripe stays in that core's cache.
 
 use std::ops::Range;
-use std::sync::{Condvar, Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use super::{Error, Result};
@@ -12,14 +12,6 @@ use super::{Error, Result};
 /// Locks a mutex whose data stays meaningful after a panic, which the scope passes on anyway.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Runs `work`, but the first caller with this `turn` runs before all others. Workers that meet a
-/// loss together would otherwise each prepare its tables, which may take 48 MiB.
-pub(crate) fn first_alone<T>(turn: &Once, mut work: impl FnMut() -> T) -> T {
-    let mut outcome = None;
-    turn.call_once_force(|_| outcome = Some(work()));
-    outcome.unwrap_or_else(work)
 }
 
 /// Runs `worker` on up to `count` threads, of which this is one.
@@ -141,23 +133,4 @@ pub(crate) fn each<T: Send>(
     };
     on_threads(width, worker);
     lock(&failure).take().map_or(Ok(()), Err)
-}
-
-#[cfg(test)]
-mod tests {
-    use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-
-    use super::*;
-
-    #[test]
-    fn nobody_starts_before_the_first_has_ended() {
-        let (turn, started, ended) = (Once::new(), AtomicUsize::new(0), AtomicUsize::new(0));
-        let work = || {
-            assert!(started.fetch_add(1, SeqCst) == 0 || ended.load(SeqCst) > 0);
-            thread::sleep(std::time::Duration::from_millis(20));
-            ended.fetch_add(1, SeqCst);
-        };
-        on_threads(8, || first_alone(&turn, work));
-        assert_eq!(ended.into_inner(), 8);
-    }
 }

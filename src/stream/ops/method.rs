@@ -1,6 +1,6 @@
 //! How the lost pieces of a stripe are rebuilt in one process, and what that is counted to cost.
 
-use std::sync::{Arc, Once};
+use std::sync::Arc;
 
 use super::exchange::Exchange;
 use crate::shard::ObjectId;
@@ -9,7 +9,7 @@ use crate::stream::io::buffer::Buffer;
 use crate::stream::report::insert_sorted;
 use crate::stream::shards::block_plan;
 use crate::stream::shards::piece::Piece;
-use crate::stream::{RepairReport, Result, pipeline};
+use crate::stream::{RepairReport, Result};
 use crate::{Code, Extent, Family, Prefer, ReadPlan, centralized_bound, cooperative_bound};
 
 /// Each new node of the two rounds has tables and messages of its own, so one process that plays
@@ -91,7 +91,6 @@ pub(crate) struct Method {
     code: Code,
     degraded: bool,
     way: Way,
-    first_run: Once,
 }
 
 enum Way {
@@ -125,7 +124,7 @@ impl<'a> Planner<'a> {
                         > total(prepared::read_plan(code, lost, &others)?.reads());
                 way = Way::Reading(plan);
             }
-            Ok(Arc::new(Method { code: code.clone(), degraded, way, first_run: Once::new() }))
+            Ok(Arc::new(Method { code: code.clone(), degraded, way }))
         })
     }
 }
@@ -160,9 +159,7 @@ impl Method {
         match &self.way {
             Way::Reading(plan) => {
                 let plan = &self.widen(plan, piece_len);
-                pipeline::first_alone(&self.first_run, || {
-                    block_plan::rebuild(&self.code, plan, piece_len, pieces)
-                })?;
+                block_plan::rebuild(&self.code, plan, piece_len, pieces)?;
                 tally.add_reading(&self.code, plan)
             }
             Way::Rounds(exchange) => {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, Once};
+use std::sync::Mutex;
 
 use super::columns::{Band, Columns};
 use super::group::{self, NumberedFile, Series};
@@ -43,7 +43,6 @@ pub(super) struct RawSet<'a> {
     /// The least number of digits in a name.
     pub digits: usize,
     ignored: Vec<Ignored>,
-    first_check: Once,
 }
 
 struct BandScanWorker {
@@ -110,7 +109,7 @@ impl<'a> RawSet<'a> {
         ignored
             .extend(others.map(|path| Ignored { path: path.clone(), reason: Reason::NotAShard }));
         let columns = Columns::new(code, expected)?;
-        Ok(Self { code, columns, shards, pattern, digits, ignored, first_check: Once::new() })
+        Ok(Self { code, columns, shards, pattern, digits, ignored })
     }
 
     pub fn paths(&self) -> Vec<&Path> {
@@ -274,7 +273,7 @@ impl<'a> RawSet<'a> {
             }
         }
         if !want.is_empty() {
-            pipeline::first_alone(&self.first_check, || self.code.reconstruct(&have, &mut want))?;
+            self.code.reconstruct(&have, &mut want)?;
         }
         Ok(want.iter().all(|s| !shards.contains(&s.index) || s.bytes[..] == pieces[s.index][..]))
     }

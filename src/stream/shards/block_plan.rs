@@ -2,7 +2,6 @@
 
 use std::mem;
 use std::ops::Range;
-use std::sync::Once;
 
 use super::piece::Piece;
 use crate::read::{Runs, Salvage};
@@ -32,7 +31,6 @@ pub(crate) struct BlockPlan {
     /// The wanted blocks that cannot be had.
     pub holes: Blocks,
     pub cross_check: Option<CrossCheck>,
-    pub first_run: Once,
 }
 
 /// Blocks of a spare shard that the same reads give. Their stored checksums test the result.
@@ -95,7 +93,7 @@ impl BlockPlan {
         let Salvage { plan, holes } =
             code.salvage_plan(stripe.piece_len, &wanted, &available, &bad)?;
         let [reads, holes] = [plan.reads(), &holes].map(|e| blocks_of(stripe, shards, e));
-        Ok(Self { read_plan: plan, reads, holes, cross_check: None, first_run: Once::new() })
+        Ok(Self { read_plan: plan, reads, holes, cross_check: None })
     }
 }
 

@@ -7,7 +7,7 @@ use super::fallback::Fallback;
 use super::fetch::Fetcher;
 use super::piece::{Piece, single};
 use crate::read::Runs;
-use crate::stream::{Error, Result, pipeline};
+use crate::stream::{Error, Result};
 
 /// The outcome of [`Fetcher::recover`].
 pub(crate) struct Recovery {
@@ -51,9 +51,7 @@ impl Fetcher<'_> {
                 break plan;
             }
         };
-        pipeline::first_alone(&plan.first_run, || {
-            block_plan::rebuild(code, &plan.read_plan, stripe.piece_len, self.pieces)
-        })?;
+        block_plan::rebuild(code, &plan.read_plan, stripe.piece_len, self.pieces)?;
         for ((piece, wanted), holes) in self.pieces.iter_mut().zip(&wanted).zip(&plan.holes) {
             let computed = wanted.minus(holes).minus(&piece.good);
             if !computed.is_empty() {
