@@ -136,6 +136,25 @@ fn inserted_and_dropped_bytes_cost_only_their_blocks() {
 }
 
 #[test]
+fn bytes_that_moved_in_files_of_the_right_length_are_found() {
+    for code in CODES {
+        // From the padding after the header, and then from a block of each shard's own.
+        for (first, step) in [(PAYLOAD - 100, 0), (PAYLOAD + 500, PIECE)] {
+            let scene = Scene::encoded(noise(8 * STRIPE, 49), code);
+            for index in 0..7 {
+                scene.edit(index, |file| {
+                    let (len, at) = (file.len(), first + index * step);
+                    file.drain(at..at + 19);
+                    file.resize(len, 0);
+                });
+            }
+            assert_eq!(lost(&scene), [], "{code}, from byte {first}");
+            scene.assert_repairs("");
+        }
+    }
+}
+
+#[test]
 fn blocks_between_two_dropped_buffers_are_found() {
     let scene = Scene::encoded(noise(1 << 20, 48), "-k 2 -m 1 --code rs");
     scene.lose(&[2]);

@@ -122,13 +122,19 @@ impl ShardCopy {
         }
     }
 
-    /// There is at least one. The first is that of the start of the file.
+    /// There is at least one. The first is that of the start of the file. A file of the right length
+    /// with a good start is taken to be in place, until it is located.
     pub(super) fn shifts(&self, object: &Object) -> &[i64] {
+        let seems_in_place = self.shifts.get().is_none()
+            && self.source.len() == object.layout.file_len()
+            && !self.has(|damage| *damage == Damage::Header);
+        if seems_in_place { &[0] } else { self.locate(object) }
+    }
+
+    /// The shifts, from a search for both headers.
+    pub(super) fn locate(&self, object: &Object) -> &[i64] {
         self.shifts.get_or_init(|| {
             let (source, expected) = (&*self.source, object.layout.file_len());
-            if source.len() == expected && !self.has(|damage| *damage == Damage::Header) {
-                return vec![0];
-            }
             if source.len() > expected && identify::has_text_mode_end(source) {
                 self.note(Damage::TextMode);
             }

@@ -28,6 +28,8 @@ const MAX_FOUND_SHIFTS: usize = 16;
 pub(super) enum Fallback {
     /// A bad sector fails the whole read that it is part of, so read block by block.
     ReadSingly,
+    /// Bytes may have moved in a file that kept its length, so see where its last header lies.
+    Locate,
     /// Check the whole payload against the header's digest, in place of the table.
     Digest,
     /// Find the blocks between two places where bytes were inserted or dropped.
@@ -37,7 +39,8 @@ pub(super) enum Fallback {
 }
 
 impl Fallback {
-    pub const ALL: [Self; 4] = [Self::ReadSingly, Self::Digest, Self::Search, Self::Parity];
+    pub const ALL: [Self; 5] =
+        [Self::ReadSingly, Self::Locate, Self::Digest, Self::Search, Self::Parity];
 
     /// Moves the blocks that it wins from bad to good.
     pub fn apply(self, fetcher: &mut Fetcher<'_>) -> Result<()> {
@@ -54,6 +57,9 @@ impl Fallback {
             fetcher.read_bytes += match self {
                 _ if bad.is_empty() => 0,
                 Self::ReadSingly if copy.has_failed() => copy.load_singly(access, &bad, piece)?,
+                Self::Locate if copy.locate(access.object) != [0] => {
+                    copy.load(access, &bad, piece)?
+                }
                 Self::Digest => copy.load_by_digest(access, &bad, piece)?,
                 Self::Search => copy.load_moved(access, &bad, piece)?,
                 _ => 0,
