@@ -126,13 +126,16 @@ fn a_reader_serves_up_to_a_hole_and_after_it() {
 }
 
 #[test]
-fn an_object_that_has_lost_only_padding_decodes() {
+fn an_object_that_has_lost_only_padding_decodes_and_repairs() {
     // Eight rows of 12 bytes, of which the last two of shard 3 lie beyond the object.
     let scene = Scene::encoded(noise(353, 1), "-k 4 -m 2 --code paired");
     let payload = 56 + 8 * 6 + 12;
     scene.lose(&[4, 5]);
     scene.edit(3, |file| file[payload + 72..][..24].fill(0xFF));
     scene.assert_decodes("s");
+    scene.run("verify s").exits(1);
+    scene.assert_repairs("");
+    scene.lose(&[4, 5]);
     scene.flip(3, payload + 60);
     scene.run("decode s -o lost").exits(3).says("bytes 348-352");
 }

@@ -137,9 +137,9 @@ pub(crate) fn decode(
     let (mut read_bytes, mut loss) = (0, Loss::default());
     // A file takes one writer at a time. Taking turns by the stripe lets the others compute.
     let writing = Mutex::new(());
-    let check = |loss: Loss| match loss.bytes.is_empty() || options.salvage {
-        true => Ok(loss),
-        false => Err(set.unrecoverable(loss)),
+    let check = |loss: Loss| match loss.first {
+        Some(_) if !options.salvage => Err(set.unrecoverable(loss)),
+        _ => Ok(loss),
     };
 
     pipeline::run_range(

@@ -36,15 +36,18 @@ pub(super) enum Fallback {
     Search,
     /// Check blocks that have no checksum against the other shards.
     Parity,
+    /// Blocks beyond the end of the object are zeros.
+    Padding,
 }
 
 impl Fallback {
-    pub const ALL: [Self; 5] =
-        [Self::ReadSingly, Self::Locate, Self::Digest, Self::Search, Self::Parity];
+    pub const ALL: [Self; 6] =
+        [Self::ReadSingly, Self::Locate, Self::Digest, Self::Search, Self::Parity, Self::Padding];
 
     /// Moves the blocks that it wins from bad to good.
     pub fn apply(self, fetcher: &mut Fetcher<'_>) -> Result<()> {
         let (set, access) = (fetcher.set, fetcher.access);
+        let data_shards = set.object.code().data_shards();
         let reaches = |copy: &&ShardCopy| access.stripe.number < copy.reach(access.object);
         if set.all_copies().filter(reaches).all(|copy| fetcher.pieces[copy.index].bad.is_empty()) {
             return Ok(());
@@ -68,9 +71,26 @@ impl Fallback {
         fetcher.pieces.iter_mut().for_each(|piece| piece.bad = piece.bad.minus(&piece.good));
         match self {
             Self::Parity => parity::confirm_all(fetcher),
+            // With fewer files, a header alone would say how much memory to fill.
+            Self::Padding if set.all_copies().filter(reaches).count() >= data_shards => {
+                fill_padding(fetcher)
+            }
             _ => Ok(()),
         }
     }
+}
+
+fn fill_padding(fetcher: &mut Fetcher<'_>) -> Result<()> {
+    let (stripe, data_shards) = (fetcher.access.stripe, fetcher.set.object.code().data_shards());
+    for (index, piece) in fetcher.pieces[..data_shards].iter_mut().enumerate() {
+        let padding = select(&piece.bad, |b| stripe.in_object(index, stripe.block(b)).is_empty());
+        for run in padding.ranges() {
+            piece.room(stripe.piece_len)?[stripe.bytes_of(run)].fill(0);
+        }
+        piece.check(stripe, &padding, |_, _| true);
+        piece.bad = piece.bad.minus(&padding);
+    }
+    Ok(())
 }
 
 impl ShardCopy {

@@ -14,7 +14,7 @@ pub(crate) struct Shortfall {
 #[derive(Default)]
 pub(crate) struct Loss {
     pub first: Option<Shortfall>,
-    /// Ascending, and none touches the next. A stripe that has lost only padding adds none.
+    /// Ascending, and none touches the next.
     pub bytes: Vec<Range<u64>>,
 }
 
