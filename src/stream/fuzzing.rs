@@ -32,10 +32,15 @@ impl Source for Vec<u8> {
 
 /// Verifies and decodes shard files, and checks that the two agree on whether that is possible.
 pub fn read_shards(files: Vec<Vec<u8>>) -> Result<Vec<u8>> {
-    let mut inventory = Inventory::new()?;
-    inventory.add(files.into_iter().map(|file| Box::new(file) as Box<dyn Source>).collect())?;
-    let (set, options, mut object) = (inventory.choose()?, Options::new().threads(1), Vec::new());
-    let recoverable = scanner::verify(&set, &options)?.recoverable;
+    // Each opens them anew, as the command does: a set remembers where its searches found blocks.
+    let open = |files: Vec<Vec<u8>>| {
+        let mut inventory = Inventory::new()?;
+        inventory.add(files.into_iter().map(|file| Box::new(file) as Box<dyn Source>).collect())?;
+        inventory.choose()
+    };
+    let (options, mut object) = (Options::new().threads(1), Vec::new());
+    let recoverable = scanner::verify(&open(files.clone())?, &options)?.recoverable;
+    let set = open(files)?;
     let destination = Destination::Sequential { name: Path::new("memory"), out: &mut object };
     let outcome = decoder::decode(&set, 0..set.object.layout.object_len(), destination, &options);
     assert!(recoverable || outcome.is_err(), "decoded what verify called unrecoverable");
