@@ -173,6 +173,74 @@ fn the_same_bytes_dropped_from_every_shard_are_lost() {
 }
 
 #[test]
+fn one_checked_shard_outweighs_any_number_that_were_harmed_alike() {
+    let coupled = ("-k 4 -m 3 --code coupled --row-bytes 64", 9 * 64);
+    let mut rng = fastrand::Rng::with_seed(50);
+    for (code, piece) in CODES.map(|code| (code, PIECE)).into_iter().chain([coupled]) {
+        let other = Scene::encoded(noise(16 * piece, 49), code);
+        for case in 0..28 {
+            let scene = Scene::encoded(noise(16 * piece, 50), code);
+            let (intact, at) = (case % 7, PAYLOAD + piece + rng.usize(..piece));
+            for index in (0..7).filter(|&index| index != intact) {
+                let foreign = other.read(other.shard(index));
+                scene.edit(index, |file| {
+                    file.truncate(PAYLOAD + 4 * piece);
+                    match case / 7 {
+                        0 => drop(file.drain(at..at + piece)),
+                        1 => _ = file.remove(at),
+                        2 => file[at..][..piece].copy_from_slice(&foreign[at..][..piece]),
+                        _ => file[at..][..4].copy_from_slice(&foreign[at..][..4]),
+                    }
+                });
+            }
+            let before = lost(&scene);
+            assert!(before[0].start >= 4 * piece as u64, "{code}, case {case}: {before:?}");
+            scene.run("repair s --no-sync").exits(3);
+            assert_eq!(lost(&scene), before, "{code}, case {case}");
+        }
+    }
+}
+
+#[test]
+fn gaps_in_several_shards_do_not_discredit_the_others() {
+    for code in CODES {
+        // Downloads in segments, of which the last ones never came.
+        let scene = Scene::encoded(noise(8 * STRIPE, 51), code);
+        for index in 0..7 {
+            scene.edit(index, |file| file[PAYLOAD + 7 * PIECE..].fill(0));
+        }
+        for index in [0, 1] {
+            scene.edit(index, |file| file[PAYLOAD + 2 * PIECE..][..PIECE].fill(0));
+        }
+        assert_eq!(lost(&scene), from_stripe(7), "{code}");
+    }
+}
+
+#[test]
+fn a_repair_keeps_the_blocks_that_it_has_confirmed_in_a_shard_with_two_copies() {
+    let scene = Scene::encoded(noise(8 * STRIPE, 52), SMALL);
+    (0..7).for_each(|index| scene.edit(index, |file| file[PAYLOAD + 6 * PIECE..].fill(0)));
+    let copy = scene.read(scene.shard(2));
+    scene.write("s/g.mscr", &copy);
+    scene.run("repair s --no-sync").exits(3);
+    assert!(scene.read("s/g.mscr")[..TABLE] == copy[..TABLE]);
+    scene.lose(&[4, 5, 6]);
+    assert_eq!(lost(&scene), from_stripe(6));
+}
+
+#[test]
+fn a_repair_does_not_pass_off_a_zeroed_tail_as_payload() {
+    let scene = Scene::encoded(noise(8 * STRIPE, 53), CODES[1]);
+    scene.edit(0, |file| file[PAYLOAD + 7 * PIECE..].fill(0));
+    for index in [1, 2, 3] {
+        scene.flip(index, PAYLOAD + 7 * PIECE);
+    }
+    scene.run("repair s --no-sync").exits(3);
+    let file = scene.read(scene.shard(0));
+    assert_ne!(file[TABLE + 7 * 8..][..8], [0; 8], "a zeroed entry marks a block to be tested");
+}
+
+#[test]
 fn a_transfer_in_text_mode_is_named() {
     fn convert(file: &[u8], line_end: fn(bool) -> &'static [u8]) -> Vec<u8> {
         let lines = file.split_inclusive(|&byte| byte == b'\n');

@@ -6,14 +6,13 @@ use super::method::{Planner, Tally};
 use super::writer::{Hashed, ShardWriter, Sink};
 use crate::Prefer;
 use crate::read::Runs;
-use crate::shard::checksum::{BlockHash, block_hash};
 use crate::stream::io::buffer::Buffer;
 use crate::stream::shards::block_plan::{blocks_of, count};
 use crate::stream::shards::copy::{Access, ShardCopy};
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::loss::Loss;
 use crate::stream::shards::piece::Piece;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::set::{ShardSet, Target};
 use crate::stream::{Options, Result, Task, pipeline};
 
 /// How the new file of one shard compares with the old.
@@ -23,7 +22,7 @@ pub(super) struct Change {
     pub gains: bool,
     /// It has blocks that could not be rebuilt.
     pub has_holes: bool,
-    /// In those, the old file may hold something that the new one does not.
+    /// In those, the old file of its first target may hold something that the new one does not.
     pub drops_evidence: bool,
 }
 
@@ -61,17 +60,23 @@ struct RepairWorker {
 struct Job<'a> {
     set: &'a ShardSet,
     planner: Planner<'a>,
-    /// The shards to write, in order.
-    targets: Vec<usize>,
+    /// The files to write, by index.
+    targets: &'a [Target],
 }
 
 impl Job<'_> {
+    /// The first target of a shard. Its holes keep what that file held.
+    fn target(&self, index: usize) -> Option<&Target> {
+        let first = self.targets.partition_point(|target| target.index < index);
+        self.targets.get(first).filter(|target| target.index == index)
+    }
+
     /// Brings a piece of every target into memory.
     fn stripe(&self, access: Access<'_>, worker: &mut RepairWorker) -> Result<()> {
         let RepairWorker { pieces, wire, done } = worker;
         // What is kept is written later, so it is copied, not mapped.
         let mut fetcher = Fetcher::begin(self.set, Access { may_map: false, ..access }, pieces);
-        let wanted = fetcher.whole(|index| self.targets.binary_search(&index).is_ok());
+        let wanted = fetcher.whole(|index| self.target(index).is_some());
         fetcher.fetch(&wanted)?;
         done.tally.scan_bytes += std::mem::take(&mut fetcher.read_bytes);
         let lacking = fetcher.lacking(&wanted);
@@ -154,16 +159,11 @@ impl Job<'_> {
         let (access, stripe) = (fetcher.access, fetcher.access.stripe);
         for (index, holes) in holes.iter().enumerate().filter(|(_, holes)| !holes.is_empty()) {
             let piece = &mut fetcher.pieces[index];
-            piece.hashes.resize(stripe.blocks(), BlockHash::default());
-            for block in holes.members() {
-                let bytes = &mut piece.room(stripe.piece_len)?[stripe.block(block)];
-                bytes.fill(0);
-                piece.hashes[block] = block_hash(bytes).map(|byte| !byte);
-            }
-            let own = self.set.own_copies().filter(|copy| copy.index == index);
-            let is_preserved = match own.collect::<Vec<&ShardCopy>>()[..] {
-                [copy] => copy.preserve(access, holes, piece)?,
-                _ => false,
+            piece.zero(stripe, holes)?;
+            piece.void(stripe, holes);
+            let is_preserved = match self.target(index).and_then(|t| self.set.replaced_by(t)) {
+                Some(copy) => copy.preserve(access, holes, piece)?,
+                None => false,
             };
             done.changes[index].has_holes = true;
             done.changes[index].drops_evidence = !is_preserved;
@@ -172,16 +172,15 @@ impl Job<'_> {
     }
 }
 
-/// Writes the shards of `sinks`, which are sorted by index.
+/// Writes `targets`, which are sorted by index, to their `sinks`.
 pub(super) fn rebuild(
     set: &ShardSet,
+    targets: &[Target],
     sinks: Vec<Sink<'_>>,
     spool: &Path,
     options: &Options,
 ) -> Result<Pass> {
     let (object, layout, code) = (&set.object, &set.object.layout, set.object.code());
-    let mut targets: Vec<usize> = sinks.iter().map(|sink| sink.index).collect();
-    targets.dedup();
     let first_piece_len = layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
     // The holders of remote shards cannot compute: every byte that is read is moved.
     let prefer = if set.is_remote() { Prefer::Reads } else { options.prefer };

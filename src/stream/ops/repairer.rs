@@ -96,20 +96,26 @@ impl Repair {
         if drafts.is_empty() {
             return Ok(false);
         }
+        let targets: Vec<Target> = drafts.iter().map(|(target, ..)| target.clone()).collect();
         let sinks = drafts.iter_mut().map(|(target, name, draft)| Sink {
             index: target.index,
             name: name.clone(),
             out: Box::new(draft),
         });
-        let pass = rebuild(set, sinks.collect(), &placement.spool(), options)?;
+        let pass = rebuild(set, &targets, sinks.collect(), &placement.spool(), options)?;
         pass.tally.add_to(&mut self.report);
         merge(&mut self.report.findings, &set.findings());
         let hole = pass.loss.first.map(|first| Damage::Checksum { stripe: first.stripe });
         if self.loss.first.is_none() {
             self.loss = pass.loss;
         }
+        let mut last_index = None;
         for (target, name, draft) in drafts {
             let change = pass.changes[target.index];
+            // The holes keep what the first copy held, so another copy needs a pass of its own.
+            if last_index.replace(target.index) == Some(target.index) && change.has_holes {
+                continue;
+            }
             if !is_better(set, &target, change) {
                 self.given_up.push(target);
                 continue;
@@ -167,9 +173,10 @@ impl Repair {
 
 /// A shard with holes still guards all its other stripes, but it must lose nothing that was there.
 fn is_better(set: &ShardSet, target: &Target, change: Change) -> bool {
-    let Some(path) = target.replaces.as_deref() else { return !change.has_holes || change.gains };
+    if target.replaces.is_none() {
+        return !change.has_holes || change.gains;
+    }
     let is_outer = |damage: &Damage| matches!(damage, Damage::Header | Damage::Trailer);
-    let old = set.copies(target.index).iter().find(|copy| copy.source.name() == path);
-    let mends = old.is_some_and(|old| change.gains || old.has(is_outer));
+    let mends = set.replaced_by(target).is_some_and(|old| change.gains || old.has(is_outer));
     !change.has_holes || (mends && !change.drops_evidence)
 }

@@ -34,15 +34,15 @@ pub(super) enum Fallback {
     Digest,
     /// Find the blocks between two places where bytes were inserted or dropped.
     Search,
-    /// Check blocks that have no checksum against the other shards.
-    Parity,
     /// Blocks beyond the end of the object are zeros.
     Padding,
+    /// Check blocks that have no checksum against the other shards.
+    Parity,
 }
 
 impl Fallback {
     pub const ALL: [Self; 6] =
-        [Self::ReadSingly, Self::Locate, Self::Digest, Self::Search, Self::Parity, Self::Padding];
+        [Self::ReadSingly, Self::Locate, Self::Digest, Self::Search, Self::Padding, Self::Parity];
 
     /// Moves the blocks that it wins from bad to good.
     pub fn apply(self, fetcher: &mut Fetcher<'_>) -> Result<()> {
@@ -84,9 +84,7 @@ fn fill_padding(fetcher: &mut Fetcher<'_>) -> Result<()> {
     let (stripe, data_shards) = (fetcher.access.stripe, fetcher.set.object.code().data_shards());
     for (index, piece) in fetcher.pieces[..data_shards].iter_mut().enumerate() {
         let padding = select(&piece.bad, |b| stripe.in_object(index, stripe.block(b)).is_empty());
-        for run in padding.ranges() {
-            piece.room(stripe.piece_len)?[stripe.bytes_of(run)].fill(0);
-        }
+        piece.zero(stripe, &padding)?;
         piece.check(stripe, &padding, |_, _| true);
         piece.bad = piece.bad.minus(&padding);
     }
@@ -168,18 +166,21 @@ impl ShardCopy {
     }
 
     /// Puts `blocks` into the piece as they are stored, with their checksums or lack of them, so that
-    /// a rewrite destroys no evidence. Returns whether that could be done.
+    /// a rewrite neither destroys evidence nor makes any up. Returns whether that could be done.
     pub fn preserve(&self, access: Access<'_>, blocks: &Runs, piece: &mut Piece) -> Result<bool> {
         let Access { object, stripe, .. } = access;
         let entries = self.entries(access, blocks);
         let read = self.read(stripe, blocks, self.shifts(object)[0], self.source.len(), piece)?;
+        let unchecked = self.read_unchecked(access, blocks, piece)?;
+        piece.void(stripe, blocks);
         for block in read.members() {
-            piece.hashes[block] = entries.of(block).last().unwrap_or_else(|| {
-                let mut zeroed = [BlockHash::default()];
-                let number = stripe.first_block + block as u64;
-                checksum::mask(object.id, self.index, number, &mut zeroed);
-                zeroed[0]
-            });
+            if let Some(entry) = entries.of(block).last() {
+                piece.hashes[block] = entry;
+            } else if unchecked.contains(block) {
+                let (zeroed, number) = (&mut piece.hashes[block..=block], block as u64);
+                zeroed[0] = BlockHash::default();
+                checksum::mask(object.id, self.index, stripe.first_block + number, zeroed);
+            }
         }
         Ok(!self.has_failed() && !self.has(|d| matches!(d, Damage::Digest | Damage::TextMode)))
     }

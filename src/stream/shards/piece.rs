@@ -12,7 +12,7 @@ use crate::stream::io::file::Window;
 pub(crate) struct Piece {
     buffer: Buffer,
     pub(super) window: Option<Window>,
-    /// By block, for those that are good.
+    /// By block, for those that are good or are to be written.
     pub hashes: Vec<BlockHash>,
     /// The blocks in memory that have passed a check, or were computed from such.
     pub good: Runs,
@@ -39,6 +39,21 @@ impl Piece {
         self.unmap();
         self.buffer.resize(len)?;
         Ok(&mut self.buffer)
+    }
+
+    pub fn zero(&mut self, stripe: &Stripe, blocks: &Runs) -> Result<()> {
+        for run in blocks.ranges() {
+            self.room(stripe.piece_len)?[stripe.bytes_of(run)].fill(0);
+        }
+        Ok(())
+    }
+
+    /// Gives `blocks` checksums that they fail.
+    pub fn void(&mut self, stripe: &Stripe, blocks: &Runs) {
+        self.hashes.resize(stripe.blocks(), BlockHash::default());
+        for block in blocks.members() {
+            self.hashes[block] = block_hash(&self.buffer[stripe.block(block)]).map(|byte| !byte);
+        }
     }
 
     /// Hashes a piece that was computed whole.

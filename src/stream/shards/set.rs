@@ -114,6 +114,12 @@ impl ShardSet {
         targets
     }
 
+    /// The copy that `target` takes the place of, if that file has a header.
+    pub fn replaced_by(&self, target: &Target) -> Option<&ShardCopy> {
+        let path = target.replaces.as_deref()?;
+        self.copies[target.index].iter().find(|copy| copy.source.name() == path)
+    }
+
     /// Records that `target` has been rebuilt as `source`.
     pub fn replace(&mut self, target: &Target, source: Box<dyn Source>) -> &ShardCopy {
         let replaced = target.replaces.as_deref();
