@@ -160,10 +160,12 @@ impl Job<'_> {
         for (index, holes) in holes.iter().enumerate().filter(|(_, holes)| !holes.is_empty()) {
             let piece = &mut fetcher.pieces[index];
             piece.zero(stripe, holes)?;
-            piece.void(stripe, holes);
             let is_preserved = match self.target(index).and_then(|t| self.set.replaced_by(t)) {
                 Some(copy) => copy.preserve(access, holes, piece)?,
-                None => false,
+                None => {
+                    piece.void(stripe, holes);
+                    false
+                }
             };
             done.changes[index].has_holes = true;
             done.changes[index].drops_evidence = !is_preserved;

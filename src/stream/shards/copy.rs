@@ -188,7 +188,7 @@ impl ShardCopy {
         }
         let (mut bytes, found) = (0, lock(&self.found_shifts).clone());
         for &shift in self.shifts(object).iter().chain(&found) {
-            let read = self.read(stripe, &rest, shift, self.source.len(), piece)?;
+            let read = self.read(stripe, &rest, shift, piece)?;
             bytes += stripe.len_of(&read);
             if !piece.check(stripe, &read, matches).is_empty() {
                 self.note(Damage::Checksum { stripe: stripe.number });
@@ -198,23 +198,15 @@ impl ShardCopy {
         Ok(bytes)
     }
 
-    /// Reads, unchecked, those of `blocks` that lie before `end` at this shift, and returns them.
+    /// Reads, unchecked, those of `blocks` that the file holds at this shift, and returns them.
     pub(super) fn read(
         &self,
         stripe: &Stripe,
         blocks: &Runs,
         shift: i64,
-        end: u64,
         piece: &mut Piece,
     ) -> Result<Runs> {
-        let place = |byte: usize| (stripe.offset + byte as u64).checked_add_signed(shift);
-        let is_inside = |bytes: Range<usize>| {
-            place(bytes.start).is_some_and(|start| start + bytes.len() as u64 <= end)
-        };
-        let blocks = match is_inside(0..stripe.piece_len) {
-            true => blocks.clone(),
-            false => select(blocks, |block| is_inside(stripe.block(block))),
-        };
+        let blocks = before(self.source.len(), stripe, blocks, shift);
         if blocks.is_empty() {
             return Ok(blocks);
         }
@@ -222,7 +214,7 @@ impl ShardCopy {
         let segment = |bytes: Range<usize>| {
             let (into, tail) = mem::take(&mut rest)[bytes.start - done..].split_at_mut(bytes.len());
             (rest, done) = (tail, bytes.end);
-            Some(Segment { offset: place(bytes.start)?, into })
+            Some(Segment { offset: place(stripe, bytes.start, shift)?, into })
         };
         let mut segments: Vec<Segment<'_>> =
             blocks.ranges().map(|run| stripe.bytes_of(run)).filter_map(segment).collect();
@@ -234,4 +226,19 @@ impl ShardCopy {
             |()| blocks,
         ))
     }
+}
+
+/// Those of `blocks` that lie before offset `end` of a file at this shift.
+pub(super) fn before(end: u64, stripe: &Stripe, blocks: &Runs, shift: i64) -> Runs {
+    let is_inside = |bytes: Range<usize>| {
+        place(stripe, bytes.start, shift).is_some_and(|start| start + bytes.len() as u64 <= end)
+    };
+    match is_inside(0..stripe.piece_len) {
+        true => blocks.clone(),
+        false => select(blocks, |block| is_inside(stripe.block(block))),
+    }
+}
+
+fn place(stripe: &Stripe, byte: usize, shift: i64) -> Option<u64> {
+    (stripe.offset + byte as u64).checked_add_signed(shift)
 }

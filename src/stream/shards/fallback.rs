@@ -85,8 +85,7 @@ fn fill_padding(fetcher: &mut Fetcher<'_>) -> Result<()> {
     for (index, piece) in fetcher.pieces[..data_shards].iter_mut().enumerate() {
         let padding = select(&piece.bad, |b| stripe.in_object(index, stripe.block(b)).is_empty());
         piece.zero(stripe, &padding)?;
-        piece.check(stripe, &padding, |_, _| true);
-        piece.bad = piece.bad.minus(&padding);
+        piece.accept(stripe, &padding);
     }
     Ok(())
 }
@@ -170,8 +169,8 @@ impl ShardCopy {
     pub fn preserve(&self, access: Access<'_>, blocks: &Runs, piece: &mut Piece) -> Result<bool> {
         let Access { object, stripe, .. } = access;
         let entries = self.entries(access, blocks);
-        let read = self.read(stripe, blocks, self.shifts(object)[0], self.source.len(), piece)?;
-        let unchecked = self.read_unchecked(access, blocks, piece)?;
+        let read = self.read(stripe, blocks, self.shifts(object)[0], piece)?;
+        let unchecked = self.unchecked(access, blocks);
         piece.void(stripe, blocks);
         for block in read.members() {
             if let Some(entry) = entries.of(block).last() {

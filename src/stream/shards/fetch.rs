@@ -53,6 +53,11 @@ impl<'a> Fetcher<'a> {
         (0..self.pieces.len()).filter(is_sound).collect()
     }
 
+    /// How many pieces have no bad block, whether or not their hosts answer.
+    pub(super) fn faultless(&self) -> usize {
+        self.pieces.iter().filter(|piece| piece.bad.is_empty()).count()
+    }
+
     pub(super) fn is_down(&self, index: usize) -> bool {
         self.set.copies(index).iter().all(ShardCopy::is_down)
     }
@@ -86,11 +91,10 @@ impl<'a> Fetcher<'a> {
         let stripe = self.access.stripe;
         let mut loss = Loss::default();
         if count(holes) > 0 {
-            let good = self.pieces.iter().filter(|piece| piece.bad.is_empty()).count();
             let data = holes.iter().take(self.set.object.code().data_shards()).enumerate();
             let runs = data.flat_map(|(index, holes)| holes.ranges().map(move |run| (index, run)));
             let bytes = runs.map(|(index, run)| stripe.in_object(index, stripe.bytes_of(run)));
-            loss = Loss::new(stripe.number, good, bytes);
+            loss = Loss::new(stripe.number, self.faultless(), bytes);
         }
         loss
     }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::block_plan::{BlockPlan, Blocks, count};
-use super::copy::{Access, ShardCopy};
+use super::copy::{Access, ShardCopy, before};
 use super::fetch::Fetcher;
 use super::piece::{Piece, select};
 use crate::ReadPlan;
@@ -28,7 +28,8 @@ pub(super) fn confirm_all(fetcher: &mut Fetcher<'_>) -> Result<()> {
     for copy in set.all_copies().filter(|copy| !copy.is_down()) {
         let (piece, held) = (&mut fetcher.pieces[copy.index], &mut unchecked[copy.index]);
         if access.stripe.number < copy.reach(access.object) {
-            let read = copy.read_unchecked(access, &piece.bad.minus(held), piece)?;
+            let blocks = copy.unchecked(access, &piece.bad.minus(held));
+            let read = copy.read(access.stripe, &blocks, copy.shifts(access.object)[0], piece)?;
             fetcher.read_bytes += access.stripe.len_of(&read);
             *held = held.union(&read);
         }
@@ -99,9 +100,7 @@ fn confirm(fetcher: &mut Fetcher<'_>, unchecked: &[Runs]) -> Result<bool> {
         has_disagreed |= !differing.is_empty();
         let agreeing = wanted[index].minus(&holes[index]).minus(differing);
         let proven = proven(fetcher, index, &agreeing, &read_plan)?;
-        let piece = &mut fetcher.pieces[index];
-        piece.check(stripe, &proven, |_, _| true);
-        piece.bad = piece.bad.minus(&proven);
+        fetcher.pieces[index].accept(stripe, &proven);
     }
     Ok(has_disagreed)
 }
@@ -179,27 +178,21 @@ fn pairwise(left: &[Runs], right: &[Runs], op: fn(&Runs, &Runs) -> Runs) -> Bloc
 }
 
 fn has_enough(fetcher: &Fetcher<'_>) -> bool {
-    let sound = fetcher.pieces.iter().filter(|piece| piece.bad.is_empty()).count();
-    sound >= fetcher.set.object.code().data_shards()
+    fetcher.faultless() >= fetcher.set.object.code().data_shards()
 }
 
 impl ShardCopy {
-    /// Reads those of `blocks` that the file seems to hold but has no checksum for.
-    pub(super) fn read_unchecked(
-        &self,
-        access: Access<'_>,
-        blocks: &Runs,
-        piece: &mut Piece,
-    ) -> Result<Runs> {
+    /// Those of `blocks` that the file seems to hold but has no checksum for.
+    pub(super) fn unchecked(&self, access: Access<'_>, blocks: &Runs) -> Runs {
         // Shards that were shifted alike can pass the parity checks, so the place must be sure.
-        let &[shift] = self.shifts(access.object) else { return Ok(Runs::default()) };
+        let &[shift] = self.shifts(access.object) else { return Runs::default() };
         let entries = self.entries(access, blocks);
         let blocks = select(blocks, |block| !entries.has(block));
         if blocks.is_empty() {
-            return Ok(blocks);
+            return blocks;
         }
         let end = *self.zeros_from.get_or_init(|| self.start_of_last_zeros());
-        self.read(access.stripe, &blocks, shift, end, piece)
+        before(end, access.stripe, &blocks, shift)
     }
 
     /// A download into a file of the full length stops there.

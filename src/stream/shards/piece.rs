@@ -79,6 +79,12 @@ impl Piece {
         failed
     }
 
+    /// Takes for good `blocks` that were bad, on other grounds than their checksums.
+    pub fn accept(&mut self, stripe: &Stripe, blocks: &Runs) {
+        self.check(stripe, blocks, |_, _| true);
+        self.bad = self.bad.minus(blocks);
+    }
+
     /// False if it is mapped and the file has changed or failed since it was checked.
     pub fn is_intact(&self) -> bool {
         self.window.as_ref().is_none_or(Window::is_intact)
