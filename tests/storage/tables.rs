@@ -240,6 +240,75 @@ fn a_repair_does_not_pass_off_a_zeroed_tail_as_payload() {
     assert_ne!(file[TABLE + 7 * 8..][..8], [0; 8], "a zeroed entry marks a block to be tested");
 }
 
+/// What is lost with two copies of shard 0, changed in these ways, in either order.
+fn lost_with_copies(scene: &Scene, changes: [Change; 2]) -> [Vec<Range<u64>>; 2] {
+    let original = scene.read(scene.shard(0));
+    let copies = changes.map(|change| {
+        let mut copy = original.clone();
+        change(&mut copy);
+        copy
+    });
+    [0, 1].map(|first| {
+        scene.write("s/g.mscr", &copies[first]);
+        scene.edit(0, |file| file.clone_from(&copies[1 - first]));
+        lost(scene)
+    })
+}
+
+#[test]
+fn the_order_of_two_copies_does_not_change_what_a_search_finds() {
+    const AT: usize = PAYLOAD + 2 * PIECE;
+    let scene = Scene::encoded(noise(8 * STRIPE, 54), SMALL);
+    scene.lose(&[4, 5, 6]);
+    let all_but_block_1: Change = |file| {
+        file[AT + 64..AT + 128].fill(1);
+        file.copy_within(AT..AT + 15 * 64, AT + 1);
+    };
+    let from_block_3: Change = |file| {
+        file[AT..AT + 3 * 64].fill(1);
+        file.copy_within(AT + 1..AT + PIECE, AT);
+    };
+    let block_1 = 2 * STRIPE as u64 + 64..2 * STRIPE as u64 + 128;
+    for lost in lost_with_copies(&scene, [all_but_block_1, from_block_3]) {
+        assert_eq!(lost, std::slice::from_ref(&block_1));
+    }
+}
+
+#[test]
+fn each_copy_of_a_shard_is_tested_against_the_parity() {
+    let scene = Scene::encoded(noise(8 * STRIPE, 55), CODES[1]);
+    scene.lose(&[5, 6]);
+    // Shard 1 fails its digest, and so does each copy of shard 0, in another stripe.
+    scene.edit(1, |file| file.truncate(TABLE - 1));
+    let in_stripe_2: Change = |file| {
+        file.truncate(TABLE - 1);
+        file[PAYLOAD + 2 * PIECE] ^= 1;
+    };
+    let in_stripe_4: Change = |file| {
+        file.truncate(TABLE - 1);
+        file[PAYLOAD + 4 * PIECE] ^= 1;
+    };
+    let cut = (7 * STRIPE) as u64..(7 * STRIPE + 2 * PIECE) as u64;
+    for lost in lost_with_copies(&scene, [in_stripe_2, in_stripe_4]) {
+        assert_eq!(lost, std::slice::from_ref(&cut));
+    }
+}
+
+#[test]
+fn a_repair_keeps_a_file_whose_moved_blocks_it_has_not_all_found() {
+    // 81 blocks in a piece, each at a shift of its own, are more than the searches reach.
+    let piece = 81 * 16;
+    let scene =
+        Scene::encoded(noise(16 * piece, 56), "-k 4 -m 3 --code paired -d 6 --row-bytes 16");
+    let payload = scene.read(scene.shard(0))[PAYLOAD..][..4 * piece].to_vec();
+    scene.lose(&[4, 5, 6]);
+    let starts = (PAYLOAD + 2 * piece..PAYLOAD + 3 * piece).step_by(16);
+    scene.edit(0, |file| starts.rev().for_each(|at| insert(file, at, 1)));
+    scene.run("repair s --no-sync").exits(3);
+    let file = scene.read(scene.shard(0));
+    assert!(payload.chunks(16).all(|block| file.windows(16).any(|there| there == block)));
+}
+
 #[test]
 fn a_transfer_in_text_mode_is_named() {
     fn convert(file: &[u8], line_end: fn(bool) -> &'static [u8]) -> Vec<u8> {

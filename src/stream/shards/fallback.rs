@@ -64,7 +64,7 @@ impl Fallback {
                     copy.load(access, &bad, piece)?
                 }
                 Self::Digest => copy.load_by_digest(access, &bad, piece)?,
-                Self::Search => copy.load_moved(access, &bad, piece)?,
+                Self::Search => copy.load_moved(access, &piece.bad.clone(), piece)?,
                 _ => 0,
             };
         }
@@ -123,6 +123,8 @@ impl ShardCopy {
     fn load_moved(&self, access: Access<'_>, bad: &Runs, piece: &mut Piece) -> Result<u64> {
         let entries = self.entries(access, bad);
         let (mut untried, mut bytes) = (select(bad, |block| entries.has(block)), 0);
+        // What other copies have supplied must not steer the search, or their order would matter.
+        let mut own = Piece::default();
         for _ in 0..MAX_SEARCHES {
             // The ends of a run hold the edits themselves, so its middle is the likeliest.
             let Some(run) = untried.ranges().max_by_key(Range::len) else { break };
@@ -133,13 +135,13 @@ impl ShardCopy {
                 found.insert(0, shift);
                 found.truncate(MAX_FOUND_SHIFTS);
                 drop(found);
-                bytes += self.load(access, bad, piece)?;
+                bytes += self.load(access, bad, &mut own)?;
             } else if self.source.len() == access.object.layout.file_len() {
                 break;
             }
-            untried = untried.minus(&single(block)).minus(&piece.good);
+            untried = untried.minus(&single(block)).minus(&own.good);
         }
-        Ok(bytes)
+        Ok(bytes + self.load(access, &own.good, piece)?)
     }
 
     /// The shift at which a block passes its checksum.
@@ -181,6 +183,9 @@ impl ShardCopy {
                 checksum::mask(object.id, self.index, stripe.first_block + number, zeroed);
             }
         }
-        Ok(!self.has_failed() && !self.has(|d| matches!(d, Damage::Digest | Damage::TextMode)))
+        // Where a search has found blocks out of place, the rest may lie anywhere in the file too.
+        let is_in_order = lock(&self.found_shifts).is_empty();
+        let is_garbled = self.has(|d| matches!(d, Damage::Digest | Damage::TextMode));
+        Ok(is_in_order && !is_garbled && !self.has_failed())
     }
 }

@@ -23,9 +23,23 @@ const MIN_BLOCK: usize = 8;
 
 /// Takes for good the unchecked blocks that the rest of the stripe confirms.
 pub(super) fn confirm_all(fetcher: &mut Fetcher<'_>) -> Result<()> {
+    let most_copies = fetcher.set.present().map(|index| fetcher.set.copies(index).len()).max();
+    for turn in 0..most_copies.unwrap_or(0) {
+        let unchecked = read_unchecked(fetcher, turn)?;
+        settle(fetcher, unchecked)?;
+    }
+    Ok(())
+}
+
+/// A piece has room for one version of a block, so the copies of a shard take turns to go first.
+fn read_unchecked(fetcher: &mut Fetcher<'_>, turn: usize) -> Result<Blocks> {
     let (set, access) = (fetcher.set, fetcher.access);
     let mut unchecked: Blocks = fetcher.whole(|_| false);
-    for copy in set.all_copies().filter(|copy| !copy.is_down()) {
+    let in_turn = |index: usize| {
+        let copies = set.copies(index);
+        copies.iter().cycle().skip(turn).take(copies.len())
+    };
+    for copy in set.present().flat_map(in_turn).filter(|copy| !copy.is_down()) {
         let (piece, held) = (&mut fetcher.pieces[copy.index], &mut unchecked[copy.index]);
         if access.stripe.number < copy.reach(access.object) {
             let blocks = copy.unchecked(access, &piece.bad.minus(held));
@@ -34,6 +48,10 @@ pub(super) fn confirm_all(fetcher: &mut Fetcher<'_>) -> Result<()> {
             *held = held.union(&read);
         }
     }
+    Ok(unchecked)
+}
+
+fn settle(fetcher: &mut Fetcher<'_>, mut unchecked: Blocks) -> Result<()> {
     for _ in 0..MAX_ROUNDS {
         let missing = bad(fetcher);
         unchecked = pairwise(&unchecked, &missing, Runs::intersection);
