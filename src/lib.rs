@@ -51,7 +51,7 @@ pub mod store;
 pub mod stream;
 
 pub use buffer::ShardBuffer;
-pub use code::{Code, CodeBuilder, Family, Matrix, Part, Shard};
+pub use code::{Code, CodeBuilder, Family, Matrix, Part, Shard, set_cache_budget};
 pub use error::{Error, Result};
 pub use field::Field;
 pub use kernel::Kernel;

@@ -1,8 +1,5 @@
 //! Checks a code's parameters.
 
-use std::sync::Arc;
-
-use super::cache::Cache;
 use super::coupled::Wishes;
 use super::diagonal::Diagonal;
 use super::matrix::{Generator, Matrix};
@@ -167,18 +164,9 @@ impl CodeBuilder {
             "only a `diagonal` or `coupled` code has a choice of digits".into()
         })?;
         let field = self.field_for(&construction, nodes)?;
-        let (data_shards, rows) = (self.data_shards, construction.rows());
-        Ok(Code {
-            definition: Arc::new(Definition {
-                data_shards,
-                total_shards: nodes,
-                field,
-                construction,
-            }),
-            kernel: self.kernel.map_or_else(Kernel::detect, Ok)?,
-            rows,
-            cache: Arc::new(Cache::new(data_shards)),
-        })
+        let definition =
+            Definition { data_shards: self.data_shards, total_shards: nodes, field, construction };
+        Ok(Code::from_definition(definition, self.kernel.map_or_else(Kernel::detect, Ok)?))
     }
 
     /// As `build`, but passes over the default's candidates until one `suits`, down to `rs`.

@@ -1,235 +1,383 @@
-//! The routines that a code has prepared.
+//! The one cache of what has been prepared: routines, read plans and repair plans.
 //!
-//! A code keeps them behind a lock. Each thread also remembers the small ones that it has run, so
-//! that short calls write to no memory that other threads use.
+//! It belongs to the process, so equal codes share it, and it is bounded in bytes. Each thread also
+//! remembers the small entries that it has used, so that repeated short calls take no lock.
 
-use std::cell::RefCell;
+use std::any::{Any, TypeId};
+use std::cell::Cell;
 use std::collections::VecDeque;
-use std::hash::BuildHasher;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::hash::{Hash, Hasher};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockWriteGuard};
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 
+use super::{Code, Definition};
 use crate::error::Result;
-use crate::kernel::Routine;
+use crate::kernel::{Kernel, Routine};
 
-/// Besides these, a code keeps room to accumulate and to update each data shard.
-const MAX_PATTERNS: usize = 64;
-const MAX_BYTES: usize = 64 << 20;
-/// What a thread remembers may outlive the codes that it came from.
-const MAX_THREAD_BYTES: usize = 4 << 20;
-/// A larger routine runs for so long that the lock does not matter.
-const MAX_SMALL_BYTES: usize = 1 << 20;
+const DEFAULT_BUDGET: usize = 64 << 20;
+const THREAD_ENTRIES: usize = 64;
+/// A larger entry runs for so long that the lock does not matter.
+const MAX_THREAD_ENTRY_BYTES: usize = 64 << 10;
+/// Values grow on their first uses, so each addition weighs this many of the newest again.
+const REWEIGHED: usize = 8;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Job {
-    Reconstruct,
-    Accumulate { index: usize },
-    Update { index: usize },
+static CACHE: Cache = Cache::new(DEFAULT_BUDGET);
+
+thread_local! {
+    static REMEMBERED: [Cell<Option<Arc<Entry>>>; THREAD_ENTRIES] =
+        const { [const { Cell::new(None) }; THREAD_ENTRIES] };
 }
 
-/// A job, and the shards that it has and wants, a bit for each.
-#[derive(Clone, Copy, Hash)]
-pub(super) struct Key<'a> {
-    pub job: Job,
-    pub have: &'a [u64],
-    pub want: &'a [u64],
+/// Sets how many bytes of prepared work the process keeps. The default is 64 MiB.
+///
+/// All codes share this one cache. It holds the tables of each erasure pattern and the plans that
+/// were made lately, and forgets those not used for the longest. With 0 it keeps nothing, and results
+/// never depend on it. Apart from it, each [`Code`] holds its own encoder, and each thread up to
+/// 4 MiB of small entries that it has used.
+pub fn set_cache_budget(bytes: usize) {
+    CACHE.set_budget(bytes);
 }
 
-impl From<Job> for Key<'_> {
-    fn from(job: Job) -> Self {
-        Self { job, have: &[], want: &[] }
+/// Something that is worth keeping.
+pub(crate) trait Prepared: Any + Send + Sync {
+    /// About the memory that it holds now. This must be quick, and must not use the cache.
+    fn bytes(&self) -> usize;
+}
+
+impl Prepared for Routine {
+    fn bytes(&self) -> usize {
+        self.bytes()
+    }
+}
+
+impl<T: Prepared> Prepared for Arc<T> {
+    fn bytes(&self) -> usize {
+        T::bytes(self)
+    }
+}
+
+impl Code {
+    /// The value of type `T` that this or an equal code has made for `key`, or else `make`'s.
+    /// Keys of different types never meet. `make` may use the cache for other keys.
+    pub(crate) fn cached<T: Prepared + Clone>(
+        &self,
+        key: impl IntoIterator<Item = u64, IntoIter: Clone>,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.with_cached(key, make, |value: &T| Ok(value.clone()))
+    }
+
+    /// As `cached`, and lends the value to `work`, which writes to no memory that threads share.
+    #[inline]
+    pub(crate) fn with_cached<T: Prepared, R>(
+        &self,
+        key: impl IntoIterator<Item = u64, IntoIter: Clone>,
+        make: impl FnOnce() -> Result<T>,
+        work: impl FnOnce(&T) -> Result<R>,
+    ) -> Result<R> {
+        let key = Key::new(self, TypeId::of::<T>(), key.into_iter());
+        let slot = key.hash as usize % THREAD_ENTRIES;
+        // A thread that is ending remembers nothing.
+        let remembered = REMEMBERED.try_with(|entries| entries[slot].take()).ok().flatten();
+        let entry = match remembered.filter(|entry| key.names(entry)) {
+            Some(entry) => {
+                entry.mark_used();
+                entry
+            }
+            None => CACHE.prepare(&key, || Ok(Box::new(make()?)))?,
+        };
+        let value = entry.value().and_then(|value| (value as &dyn Any).downcast_ref::<T>());
+        let value = value.expect("the entry is prepared, and its key has the type");
+        let outcome = work(value);
+        if value.bytes() + entry.overhead() <= MAX_THREAD_ENTRY_BYTES {
+            let _ = REMEMBERED.try_with(|entries| entries[slot].set(Some(entry)));
+        }
+        outcome
+    }
+
+    /// A hash that equal codes share.
+    pub(super) fn fingerprint(&self) -> u64 {
+        let mut hasher = FxHasher::default();
+        let shape = [self.data_shards(), self.total_shards(), self.max_helpers(), self.rows()];
+        (shape, self.family(), self.field(), self.matrix(), self.kernel.name()).hash(&mut hasher);
+        self.parts().iter().for_each(|part| (part.lost(), part.helpers()).hash(&mut hasher));
+        hasher.finish()
+    }
+}
+
+/// What is looked for.
+struct Key<'a, W> {
+    code: &'a Code,
+    kind: TypeId,
+    words: W,
+    hash: u64,
+}
+
+impl<'a, W: Iterator<Item = u64> + Clone> Key<'a, W> {
+    #[inline]
+    fn new(code: &'a Code, kind: TypeId, words: W) -> Self {
+        let mut hasher = FxHasher::default();
+        (code.fingerprint, kind).hash(&mut hasher);
+        words.clone().for_each(|word| hasher.write_u64(word));
+        Self { code, kind, words, hash: hasher.finish() }
+    }
+
+    #[inline]
+    fn names(&self, entry: &Entry) -> bool {
+        let Code { definition, kernel, .. } = self.code;
+        entry.hash == self.hash
+            && entry.kind == self.kind
+            && entry.words.iter().copied().eq(self.words.clone())
+            && (Arc::ptr_eq(&entry.definition, definition) || entry.definition == *definition)
+            && entry.kernel == *kernel
     }
 }
 
 struct Entry {
-    /// The number of its cache.
-    owner: u64,
-    job: Job,
-    /// `have`, then `want`.
-    shards: Box<[u64]>,
-    /// Threads that meet a pattern together wait for one of them to prepare it.
-    routine: OnceLock<Result<Routine>>,
+    hash: u64,
+    definition: Arc<Definition>,
+    kernel: Kernel,
+    kind: TypeId,
+    words: Box<[u64]>,
+    /// Threads that miss together wait for one of them to prepare it.
+    value: OnceLock<Result<Box<dyn Prepared>>>,
+    /// Since it was made, or last up for eviction.
+    is_used: AtomicBool,
 }
 
 impl Entry {
-    fn is(&self, owner: u64, key: Key<'_>) -> bool {
-        self.owner == owner
-            && self.job == key.job
-            && self.shards.iter().eq(key.have.iter().chain(key.want))
+    #[inline]
+    fn mark_used(&self) {
+        if !self.is_used.load(Ordering::Relaxed) {
+            self.is_used.store(true, Ordering::Relaxed);
+        }
     }
 
-    fn prepared(&self) -> Option<&Routine> {
-        self.routine.get()?.as_ref().ok()
+    fn value(&self) -> Option<&dyn Prepared> {
+        self.value.get()?.as_deref().ok()
+    }
+
+    /// With its places in the table.
+    fn overhead(&self) -> usize {
+        2 * size_of::<Self>() + size_of_val(&*self.words)
     }
 
     fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.shards) + self.prepared().map_or(0, Routine::bytes)
+        self.overhead() + self.value().map_or(0, Prepared::bytes)
     }
 }
 
-/// A thread's entries, by the hash of their owner and key.
-#[derive(Default)]
-struct Local {
-    entries: FxHashMap<u64, Arc<Entry>>,
+struct Cache(RwLock<Table>);
+
+struct Table {
+    budget: usize,
+    /// The sum of the queue's weights.
+    bytes: usize,
+    by_hash: FxHashMap<u64, Arc<Entry>>,
+    /// The next to be evicted comes first, and goes to the back instead if it was used.
+    queue: VecDeque<Weighed>,
+    /// Walks round the queue, so that old entries are weighed again too.
+    cursor: usize,
+}
+
+struct Weighed {
+    entry: Arc<Entry>,
     bytes: usize,
 }
 
-thread_local! {
-    static LOCAL: RefCell<Local> = RefCell::default();
-}
-
-impl Local {
-    fn remember(&mut self, hash: u64, entry: &Arc<Entry>) {
-        if self.bytes + entry.bytes() > MAX_THREAD_BYTES {
-            self.entries.clear();
-            self.bytes = 0;
-        }
-        self.bytes += entry.bytes();
-        self.entries.insert(hash, Arc::clone(entry));
-    }
-}
-
-pub(super) struct Cache {
-    pub encode: OnceLock<Routine>,
-    pub verify: OnceLock<Routine>,
-    /// No other cache of the process ever has it.
-    number: u64,
-    capacity: usize,
-    /// The most recently used comes last.
-    shared: Mutex<VecDeque<Arc<Entry>>>,
-}
-
 impl Cache {
-    pub fn new(data_shards: usize) -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
-        Self {
-            encode: OnceLock::new(),
-            verify: OnceLock::new(),
-            number: NEXT.fetch_add(1, Ordering::Relaxed),
-            capacity: MAX_PATTERNS + 2 * data_shards,
-            shared: Mutex::default(),
-        }
+    const fn new(budget: usize) -> Self {
+        let by_hash = FxHashMap::with_hasher(FxBuildHasher);
+        Self(RwLock::new(Table { budget, bytes: 0, by_hash, queue: VecDeque::new(), cursor: 0 }))
     }
 
-    /// Gives `run` the routine for `key`, which `prepare` makes if it is not kept.
-    pub fn run(
+    fn set_budget(&self, bytes: usize) {
+        let mut table = self.write();
+        table.budget = bytes;
+        (0..table.queue.len()).for_each(|at| table.weigh(at));
+        table.trim();
+    }
+
+    /// The entry for `key`, with its value. `make` runs without the lock, so that a new pattern does
+    /// not stall the known ones.
+    fn prepare(
         &self,
-        key: Key<'_>,
-        prepare: impl FnOnce() -> Result<Routine>,
-        mut run: impl FnMut(&Routine) -> Result<bool>,
-    ) -> Result<bool> {
-        let hash = FxBuildHasher.hash_one((self.number, key));
-        // A thread that is ending has no entries of its own.
-        let outcome = LOCAL.try_with(|local| {
-            let local = local.borrow();
-            let entry = local.entries.get(&hash).filter(|entry| entry.is(self.number, key));
-            entry.and_then(|entry| entry.prepared()).map(&mut run)
-        });
-        if let Ok(Some(outcome)) = outcome {
-            return outcome;
-        }
-        // Prepared without the lock, so that a new pattern does not stall the known ones.
-        let (entry, mut is_new) = (self.entry(key), false);
-        let routine = entry.routine.get_or_init(|| {
+        key: &Key<'_, impl Iterator<Item = u64> + Clone>,
+        make: impl FnOnce() -> Result<Box<dyn Prepared>>,
+    ) -> Result<Arc<Entry>> {
+        let found = self.0.read().unwrap_or_else(PoisonError::into_inner).find(key);
+        let (entry, mut is_new) = (found.unwrap_or_else(|| self.write().find_or_add(key)), false);
+        let value = entry.value.get_or_init(|| {
             is_new = true;
-            prepare()
+            make()
         });
         if is_new {
-            self.trim();
+            self.write().settle(&entry);
+        } else {
+            entry.mark_used();
         }
-        let routine = routine.as_ref().map_err(Clone::clone)?;
-        if entry.bytes() <= MAX_SMALL_BYTES {
-            let _ = LOCAL.try_with(|local| local.borrow_mut().remember(hash, &entry));
+        value.as_ref().map_err(Clone::clone)?;
+        Ok(entry)
+    }
+
+    fn write(&self) -> RwLockWriteGuard<'_, Table> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Table {
+    fn find(&self, key: &Key<'_, impl Iterator<Item = u64> + Clone>) -> Option<Arc<Entry>> {
+        self.by_hash.get(&key.hash).filter(|entry| key.names(entry)).cloned()
+    }
+
+    fn find_or_add(&mut self, key: &Key<'_, impl Iterator<Item = u64> + Clone>) -> Arc<Entry> {
+        self.find(key).unwrap_or_else(|| {
+            let entry = Arc::new(Entry {
+                hash: key.hash,
+                definition: Arc::clone(&key.code.definition),
+                kernel: key.code.kernel,
+                kind: key.kind,
+                words: key.words.clone().collect(),
+                value: OnceLock::new(),
+                is_used: AtomicBool::new(false),
+            });
+            self.by_hash.insert(key.hash, Arc::clone(&entry));
+            entry
+        })
+    }
+
+    /// Queues an entry that has just been prepared, or forgets it if that failed.
+    fn settle(&mut self, entry: &Arc<Entry>) {
+        if entry.value().is_none() {
+            return self.forget(entry);
         }
-        run(routine)
+        self.queue.push_back(Weighed { entry: Arc::clone(entry), bytes: 0 });
+        let count = self.queue.len();
+        self.cursor = (self.cursor + 1) % count;
+        for at in (count.saturating_sub(REWEIGHED)..count).chain([self.cursor]) {
+            self.weigh(at);
+        }
+        self.trim();
     }
 
-    /// Finds or adds the entry, and makes it the most recently used.
-    fn entry(&self, key: Key<'_>) -> Arc<Entry> {
-        let mut entries = self.lock();
-        let at = entries.iter().rposition(|entry| entry.is(self.number, key));
-        let entry = at.and_then(|at| entries.remove(at)).unwrap_or_else(|| {
-            let (shards, routine) = ([key.have, key.want].concat().into(), OnceLock::new());
-            Arc::new(Entry { owner: self.number, job: key.job, shards, routine })
-        });
-        entries.push_back(Arc::clone(&entry));
-        entry
+    fn weigh(&mut self, at: usize) {
+        let Weighed { entry, bytes } = &mut self.queue[at];
+        self.bytes -= std::mem::replace(bytes, entry.bytes());
+        self.bytes += *bytes;
     }
 
-    fn trim(&self) {
-        let (mut entries, mut bytes) = (self.lock(), 0);
-        let fits = |entry: &&Arc<Entry>| {
-            bytes += entry.bytes();
-            bytes <= MAX_BYTES
-        };
-        let excess =
-            entries.len() - entries.iter().rev().take(self.capacity).take_while(fits).count();
-        entries.drain(..excess);
+    fn trim(&mut self) {
+        // Other threads may mark entries as fast as this one passes them.
+        let mut reprieves = self.queue.len();
+        while self.bytes > self.budget
+            && let Some(next) = self.queue.pop_front()
+        {
+            let is_used = next.entry.is_used.swap(false, Ordering::Relaxed);
+            if is_used && reprieves > 0 && next.bytes <= self.budget {
+                reprieves -= 1;
+                self.queue.push_back(next);
+            } else {
+                self.bytes -= next.bytes;
+                self.forget(&next.entry);
+            }
+        }
     }
 
-    fn lock(&self) -> MutexGuard<'_, VecDeque<Arc<Entry>>> {
-        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
+    fn forget(&mut self, entry: &Arc<Entry>) {
+        if self.by_hash.get(&entry.hash).is_some_and(|kept| Arc::ptr_eq(kept, entry)) {
+            self.by_hash.remove(&entry.hash);
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::{Field, Kernel};
+    use std::sync::atomic::AtomicUsize;
 
-    /// Whether the routine had to be prepared.
-    fn misses(cache: &Cache, index: usize) -> bool {
-        let mut missed = false;
-        let prepare = || {
+    use super::*;
+    use crate::{Error, Family};
+
+    const MIB: usize = 1 << 20;
+
+    #[derive(Clone)]
+    struct Weight(Arc<AtomicUsize>);
+
+    impl Prepared for Weight {
+        fn bytes(&self) -> usize {
+            self.0.load(Ordering::Relaxed)
+        }
+    }
+
+    fn weight(bytes: usize) -> Weight {
+        Weight(Arc::new(bytes.into()))
+    }
+
+    /// Whether the value had to be prepared.
+    fn misses(cache: &Cache, word: u64, value: &Weight) -> bool {
+        let (code, mut missed) = (Code::new(3, 2).unwrap(), false);
+        let key = Key::new(&code, TypeId::of::<Weight>(), [word].into_iter());
+        let entry = cache.prepare(&key, || {
             missed = true;
-            Ok(Routine::new(Kernel::available()[0], Field::Gf8, 1, |_| ()))
-        };
-        cache.run(Job::Update { index }.into(), prepare, |_| Ok(true)).unwrap();
+            Ok(Box::new(value.clone()))
+        });
+        assert!(entry.is_ok());
         missed
     }
 
     #[test]
-    fn forgets_the_least_recently_used() {
-        let cache = Cache::new(100);
-        let missed = |index| {
-            LOCAL.take();
-            misses(&cache, index)
-        };
-        assert!((0..264).all(missed));
-        assert!(!missed(0));
-        assert!(missed(264));
-        assert!(!missed(0));
-        assert!(missed(1));
-        assert_eq!(cache.lock().len(), 264);
+    fn keeps_what_is_used_within_the_budget() {
+        let (cache, value) = (Cache::new(10 * MIB + MIB / 2), weight(MIB));
+        assert!((0..11).all(|word| misses(&cache, word, &value)));
+        assert!(!misses(&cache, 5, &value));
+        for word in 11..100 {
+            assert!(misses(&cache, word, &value));
+            assert!(!misses(&cache, 5, &value));
+            assert_eq!(cache.write().by_hash.len(), 10);
+        }
+        assert!(misses(&cache, 6, &value));
+        cache.set_budget(0);
+        assert!(cache.write().by_hash.is_empty());
+        assert!(misses(&cache, 5, &value) && misses(&cache, 5, &value));
     }
 
     #[test]
-    fn a_repeated_call_needs_nothing_behind_the_lock() {
-        let (cache, other) = (Cache::new(1), Cache::new(1));
-        assert!(misses(&cache, 0));
-        cache.lock().clear();
-        assert!(!misses(&cache, 0));
-        assert!(misses(&other, 0));
+    fn counts_what_a_value_grows_to() {
+        let (cache, value) = (Cache::new(MIB), weight(1));
+        assert!(misses(&cache, 0, &value));
+        value.0.store(2 * MIB, Ordering::Relaxed);
+        assert!(misses(&cache, 1, &weight(1)));
+        assert!(!misses(&cache, 1, &weight(1)));
+        assert!(misses(&cache, 0, &value));
+    }
+
+    #[test]
+    fn equal_codes_share_and_others_do_not() {
+        let bytes = |code: Code, bytes| code.cached([7], || Ok(weight(bytes))).unwrap().bytes();
+        let build = |family| Code::builder(5, 2).family(family).build().unwrap();
+        assert_eq!(bytes(build(Family::Coupled), 1), 1);
+        assert_eq!(bytes(build(Family::Paired), 2), 2);
+        assert_eq!(bytes(build(Family::Coupled), 3), 1);
+    }
+
+    #[test]
+    fn a_failure_is_not_kept() {
+        let code = Code::new(6, 2).unwrap();
+        assert!(code.cached::<Weight>([1], || Err(Error::OutOfMemory { bytes: 1 })).is_err());
+        assert_eq!(code.cached([1], || Ok(weight(4))).unwrap().bytes(), 4);
     }
 
     #[test]
     fn threads_that_miss_together_prepare_once() {
-        let (cache, count) = (Cache::new(1), AtomicU64::new(0));
-        let prepare = || {
+        let (code, count) = (Code::new(7, 2).unwrap(), AtomicUsize::new(0));
+        let make = || {
             count.fetch_add(1, Ordering::Relaxed);
             std::thread::sleep(std::time::Duration::from_millis(20));
-            Ok(Routine::new(Kernel::available()[0], Field::Gf8, 1, |_| ()))
+            Ok(weight(1))
         };
-        let call = || cache.run(Job::Reconstruct.into(), prepare, |_| Ok(true)).unwrap();
+        let call = || drop(code.cached([0], make).unwrap());
         std::thread::scope(|scope| (0..8).for_each(|_| drop(scope.spawn(call))));
         assert_eq!(count.into_inner(), 1);
-    }
-
-    #[test]
-    fn a_thread_remembers_a_bounded_amount() {
-        assert!((0..MAX_THREAD_BYTES / size_of::<Entry>() + 1).all(|_| misses(&Cache::new(1), 0)));
-        assert!(LOCAL.take().entries.len() * size_of::<Entry>() <= MAX_THREAD_BYTES);
     }
 }

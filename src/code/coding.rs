@@ -2,7 +2,8 @@
 //!
 //! In every routine here, buffer i is shard i.
 
-use super::cache::{Job, Key};
+use std::sync::Arc;
+
 use super::erasure::{Erasure, Known, Unknown};
 use super::{Code, Construction, Definition, NodeSet};
 use crate::error::{Error, Result};
@@ -17,6 +18,15 @@ pub struct Shard<B> {
     pub bytes: B,
 }
 
+/// The first word of a routine's key in the cache.
+#[derive(Clone, Copy)]
+enum Job {
+    Verify,
+    Reconstruct,
+    Accumulate,
+    Update,
+}
+
 impl Code {
     /// Overwrites `parity` with the parity of `data`.
     ///
@@ -27,14 +37,21 @@ impl Code {
         let mut stripe = Stripe::new(self);
         stripe.read_all(data, self.data_shards())?;
         stripe.write_parity(parity)?;
-        let routine = self.cache.encode.get_or_init(|| {
-            self.routine(|code, steps| {
+        stripe.run(self.encoder()?).map(drop)
+    }
+
+    fn encoder(&self) -> Result<&Routine> {
+        if let Some(routine) = self.encoder.get() {
+            return Ok(routine);
+        }
+        let routine = self.cached([], || {
+            Ok(Arc::new(self.routine(|code, steps| {
                 let data = code.bind(steps, 0..code.data_shards);
                 let parity = code.bind(steps, code.data_shards..code.total_shards);
                 code.encode(steps, data, parity.iter().map(|shard| shard.rows));
-            })
-        });
-        stripe.run(routine).map(drop)
+            })))
+        })?;
+        Ok(self.encoder.get_or_init(|| routine))
     }
 
     /// Whether `shards`, data then parity, pass every parity check.
@@ -45,20 +62,20 @@ impl Code {
     pub fn verify(&self, shards: &[impl AsRef<[u8]>]) -> Result<bool> {
         let mut stripe = Stripe::new(self);
         stripe.read_all(shards, self.total_shards())?;
-        stripe.run(self.cache.verify.get_or_init(|| {
-            self.routine(|code, steps| {
+        stripe.run_cached(Job::Verify, [], || {
+            Ok(self.routine(|code, steps| {
                 let data = code.bind(steps, 0..code.data_shards);
                 code.against_parity(steps, data, |steps, stored, computed| {
                     steps.compare([stored, computed]);
                 });
-            })
-        }))
+            }))
+        })
     }
 
     /// Overwrites the shards in `want` with their contents, computed from those in `have`.
     ///
     /// Any `data_shards` shards are enough, in any order. Of more, it reads only those that
-    /// [`sources`](Self::sources) names. The code remembers the last 64 patterns.
+    /// [`sources`](Self::sources) names.
     ///
     /// # Errors
     ///
@@ -79,18 +96,20 @@ impl Code {
             stripe.write(shard.index, shard.bytes.as_mut())?;
         }
         let [have, want] = [&present, &wanted].map(|set| set.words(self.total_shards()));
-        stripe.run_cached(Key { job: Job::Reconstruct, have, want }, || {
-            let sources = self.definition.sources(present.to_vec(), |_| false)?;
-            let wanted = wanted.clone();
-            Ok(self.routine(move |code, steps| {
-                let known = code.bind(steps, sources.iter().copied());
-                let rows = code.construction.rows();
-                let unknown = code.others(&sources, |node| {
-                    wanted.contains(node).then(|| steps.buffer(node, rows))
-                });
-                code.solve(steps, &Erasure { known, unknown });
-            }))
-        })
+        stripe
+            .run_cached(Job::Reconstruct, have.iter().chain(want).copied(), || {
+                let sources = self.definition.sources(present.to_vec(), |_| false)?;
+                let wanted = wanted.clone();
+                Ok(self.routine(move |code, steps| {
+                    let known = code.bind(steps, sources.iter().copied());
+                    let rows = code.construction.rows();
+                    let unknown = code.others(&sources, |node| {
+                        wanted.contains(node).then(|| steps.buffer(node, rows))
+                    });
+                    code.solve(steps, &Erasure { known, unknown });
+                }))
+            })
+            .map(drop)
     }
 
     /// The `data_shards` of the `available` shards that are cheapest to reconstruct from, in
@@ -119,12 +138,14 @@ impl Code {
     ) -> Result<()> {
         let mut stripe = self.data_stripe(index, data)?;
         stripe.write_parity(parity)?;
-        stripe.run_cached(Job::Accumulate { index }.into(), || {
-            Ok(self.routine(move |code, steps| {
-                let data = code.bind(steps, [index]);
-                code.add_to_parity(steps, data);
-            }))
-        })
+        stripe
+            .run_cached(Job::Accumulate, [index as u64], || {
+                Ok(self.routine(move |code, steps| {
+                    let data = code.bind(steps, [index]);
+                    code.add_to_parity(steps, data);
+                }))
+            })
+            .map(drop)
     }
 
     /// Brings `parity` up to date after data shard `index` changed from `old` to `new`. It needs
@@ -143,17 +164,20 @@ impl Code {
         let mut stripe = self.data_stripe(index, old)?;
         stripe.read(self.total_shards(), index, new)?;
         stripe.write_parity(parity)?;
-        stripe.run_cached(Job::Update { index }.into(), || {
-            Ok(self.routine(move |code, steps| {
-                let rows = code.construction.rows();
-                let versions = [index, code.total_shards].map(|buffer| steps.buffer(buffer, rows));
-                let change = steps.scratch(rows);
-                for row in 0..rows {
-                    steps.sum(change.at(row), versions.map(|version| version.at(row)));
-                }
-                code.add_to_parity(steps, vec![Known { node: index, rows: change }]);
-            }))
-        })
+        stripe
+            .run_cached(Job::Update, [index as u64], || {
+                Ok(self.routine(move |code, steps| {
+                    let rows = code.construction.rows();
+                    let versions =
+                        [index, code.total_shards].map(|buffer| steps.buffer(buffer, rows));
+                    let change = steps.scratch(rows);
+                    for row in 0..rows {
+                        steps.sum(change.at(row), versions.map(|version| version.at(row)));
+                    }
+                    code.add_to_parity(steps, vec![Known { node: index, rows: change }]);
+                }))
+            })
+            .map(drop)
     }
 
     fn data_stripe<'a>(&'a self, index: usize, data: &'a [u8]) -> Result<Stripe<'a>> {
@@ -298,7 +322,13 @@ impl<'a> Stripe<'a> {
         routine.run(&mut self.buffers, self.row_len.unwrap_or(0))
     }
 
-    fn run_cached(mut self, key: Key<'_>, prepare: impl FnOnce() -> Result<Routine>) -> Result<()> {
-        self.code.cache.run(key, prepare, |routine| self.run(routine)).map(drop)
+    fn run_cached(
+        mut self,
+        job: Job,
+        key: impl IntoIterator<Item = u64, IntoIter: Clone>,
+        prepare: impl FnOnce() -> Result<Routine>,
+    ) -> Result<bool> {
+        let key = std::iter::once(job as u64).chain(key);
+        self.code.with_cached(key, prepare, |routine| self.run(routine))
     }
 }

@@ -25,9 +25,11 @@ mod row_count;
 mod stored;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use builder::CodeBuilder;
+pub(crate) use cache::Prepared;
+pub use cache::set_cache_budget;
 pub use coding::Shard;
 pub use matrix::Matrix;
 pub(crate) use node_set::NodeSet;
@@ -139,9 +141,10 @@ impl Definition {
 /// encoded. The codec trusts the bytes that it is given: checksums are the caller's, or the
 /// `stream` module's.
 ///
-/// A code is `Send + Sync`, and a clone shares its prepared work. The first call of each kind, and
-/// with each erasure pattern, prepares tables. Later ones do not allocate, unless the code is so
-/// large (about a million rows) that its steps are generated anew in each call.
+/// A code is `Send + Sync`, and cheap to build and to clone. The first call of each kind, and with
+/// each erasure pattern, prepares tables. Equal codes share those, within
+/// [a budget](crate::set_cache_budget). Later calls do not allocate, unless the code is so large
+/// (about a million rows) that its steps are generated anew in each call.
 ///
 /// ```
 /// use mscr::{Code, Shard};
@@ -163,7 +166,9 @@ pub struct Code {
     definition: Arc<Definition>,
     kernel: Kernel,
     rows: usize,
-    cache: Arc<cache::Cache>,
+    fingerprint: u64,
+    /// It comes from the cache, and is held so that encoding looks nothing up.
+    encoder: Arc<OnceLock<Arc<Routine>>>,
 }
 
 impl Code {
@@ -276,6 +281,12 @@ impl Code {
         object_len.div_ceil(self.data_shards()).div_ceil(unit).saturating_mul(unit)
     }
 
+    fn from_definition(definition: Definition, kernel: Kernel) -> Self {
+        let (rows, definition) = (definition.rows(), Arc::new(definition));
+        let code = Self { definition, kernel, rows, fingerprint: 0, encoder: Arc::default() };
+        Self { fingerprint: code.fingerprint(), ..code }
+    }
+
     pub(crate) fn definition(&self) -> &Definition {
         &self.definition
     }
@@ -294,7 +305,7 @@ impl Code {
     }
 
     /// Prepares the steps that `generate` gives. It gets the definition and not the code, so that
-    /// a cached routine does not keep its own cache alive.
+    /// the encoder does not keep itself alive.
     pub(crate) fn routine(
         &self,
         generate: impl Fn(&Definition, &mut Steps<'_>) + Send + Sync + 'static,

@@ -6,6 +6,7 @@
 mod addresses;
 mod algebra;
 mod buffers;
+mod byte_map;
 mod locality;
 mod narrow;
 #[cfg(target_arch = "aarch64")]
@@ -28,6 +29,7 @@ use std::fmt;
 use std::sync::LazyLock;
 
 pub(crate) use buffers::Buffers;
+pub(crate) use byte_map::ByteMap;
 pub(crate) use program::{Row, Rows};
 pub(crate) use routine::Routine;
 pub(crate) use steps::Steps;
@@ -100,6 +102,11 @@ impl Kernel {
         self.dispatch(Describe).tables
     }
 
+    /// Appends the table of `map`.
+    fn tabulate(self, map: ByteMap, tables: &mut Vec<u64>) {
+        self.dispatch(Tabulate { map, tables });
+    }
+
     fn dispatch<T: Task>(self, task: T) -> T::Output {
         match self.0 {
             Backend::Portable(backend) => task.run::<_, 1>(backend),
@@ -127,6 +134,21 @@ impl Task for Describe {
     fn run<V: Vector, const UNROLL: usize>(self, _: V) -> Description {
         let tables = bytemuck::cast_slice(&V::tables().0);
         Description { name: V::NAME, outruns_memory: V::OUTRUNS_MEMORY, tables }
+    }
+}
+
+struct Tabulate<'a> {
+    map: ByteMap,
+    tables: &'a mut Vec<u64>,
+}
+
+impl Task for Tabulate<'_> {
+    type Output = ();
+
+    fn run<V: Vector, const UNROLL: usize>(self, _: V) {
+        let table = V::table(self.map);
+        let words = bytemuck::bytes_of(&table).as_chunks().0;
+        self.tables.extend(words.iter().copied().map(u64::from_ne_bytes));
     }
 }
 

@@ -4,7 +4,8 @@ use std::arch::aarch64::uint8x16_t;
 
 use pulp::cast;
 
-use super::vector::{NIBBLES, Nibbles, Tables, Vector};
+use super::ByteMap;
+use super::vector::{NIBBLES, Nibbles, Tables, Vector, nibbles};
 
 #[derive(Clone, Copy)]
 pub(super) struct Neon(pulp::aarch64::Neon);
@@ -32,6 +33,10 @@ impl Vector for Neon {
 
     fn tables() -> &'static Tables<Nibbles> {
         &NIBBLES
+    }
+
+    fn table(map: ByteMap) -> Nibbles {
+        nibbles(map)
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! The back end for any processor. It multiplies bit by bit, in words that a compiler can vectorize.
 
-use super::vector::{Tables, Vector};
-use crate::field::mul_bytes;
+use super::ByteMap;
+use super::vector::{Tables, Vector, product_tables};
 
 /// With so few, the masks and four sums fit the registers of most processors.
 const WORDS: usize = 2;
@@ -13,16 +13,17 @@ type Words = [u64; WORDS];
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
-/// A factor's product with each bit, in every byte.
-static PRODUCTS: Tables<[Words; 8]> = {
-    let (mut tables, mut at) = ([[[0; WORDS]; 8]; 256], 0);
-    while at < 256 * 8 {
-        tables[at / 8][at % 8] =
-            [LOW_BITS * mul_bytes((at / 8) as u8, 1 << (at % 8)) as u64; WORDS];
-        at += 1;
+/// The image of each bit, in every byte.
+const fn images(map: ByteMap) -> [Words; 8] {
+    let (mut table, mut bit) = ([[0; WORDS]; 8], 0);
+    while bit < 8 {
+        table[bit] = [LOW_BITS * map.0[bit] as u64; WORDS];
+        bit += 1;
     }
-    Tables(tables)
-};
+    table
+}
+
+static PRODUCTS: Tables<[Words; 8]> = product_tables!(images);
 
 impl Vector for Portable {
     const NAME: &'static str = "portable";
@@ -42,6 +43,10 @@ impl Vector for Portable {
 
     fn tables() -> &'static Tables<[Words; 8]> {
         &PRODUCTS
+    }
+
+    fn table(map: ByteMap) -> [Words; 8] {
+        images(map)
     }
 
     #[inline]

@@ -1,8 +1,8 @@
 //! How the layers above describe their work.
 
-use super::Kernel;
 use super::algebra::{Algebra, Source};
-use super::program::{Column, MAX_TARGETS, Program, Region, Row, Rows, SCRATCH, Step, Term};
+use super::program::{Column, MAX_TARGETS, Program, Region, Row, Rows, Run, SCRATCH, Step, Term};
+use super::{ByteMap, Kernel};
 use crate::field::{Element, Field, Matrix};
 
 /// With more targets than this, a search for proportional columns costs more than it saves.
@@ -151,6 +151,48 @@ impl<'a> Steps<'a> {
         }
     }
 
+    /// As `dot`, with any linear map of bytes in the place of each factor.
+    pub fn dot_maps(
+        &mut self,
+        targets: &[Row],
+        sources: &[Row],
+        map: impl Fn(usize, usize) -> ByteMap,
+    ) {
+        assert!(!self.is_adding);
+        for (first, targets) in (0..).step_by(MAX_TARGETS).zip(targets.chunks(MAX_TARGETS)) {
+            let program = &mut self.program;
+            let (first_term, first_run) = (program.terms.len() as u32, program.runs.len() as u32);
+            for (source, &row) in sources.iter().enumerate() {
+                let maps = (first..first + targets.len()).map(|target| map(target, source));
+                if maps.clone().any(|map| map != ByteMap::default()) {
+                    program.regions[row.region as usize].admit(row, false);
+                    program.terms.push(Term { row, tables: program.tables.len() as u32 });
+                    maps.for_each(|map| program.kernel.tabulate(map, &mut program.tables));
+                }
+            }
+            let singles = program.terms.len() as u32 - first_term;
+            let (equal_pairs, scaled_pairs, ends_high) = (0, 0, false);
+            program.runs.push(Run {
+                singles,
+                equal_pairs,
+                scaled_pairs,
+                ratio: 0,
+                scale: 1,
+                ends_high,
+            });
+            let step = Step {
+                terms: first_term..first_term + singles,
+                high: 0,
+                targets: [Row { region: 0, index: 0 }; MAX_TARGETS],
+                target_count: targets.len() as u8,
+                runs: first_run..first_run + 1,
+                extras: [0; MAX_TARGETS],
+                check: None,
+            };
+            self.push(step, targets);
+        }
+    }
+
     /// Makes a step of the sources that the algebra has been given.
     fn close(&mut self, targets: &[Row], weights: Column, find_pairs: bool) {
         let Self { program, algebra, shared, .. } = self;
@@ -178,7 +220,7 @@ impl<'a> Steps<'a> {
             program.regions[row.region as usize].admit(row, false);
             program.terms.push(Term { row, tables: entry.tables });
         }
-        let mut step = Step {
+        let step = Step {
             terms: first_term..program.terms.len() as u32,
             high,
             targets: [Row { region: 0, index: 0 }; MAX_TARGETS],
@@ -187,6 +229,11 @@ impl<'a> Steps<'a> {
             extras: shortcuts.extras,
             check: shortcuts.check,
         };
+        self.push(step, targets);
+    }
+
+    fn push(&mut self, mut step: Step, targets: &[Row]) {
+        let Self { program, shared, .. } = self;
         for (slot, &row) in step.targets.iter_mut().zip(targets) {
             program.regions[row.region as usize].admit(row, true);
             *slot = row;

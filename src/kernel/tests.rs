@@ -241,3 +241,23 @@ fn shortcuts_change_no_result() {
         }
     }
 }
+
+#[test]
+fn any_linear_map_is_a_factor() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    for (kernel, outputs) in kernels().into_iter().flat_map(|k| [1, 2, 4, 7].map(|m| (k, m))) {
+        let maps: Vec<[u8; 8]> = (0..outputs * 5).map(|_| rng.u64(..).to_le_bytes()).collect();
+        let mut case = Case::random(kernel, Field::Gf8, 5, outputs, 700);
+        for (target, expected) in case.expected.iter_mut().enumerate() {
+            for (at, byte) in expected.iter_mut().enumerate() {
+                let bits = (0..40).filter(|bit| case.sources[bit / 8][at] >> (bit % 8) & 1 == 1);
+                *byte = bits.fold(0, |sum, bit| sum ^ maps[target * 5 + bit / 8][bit % 8]);
+            }
+        }
+        case.routine = Routine::new(kernel, Field::Gf8, 1, move |steps| {
+            let rows: Vec<Row> = (0..5 + outputs).map(|i| steps.buffer(i, 1).at(0)).collect();
+            steps.dot_maps(&rows[5..], &rows[..5], |to, from| ByteMap(maps[to * 5 + from]));
+        });
+        [1, 32, 64, 100, 256, 700].into_iter().for_each(|len| case.check(len, 3, len));
+    }
+}

@@ -2,8 +2,7 @@
 
 use bytemuck::Pod;
 
-use super::short;
-use crate::field::mul_bytes;
+use super::{ByteMap, short};
 
 /// One instruction set. Holding a value proves that the processor has it.
 ///
@@ -22,7 +21,7 @@ pub(super) trait Vector: Copy {
     type Bytes: Pod;
     /// A register made ready for multiplying by several factors.
     type Operand: Copy;
-    /// A factor of GF(2^8) in memory: a whole number of `u64`.
+    /// A factor of GF(2^8), or any other [`ByteMap`], in memory: a whole number of `u64`.
     type Table: Pod;
     /// The same with registers of half the size, for rows that fill just those; or else itself.
     type Half: Vector<Table = Self::Table>;
@@ -33,6 +32,7 @@ pub(super) trait Vector: Copy {
 
     /// Of every factor.
     fn tables() -> &'static Tables<Self::Table>;
+    fn table(map: ByteMap) -> Self::Table;
     fn operand(self, bytes: Self::Bytes) -> Self::Operand;
     fn mul(self, table: &Self::Table, operand: &Self::Operand) -> Self::Bytes;
     fn xor(self, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes;
@@ -105,12 +105,26 @@ pub(super) struct Tables<T>(pub [T; 256]);
 /// A factor's products with every low and every high nibble, for a byte shuffle to look up.
 pub(super) type Nibbles = [[u8; 16]; 2];
 
-pub(super) static NIBBLES: Tables<Nibbles> = {
-    let (mut tables, mut at) = ([[[0; 16]; 2]; 256], 0);
-    while at < 256 * 32 {
-        let (factor, half, nibble) = (at / 32, at / 16 % 2, at % 16);
-        tables[factor][half][nibble] = mul_bytes(factor as u8, (nibble << (4 * half)) as u8);
-        at += 1;
+pub(super) const fn nibbles(map: ByteMap) -> Nibbles {
+    let (mut table, mut nibble) = ([[0; 16]; 2], 0);
+    while nibble < 16 {
+        (table[0][nibble], table[1][nibble]) = (map.of(nibble as u8), map.of((nibble as u8) << 4));
+        nibble += 1;
     }
-    Tables(tables)
-};
+    table
+}
+
+/// The [`Tables`] that a `const fn` of a [`ByteMap`] makes of all products.
+macro_rules! product_tables {
+    ($table:ident) => {{
+        let (mut tables, mut factor) = ([$table(ByteMap::product(0)); 256], 1);
+        while factor < 256 {
+            tables[factor] = $table(ByteMap::product(factor as u8));
+            factor += 1;
+        }
+        Tables(tables)
+    }};
+}
+pub(super) use product_tables;
+
+pub(super) static NIBBLES: Tables<Nibbles> = product_tables!(nibbles);

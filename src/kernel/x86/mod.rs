@@ -7,8 +7,8 @@ use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1};
 use pulp::NullaryFnOnce;
 use width::{Affine, Avx2, Avx512, Gfni256, Gfni512, Sse, Width};
 
-use super::vector::{Cache, NIBBLES, Nibbles, Tables, Task, Vector};
-use crate::field::mul_bytes;
+use super::ByteMap;
+use super::vector::{Cache, NIBBLES, Nibbles, Tables, Task, Vector, nibbles, product_tables};
 
 #[derive(Clone, Copy)]
 pub(super) enum Backend {
@@ -128,6 +128,10 @@ impl<W: Width> Vector for Shuffled<W> {
         &NIBBLES
     }
 
+    fn table(map: ByteMap) -> Nibbles {
+        nibbles(map)
+    }
+
     #[inline(always)]
     fn operand(self, bytes: W::Bytes) -> [W::Bytes; 2] {
         let mask = self.0.repeat([0x0F; 16]);
@@ -149,17 +153,18 @@ impl<W: Width> Vector for Shuffled<W> {
     width_methods!();
 }
 
-/// Bit j of byte 7 − i is bit i of the factor times 2^j.
-static MATRICES: Tables<u64> = {
-    let (mut matrices, mut at) = ([0; 256], 0);
-    while at < 256 * 64 {
-        let (factor, i, j) = (at / 64, at / 8 % 8, at % 8);
-        let bit = (mul_bytes(factor as u8, 1 << j) >> i) & 1;
-        matrices[factor] |= (bit as u64) << (8 * (7 - i) + j);
+/// Bit j of byte 7 − i is bit i of the image of 2^j.
+const fn bit_matrix(map: ByteMap) -> u64 {
+    let (mut matrix, mut at) = (0, 0);
+    while at < 64 {
+        let (i, j) = (at / 8, at % 8);
+        matrix |= ((map.0[j] >> i & 1) as u64) << (8 * (7 - i) + j);
         at += 1;
     }
-    Tables(matrices)
-};
+    matrix
+}
+
+static MATRICES: Tables<u64> = product_tables!(bit_matrix);
 
 /// Multiplies by an 8 × 8 bit matrix, since GFNI's own multiplication has another modulus. Under
 /// `AVX512`, the half-size registers also have its three-way XOR.
@@ -192,6 +197,10 @@ impl<A: Affine, const AVX512: bool> Vector for Gfni<A, AVX512> {
 
     fn tables() -> &'static Tables<u64> {
         &MATRICES
+    }
+
+    fn table(map: ByteMap) -> u64 {
+        bit_matrix(map)
     }
 
     #[inline(always)]
