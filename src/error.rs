@@ -9,7 +9,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why a codec call was refused.
 ///
 /// Arguments are checked before any work starts, so a refused call leaves its output buffers as
-/// they were. Only [`OutOfMemory`](Error::OutOfMemory) can interrupt one.
+/// they were. Only [`OutOfMemory`](Error::OutOfMemory) and
+/// [`Inconsistent`](Error::Inconsistent) can interrupt one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
@@ -138,6 +139,21 @@ pub enum Error {
         /// The shards that are not available.
         missing: Vec<usize>,
     },
+    /// A buffer is not as long as its [`Geometry`](crate::Geometry) says.
+    #[non_exhaustive]
+    StripeLength {
+        /// The stripe's number.
+        stripe: u64,
+        /// The shard's index.
+        index: usize,
+        /// The length of the stripe's shards, in bytes.
+        expected: usize,
+        /// The buffer's length.
+        actual: usize,
+    },
+    /// The sources of a checked decode disagree, and there are too few to tell which are wrong.
+    #[non_exhaustive]
+    Inconsistent {},
 }
 
 impl Error {
@@ -205,6 +221,14 @@ impl fmt::Display for Error {
             Self::SingularMatrix { missing } => {
                 write!(f, "this matrix is singular without the shards {missing:?}")
             }
+            Self::StripeLength { stripe, index, expected, actual } => write!(
+                f,
+                "shard {index} has {actual} bytes where stripe {stripe} has {expected}; \
+                 for part of a shard, use a read plan"
+            ),
+            Self::Inconsistent {} => f.write_str(
+                "the shards disagree with each other, and too few are there to tell which are wrong",
+            ),
         }
     }
 }

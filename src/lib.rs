@@ -16,6 +16,7 @@
 //!
 //! | to | see |
 //! |---|---|
+//! | cut an object into stripes that suit your disks and checksums | [`Geometry`] |
 //! | encode and reconstruct your own buffers | [`Code`], [`ShardBuffer`] |
 //! | choose a [`Family`], or another library's [`Matrix`] | [`CodeBuilder`] |
 //! | serve a degraded read, or repair from plain reads | [`ReadPlan`] |
@@ -36,6 +37,7 @@ mod buffer;
 mod code;
 mod error;
 mod field;
+mod geometry;
 mod hash;
 mod kernel;
 mod read;
@@ -49,15 +51,18 @@ mod shard;
 pub mod store;
 #[cfg(feature = "stream")]
 pub mod stream;
+mod verdict;
 
 pub use buffer::ShardBuffer;
 pub use code::{Code, CodeBuilder, Family, Matrix, Part, Shard, set_cache_budget};
 pub use error::{Error, Result};
 pub use field::Field;
+pub use geometry::Geometry;
 pub use kernel::Kernel;
 pub use read::{Extent, ReadPlan, UpdatePlan};
 pub use repair::{Link, Message, Plan, Prefer, centralized_bound, cooperative_bound};
 pub use self_test::self_test;
+pub use verdict::Verdict;
 
 /// Runs the manual's examples as tests.
 #[cfg(doctest)]

@@ -64,7 +64,8 @@ impl CodeBuilder {
         }
     }
 
-    /// Fixes the family.
+    /// Fixes the family. Only [`Family::Rs`] may have no parity shards, for a store that also runs
+    /// without redundancy. The `stream` module refuses such a code.
     pub fn family(self, family: Family) -> Self {
         Self { family: Some(family), ..self }
     }
@@ -169,6 +170,11 @@ impl CodeBuilder {
         Ok(Code::from_definition(definition, self.kernel.map_or_else(Kernel::detect, Ok)?))
     }
 
+    /// As `build`, but `rs` whichever family was asked for, if no other has so few parity shards.
+    pub(crate) fn build_or_rs(self) -> Result<Code> {
+        if self.parity_shards < 2 { self.family(Family::Rs).build() } else { self.build() }
+    }
+
     /// As `build`, but passes over the default's candidates until one `suits`, down to `rs`.
     #[cfg(feature = "stream")]
     pub(crate) fn build_suiting(&self, suits: impl Fn(&Code) -> bool) -> Result<Code> {
@@ -198,7 +204,8 @@ impl CodeBuilder {
 
     fn nodes(&self) -> Result<usize> {
         let (data, parity, limit) = (self.data_shards, self.parity_shards, Code::MAX_SHARDS);
-        require(data > 0 && parity > 0, || {
+        let is_rs = self.fixed_family() == Ok(Some(Family::Rs));
+        require(data > 0 && (parity > 0 || is_rs), || {
             format!("a code needs at least one data and one parity shard, not {data}+{parity}")
         })?;
         require(data.saturating_add(parity) <= limit, || {
@@ -209,7 +216,7 @@ impl CodeBuilder {
 
     /// s = d + 1 − k.
     fn radix(&self) -> Result<usize> {
-        let (data, others) = (self.data_shards, self.nodes()? - 1);
+        let (data, others) = (self.data_shards, (self.nodes()? - 1).max(self.data_shards));
         let helpers = self.max_helpers.unwrap_or(others.min(data + 1));
         require((data..=others).contains(&helpers), || {
             format!("the number of helpers must be from {data} to {others}, not {helpers}")

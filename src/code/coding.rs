@@ -77,6 +77,10 @@ impl Code {
     /// Any `data_shards` shards are enough, in any order. Of more, it reads only those that
     /// [`sources`](Self::sources) names.
     ///
+    /// **Give it whole shards, in the length in which they were encoded.** In every family but
+    /// `rs`, slices of shards decode to wrong bytes with no error. A [`Geometry`](crate::Geometry)
+    /// refuses them, and a [`ReadPlan`](crate::ReadPlan) serves part of a shard.
+    ///
     /// # Errors
     ///
     /// If `have` is too short, an index is out of range or repeated, or the buffers are not all of

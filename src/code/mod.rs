@@ -182,6 +182,10 @@ impl Code {
     /// would save traffic, as with one parity shard. `Display` says what was picked, and later
     /// versions will pick the same.
     ///
+    /// **This is not `ReedSolomon::new`.** Its parity differs, and it decodes Reed–Solomon shards
+    /// to wrong bytes with no error. For those, ask the [`builder`](Self::builder) for
+    /// [`Family::Rs`].
+    ///
     /// # Errors
     ///
     /// As for [`CodeBuilder::build`].

@@ -1,4 +1,4 @@
-//! Whole objects in one call.
+//! Whole objects and whole stripes in one call.
 //!
 //! The data shards, end to end, are the object, then zeros, then its length in 8 little-endian
 //! bytes. That layout is frozen.
@@ -76,15 +76,41 @@ impl Code {
         Ok(object)
     }
 
-    /// Puts the right shard in the place of each `None`, from any `data_shards` others.
+    /// Puts the right shard in the place of each `None`, from any `data_shards` others. It trusts
+    /// them, and ignores any more.
     ///
     /// # Errors
     ///
     /// If there are not `total_shards` places, too few shards, or shards of different or invalid
     /// lengths. Then nothing is changed.
     pub fn reconstruct_missing(&self, shards: &mut [Option<Vec<u8>>]) -> Result<()> {
+        self.fill_in(shards, self.total_shards())
+    }
+
+    /// As [`reconstruct_missing`](Self::reconstruct_missing), but leaves missing parity as `None`.
+    ///
+    /// # Errors
+    ///
+    /// As for that.
+    pub fn reconstruct_missing_data(&self, shards: &mut [Option<Vec<u8>>]) -> Result<()> {
+        self.fill_in(shards, self.data_shards())
+    }
+
+    /// As [`encode`](Self::encode), for one slice of all the shards: data, then parity.
+    ///
+    /// # Errors
+    ///
+    /// If there are not `total_shards` buffers, all of one valid length.
+    pub fn encode_in_place(&self, shards: &mut [impl AsRef<[u8]> + AsMut<[u8]>]) -> Result<()> {
+        Error::check_count(self.total_shards(), shards.len())?;
+        let (data, parity) = shards.split_at_mut(self.data_shards());
+        self.encode(data, parity)
+    }
+
+    /// Rebuilds the missing shards among the `first` few.
+    fn fill_in(&self, shards: &mut [Option<Vec<u8>>], first: usize) -> Result<()> {
         let have = self.present(shards)?;
-        let missing = (0..shards.len()).filter(|&index| shards[index].is_none());
+        let missing = (0..first).filter(|&index| shards[index].is_none());
         let blank = |index: usize| Ok(Shard { index, bytes: padded(&[], have[0].bytes.len())? });
         let mut want: Vec<Shard<Vec<u8>>> = missing.map(blank).collect::<Result<_>>()?;
         self.reconstruct(&have, &mut want)?;

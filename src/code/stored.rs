@@ -108,6 +108,20 @@ impl Code {
     }
 }
 
+/// The choices that build this very code.
+impl From<&Code> for CodeBuilder {
+    fn from(code: &Code) -> Self {
+        let builder = Code::builder(code.data_shards(), code.parity_shards())
+            .family(code.family())
+            .field(code.field())
+            .max_helpers(code.max_helpers())
+            .digits(code.digits())
+            .kernel(code.kernel());
+        let builder = code.matrix().cloned().into_iter().fold(builder, Self::matrix);
+        code.parts().iter().fold(builder, |builder, part| builder.set(part.lost(), part.helpers()))
+    }
+}
+
 fn field_of(bits: usize) -> Option<Field> {
     [Field::Gf8, Field::Gf16].into_iter().find(|field| 8 * field.symbol_len() == bits)
 }

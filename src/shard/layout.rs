@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::checksum::ENTRY_LEN;
 use super::prepared;
 use super::stripe::{Cut, Stripe};
-use crate::{Code, Family, Matrix};
+use crate::{Code, Family, Geometry, Matrix};
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
@@ -33,6 +33,7 @@ pub(crate) enum LayoutError {
     Stripe { bytes: u128 },
     Object { len: u64 },
     Matrix,
+    NoParity,
 }
 
 impl fmt::Display for LayoutError {
@@ -52,16 +53,17 @@ impl fmt::Display for LayoutError {
                 "a shard's header cannot record another matrix than the default; \
                  such a matrix is for raw shards only",
             ),
+            Self::NoParity => {
+                f.write_str("shard files need at least one data and one parity shard")
+            }
         }
     }
 }
 
-/// The geometry shared by all shards of an object.
+/// An object's geometry, with the headers and checksums that its shard files put round it.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Layout {
-    code: Code,
-    row_bytes: usize,
-    object_len: u64,
+    geometry: Geometry,
     header_len: usize,
 }
 
@@ -84,16 +86,16 @@ impl Layout {
         if object_len > MAX_OBJECT {
             return Err(LayoutError::Object { len: object_len });
         }
-        Ok(Self {
-            header_len: header_len(&code),
-            code: prepared::code(code),
-            row_bytes,
-            object_len,
-        })
+        let header_len = header_len(&code);
+        let geometry = Geometry::packed(prepared::code(code), object_len, row_bytes);
+        Ok(Self { geometry: geometry.expect("a shard file has narrower limits"), header_len })
     }
 
-    /// Checks that rows of this width make a stripe that may be held in memory.
+    /// Checks that the code has parity, and that its stripe may be held in memory at this row width.
     pub fn check_rows(code: &Code, row_bytes: usize) -> Result<(), LayoutError> {
+        if code.parity_shards() == 0 {
+            return Err(LayoutError::NoParity);
+        }
         let symbol_len = code.field().symbol_len();
         if row_bytes == 0 || !row_bytes.is_multiple_of(symbol_len) {
             return Err(LayoutError::RowBytes { row_bytes, symbol_len });
@@ -114,48 +116,44 @@ impl Layout {
 
     /// The same geometry for an object of another length.
     pub fn with_object_len(&self, object_len: u64) -> Result<Self, LayoutError> {
-        Self::new(self.code.clone(), self.row_bytes, object_len)
+        Self::new(self.code().clone(), self.row_bytes(), object_len)
     }
 
     pub fn code(&self) -> &Code {
-        &self.code
+        self.geometry.code()
     }
 
     pub fn row_bytes(&self) -> usize {
-        self.row_bytes
+        self.geometry.row_len()
     }
 
     pub fn object_len(&self) -> u64 {
-        self.object_len
+        self.geometry.object_len()
     }
 
     pub fn header_len(&self) -> usize {
         self.header_len
     }
 
-    fn full_piece_len(&self) -> usize {
-        self.code.rows() * self.row_bytes
-    }
-
     /// Bytes of the object in a full stripe.
     pub fn stripe_data_len(&self) -> usize {
-        self.code.data_shards() * self.full_piece_len()
+        self.geometry.stripe_len()
     }
 
     /// Bytes in the n pieces of the widest stripe, with their hashes.
     pub fn stripe_memory(&self) -> usize {
         self.first_stripe().map_or(0, |stripe| {
-            self.code.total_shards() * (stripe.piece_len + stripe.blocks() * ENTRY_LEN)
+            self.code().total_shards() * (stripe.piece_len + stripe.blocks() * ENTRY_LEN)
         })
     }
 
     pub fn stripes(&self) -> u64 {
-        self.object_len.div_ceil(self.stripe_data_len() as u64)
+        self.geometry.stripes()
     }
 
     /// The widest stripe. An empty object has none.
     pub fn first_stripe(&self) -> Option<Stripe> {
-        (self.object_len > 0).then(|| self.stripe(0))
+        (self.object_len() > 0).then(|| self.stripe(0))
     }
 
     fn last_stripe(&self) -> Option<Stripe> {
@@ -164,20 +162,18 @@ impl Layout {
 
     /// The stripes that hold a range of the object.
     pub fn stripes_of(&self, range: &Range<u64>) -> Range<u64> {
-        let data_len = self.stripe_data_len() as u64;
-        range.start / data_len..range.end.div_ceil(data_len)
+        self.geometry.stripes_of(range.clone())
     }
 
     /// `number` is below [`Self::stripes`].
     pub fn stripe(&self, number: u64) -> Stripe {
-        let start = number * self.stripe_data_len() as u64;
-        let end = self.object_len.min(start + self.stripe_data_len() as u64);
-        let piece_len = self.code.shard_len((end - start) as usize);
-        let full = self.full_piece_len();
+        let stored = self.geometry.stored_range(number);
+        let piece_len = (stored.end - stored.start) as usize;
+        let full = self.code().rows() * self.row_bytes();
         Stripe {
             number,
-            data: start..end,
-            offset: self.payload_offset() + number * full as u64,
+            data: self.geometry.object_range(number),
+            offset: self.payload_offset() + stored.start,
             piece_len,
             first_block: number * self.cut(full).blocks_before(full) as u64,
             cut: self.cut(piece_len),
@@ -185,8 +181,8 @@ impl Layout {
     }
 
     fn cut(&self, piece_len: usize) -> Cut {
-        let row_len = piece_len / self.code.rows();
-        match self.code.family() {
+        let row_len = piece_len / self.code().rows();
+        match self.code().family() {
             Family::Paired => Cut { span_len: row_len, block_len: row_len },
             Family::Coupled => Cut { span_len: row_len, block_len: COUPLED_BLOCK },
             _ => Cut { span_len: piece_len, block_len: PLAIN_BLOCK },
@@ -195,16 +191,16 @@ impl Layout {
 
     /// Small objects do without the page alignment, which would cost more than it gains.
     pub fn payload_offset(&self) -> u64 {
-        let align = if self.object_len >= self.stripe_data_len() as u64 { PAGE } else { 1 };
+        let align = if self.object_len() >= self.stripe_data_len() as u64 { PAGE } else { 1 };
         (self.header_len as u64).next_multiple_of(align)
     }
 
     pub fn payload_len(&self) -> u64 {
-        self.table_offset() - self.payload_offset()
+        self.geometry.stored_len()
     }
 
     pub fn table_offset(&self) -> u64 {
-        self.last_stripe().map_or(self.payload_offset(), |last| last.offset + last.piece_len as u64)
+        self.payload_offset() + self.payload_len()
     }
 
     /// Where the second copy of the header starts.

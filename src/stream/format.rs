@@ -87,6 +87,13 @@ impl Format {
     }
 }
 
+/// Shards of exactly this code, whatever the object's length.
+impl From<&Code> for Format {
+    fn from(code: &Code) -> Self {
+        Self::new(code.into())
+    }
+}
+
 /// Whether coding would take about five times as long as with `rs`, or more.
 fn is_slow(code: &Code, row_bytes: usize) -> bool {
     let (rows, data, parity) = (code.rows(), code.data_shards(), code.parity_shards());

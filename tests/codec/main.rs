@@ -6,6 +6,7 @@ mod coding;
 mod coupled;
 mod errors;
 mod foreign;
+mod geometry;
 mod objects;
 mod oracles;
 mod paper;

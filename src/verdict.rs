@@ -1,0 +1,19 @@
+//! What a checked decode found.
+
+/// What the surplus sources of a checked decode say about the bytes that it rebuilt.
+///
+/// Sources that disagree, where the surplus is too small to tell which are wrong, give
+/// [`Error::Inconsistent`](crate::Error::Inconsistent) in place of a verdict.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// There was no surplus, so the sources were trusted.
+    Unchecked,
+    /// The sources agree with each other.
+    Agreed,
+    /// Some sources are wrong, and the result was made from the rest.
+    Corrected {
+        /// The indices of the wrong shards, in ascending order.
+        wrong: Vec<usize>,
+    },
+}
