@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::SystemTime;
 
 use crate::shard::{Object, ObjectId};
-use crate::stream::local::names::{SHARD, number};
+use crate::stream::files::names::{SHARD, number};
 
 const MARKER: &str = "commit";
 const TOMBSTONE: &str = "deleted";

@@ -27,8 +27,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Imports point one way: `local`, `raw` and `network`, then `ops`, then `shards`, then `io`.
+// Imports point one way: `local`, `raw` and `network`, then `files`, `ops`, `shards` and `io`.
 pub(crate) mod error;
+pub(crate) mod files;
 mod format;
 #[doc(hidden)]
 pub mod fuzzing;
@@ -46,12 +47,10 @@ mod tests;
 
 pub use crate::shard::ObjectId;
 pub use error::{Error, Result};
+pub use files::objects::{Objects, StoredObject};
 pub use format::{Format, Geometry};
 pub use io::unfinished::discard_unfinished;
-pub use local::{
-    Objects, StoredObject, decode, decode_range, encode, encode_across, info, objects, open,
-    repair, verify,
-};
+pub use local::{decode, decode_range, encode, encode_across, info, objects, open, repair, verify};
 pub use network::{Peers, Ticket, TrafficReport, rebuild, send, solve, ticket};
 pub use ops::reader::Reader;
 pub use options::{Input, Options, Output, Progress, Task};

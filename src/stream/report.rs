@@ -103,6 +103,8 @@ pub enum Reason {
     Unreadable(String),
     /// It lies in an object store, but belongs to no current version. The message says why it does.
     Outdated(String),
+    /// It may hold bytes that are nowhere else, as the message explains.
+    Kept(String),
     /// It was a shard until its line ends were converted, as by a transfer in text mode.
     TextMode,
 }
@@ -113,7 +115,9 @@ impl fmt::Display for Reason {
             Self::NotAShard => f.write_str("not a shard, or damaged beyond recognition"),
             Self::TextMode => f.write_str(TEXT_MODE),
             Self::OtherObject(id) => write!(f, "a shard of another object, {id}"),
-            Self::Unsupported(cause) | Self::Outdated(cause) => f.write_str(cause),
+            Self::Unsupported(cause) | Self::Outdated(cause) | Self::Kept(cause) => {
+                f.write_str(cause)
+            }
             Self::Unreadable(cause) => write!(f, "unreadable: {cause}"),
         }
     }
@@ -279,6 +283,9 @@ pub struct RepairReport {
     /// The written files that now share a folder or a disk with more of the object's shards than
     /// the others do.
     pub crowded: Vec<PathBuf>,
+    /// The damaged files that were left as they are, because they may hold bytes that are nowhere
+    /// else. Each reason is a [`Reason::Kept`].
+    pub kept: Vec<Ignored>,
     /// What was wrong before the repair.
     pub findings: Findings,
 }
@@ -291,6 +298,12 @@ pub(crate) fn insert_sorted(list: &mut Vec<usize>, index: usize) {
 }
 
 impl RepairReport {
+    /// Records a damaged file that is left as it is.
+    #[allow(dead_code)]
+    pub(crate) fn keep(&mut self, path: PathBuf, why: &str) {
+        self.kept.push(Ignored { path, reason: Reason::Kept(why.into()) });
+    }
+
     /// Records a file that is now in place.
     pub(crate) fn wrote(&mut self, index: usize, path: PathBuf) {
         insert_sorted(&mut self.rebuilt, index);

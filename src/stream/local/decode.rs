@@ -3,11 +3,10 @@
 use std::ops::RangeBounds;
 use std::path::Path;
 
-use super::find;
-use crate::stream::io::feed::stream_name;
-use crate::stream::io::output::OutputFile;
-use crate::stream::ops::decoder::{self, Destination};
-use crate::stream::{DecodeReport, Error, Options, Output, Result};
+use crate::stream::files::deliver::deliver;
+use crate::stream::files::find;
+use crate::stream::ops::decoder;
+use crate::stream::{DecodeReport, Options, Output, Result};
 
 /// Decodes the object whose shards lie at `paths`, each a shard or a folder of shards.
 ///
@@ -29,7 +28,7 @@ pub fn decode(
 ///
 /// # Errors
 ///
-/// Those of [`decode`], and [`Error::Range`] if the range starts at or past the end of the object.
+/// Those of [`decode`], and [`Error::Range`](crate::stream::Error::Range) if the range starts at or past the end of the object.
 /// A range that only ends there is cut short.
 pub fn decode_range(
     paths: &[impl AsRef<Path>],
@@ -43,33 +42,4 @@ pub fn decode_range(
     deliver(output, range.end - range.start, &shards, options, |destination| {
         decoder::decode(&set, range, destination, options)
     })
-}
-
-/// Lets `decode` write `len` bytes to `output`, which must not be one of `shards`.
-pub(crate) fn deliver<T>(
-    output: Output<'_>,
-    len: u64,
-    shards: &[&Path],
-    options: &Options,
-    decode: impl FnOnce(Destination<'_>) -> Result<T>,
-) -> Result<T> {
-    let path = match output {
-        Output::Writer(out) => return decode(Destination::Sequential { name: stream_name(), out }),
-        Output::File(path) => path,
-    };
-    let real = path.canonicalize().ok();
-    if real.is_some() && shards.iter().any(|shard| shard.canonicalize().ok() == real) {
-        return Err(Error::Invalid(format!(
-            "{path:?} is one of the shards; choose another output"
-        )));
-    }
-    let mut file = OutputFile::with_len(path, len, shards.first().copied(), options)?;
-    let report = match &mut file {
-        OutputFile::Direct(out) => decode(Destination::Sequential { name: path, out })?,
-        OutputFile::Draft { draft, .. } => {
-            let report = decode(Destination::Positional(&|at, bytes| draft.write_at(at, bytes)))?;
-            draft.pad(len).map(|()| report)?
-        }
-    };
-    OutputFile::install(vec![file], options).map(|()| report)
 }

@@ -4,10 +4,10 @@ use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use super::names::{self, SHARD, STAGED};
-use super::replace;
 use crate::Code;
 use crate::shard::Object;
+use crate::stream::files::names::{self, SHARD, STAGED};
+use crate::stream::files::versions;
 use crate::stream::io::draft::Draft;
 use crate::stream::io::feed::Feed;
 use crate::stream::io::folder::{self, NewFolders};
@@ -84,7 +84,7 @@ pub fn encode_across(
         true => Vec::new(),
         false => make_way(&places, |old| old.id == object.id, options)?,
     };
-    replace::replace(existing, drafts, object.id, options)?;
+    versions::replace(existing, drafts, object.id, options)?;
     new_folders.sync(options)?;
     Ok(ObjectInfo::new(&object, shards_at(paths.clone())))
 }
@@ -138,7 +138,7 @@ impl Places {
 
     /// The format of the shards that lie here already, if that is a former one.
     fn former_format(&self, format: &Format) -> Option<Format> {
-        let old = self.paths.iter().find_map(|path| replace::header_of(path))?.object.layout;
+        let old = self.paths.iter().find_map(|path| versions::header_of(path))?.object.layout;
         let len = old.object_len();
         format.former(len).filter(|former| former.layout(len).is_ok_and(|layout| layout == old))
     }
@@ -172,9 +172,9 @@ fn make_way(
     is_ours: impl Fn(&Object) -> bool,
     options: &Options,
 ) -> Result<Vec<PathBuf>> {
-    let mut existing = replace::namesakes(&places.folders, &places.stem)?;
-    if !replace::settle(&existing, options)?.is_empty() {
-        existing = replace::namesakes(&places.folders, &places.stem)?;
+    let mut existing = versions::namesakes(&places.folders, &places.stem)?;
+    if !versions::settle(&existing, options)?.is_empty() {
+        existing = versions::namesakes(&places.folders, &places.stem)?;
     }
     let needed: HashSet<&PathBuf> = places.paths.iter().collect();
     for path in &existing {
@@ -183,7 +183,7 @@ fn make_way(
             let problem = format!("the folder {path:?} has the name of a shard; move it away");
             return Err(Error::Invalid(problem));
         }
-        let is_precious = || match replace::header_of(path) {
+        let is_precious = || match versions::header_of(path) {
             Some(header) => names::parse(path, STAGED).is_none() && !is_ours(&header.object),
             None => is_needed,
         };

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use super::listing::Listing;
-use super::names::{self, SHARD};
-use super::objects::Group;
-use super::{find, replace};
 use crate::Kernel;
 use crate::shard::{Header, ObjectId};
+use crate::stream::files::listing::Listing;
+use crate::stream::files::names::{self, SHARD};
+use crate::stream::files::objects::Group;
+use crate::stream::files::{find, versions};
 use crate::stream::io::path::folder_of;
 use crate::stream::shards::inventory::identify;
 use crate::stream::{Error, Ignored, Options, Reason, Result};
@@ -65,7 +65,7 @@ pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<
     if let Some(name) = &options.name {
         *listing = find::narrow(listing, name);
     }
-    let losers = replace::losers(&listing.files);
+    let losers = versions::losers(&listing.files);
     let (mut by_id, mut others) = (BTreeMap::<ObjectId, Found>::new(), Vec::new());
     for path in listing.files.iter().filter(|&path| !losers.contains(path)) {
         let file = find::open_file(path)?.map_err(|error| Reason::Unreadable(error.to_string()));

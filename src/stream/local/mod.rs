@@ -2,24 +2,17 @@
 
 mod decode;
 pub(crate) mod encode;
-pub(crate) mod find;
 mod group;
-pub(crate) mod listing;
-pub(crate) mod names;
-pub(crate) mod objects;
 mod repair;
-mod replace;
-pub(crate) mod spread;
 
 use std::path::Path;
 
-pub(crate) use decode::deliver;
 pub use decode::{decode, decode_range};
 pub use encode::{encode, encode_across};
-use listing::Listing;
-use objects::Operations;
-pub use objects::{Objects, StoredObject};
 
+use super::files::find;
+use super::files::listing::Listing;
+use super::files::objects::{Objects, Operations};
 use super::ops::scanner;
 use super::{InfoReport, Options, Reader, RepairReport, Result, VerifyReport};
 

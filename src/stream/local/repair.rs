@@ -3,11 +3,11 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use super::listing::Listing;
-use super::names::{self, SHARD, STAGED};
-use super::spread::{Attempt, Spread};
-use super::{find, replace};
 use crate::stream::error::Context;
+use crate::stream::files::listing::Listing;
+use crate::stream::files::names::{self, SHARD, STAGED};
+use crate::stream::files::spread::{Attempt, Spread};
+use crate::stream::files::{find, versions};
 use crate::stream::io::file::FileSource;
 use crate::stream::io::folder;
 use crate::stream::io::path::{folder_of, is_taken};
@@ -35,7 +35,7 @@ fn settle(listing: &mut Listing, options: &Options) -> Result<()> {
     let folders: Vec<PathBuf> = listing.folders.iter().filter(|f| f.is_dir()).cloned().collect();
     for stem in stems {
         let _locks = folder::lock(&folders, options);
-        let renamed = replace::settle(&replace::namesakes(&folders, &stem)?, options)?;
+        let renamed = versions::settle(&versions::namesakes(&folders, &stem)?, options)?;
         listing.files.retain(|path| names::stem_of(path) != Some(&stem) || is_taken(path));
         listing.extend(renamed);
     }

@@ -10,8 +10,8 @@ use super::Ticket;
 use super::fifo::{PendingPath, PendingPaths};
 use super::route::{Flow, Route};
 use crate::stream::error::Context;
+use crate::stream::files::names;
 use crate::stream::io::output::repeated;
-use crate::stream::local::names;
 use crate::stream::{Error, Result};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);

@@ -8,8 +8,8 @@ use crate::shard::frame::PlanId;
 use crate::shard::ticket::Terms;
 use crate::shard::{Header, HeaderError, Object, prepared};
 use crate::stream::error::Context;
+use crate::stream::files::find;
 use crate::stream::io::output::OutputFile;
-use crate::stream::local::find;
 use crate::stream::{Error, ObjectInfo, Options, Result};
 use crate::{Kernel, Plan, Prefer};
 

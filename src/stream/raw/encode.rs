@@ -6,13 +6,13 @@ use std::path::Path;
 use super::columns::{Band, Columns};
 use crate::Code;
 use crate::stream::error::Context;
+use crate::stream::files::names::RAW;
 use crate::stream::io::buffer::Buffer;
 use crate::stream::io::draft::Draft;
 use crate::stream::io::feed::Feed;
 use crate::stream::io::folder::sweep;
 use crate::stream::io::source::Source;
 use crate::stream::local::encode::{Places, shards_at};
-use crate::stream::local::names::RAW;
 use crate::stream::{Error, Input, Options, Result, ShardInfo, Task, pipeline};
 
 /// Encodes `input` into the files `NAME.00.raw`, `NAME.01.raw`, … of `folder`.

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use super::names::{self, Numbered, Pattern};
 use crate::Code;
-use crate::stream::local::find::no_such_name;
-use crate::stream::local::listing::Listing;
-use crate::stream::local::names::is_stem_of;
+use crate::stream::files::find::no_such_name;
+use crate::stream::files::listing::Listing;
+use crate::stream::files::names::is_stem_of;
 use crate::stream::{Error, Options, Result};
 
 /// The files whose names differ only in their number.

@@ -26,8 +26,8 @@ pub use decode::{decode, decode_range};
 pub use encode::{encode, encode_across};
 use set::RawSet;
 
-use super::local::listing::Listing;
-use super::local::objects::{Group, Operations};
+use super::files::listing::Listing;
+use super::files::objects::{Group, Operations};
 use super::{Error, Ignored, Objects, Options, Reason, RepairReport, Result, Task, VerifyReport};
 use crate::Code;
 

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use crate::stream::local::names::RAW;
+use crate::stream::files::names::RAW;
 
 /// What the names of one object's raw shards have in common.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::listing::Listing;
 use super::names::{self, SHARD};
-use super::replace;
+use super::versions;
 use crate::stream::error::Context;
 use crate::stream::io::file::FileSource;
 use crate::stream::io::source::Source;
@@ -30,12 +30,12 @@ pub(crate) fn open_file(path: &Path) -> Result<io::Result<FileSource>> {
 }
 
 /// Reads the header of every file.
-pub(super) fn inventory(listing: &Listing) -> Result<Inventory> {
+pub(crate) fn inventory(listing: &Listing) -> Result<Inventory> {
     let mut inventory = Inventory::new()?;
     for Ignored { path, reason } in listing.ignored.iter().cloned() {
         inventory.ignore(path, reason);
     }
-    let losers = replace::losers(&listing.files);
+    let losers = versions::losers(&listing.files);
     for path in listing.files.iter().filter(|&path| !losers.contains(path)) {
         match open_file(path)? {
             Ok(file) => {
@@ -55,7 +55,7 @@ fn paths(set: &ShardSet) -> impl Iterator<Item = &Path> {
 }
 
 /// The name that most of the shards go by, or else the start of the object's id.
-pub(super) fn usual_stem(set: &ShardSet) -> OsString {
+pub(crate) fn usual_stem(set: &ShardSet) -> OsString {
     names::usual_stem(paths(set), set.object.id)
 }
 
@@ -66,7 +66,7 @@ pub(crate) fn no_such_name(name: &OsStr) -> Error {
 }
 
 /// Leaves out the files that are named like shards of something else.
-pub(super) fn narrow(listing: &Listing, name: &OsStr) -> Listing {
+pub(crate) fn narrow(listing: &Listing, name: &OsStr) -> Listing {
     let may_belong = |path: &&PathBuf| names::stem_of(path).is_none() || names::bears(path, name);
     let files = listing.files.iter().filter(may_belong).cloned().collect();
     let mut part = listing.part(files, listing.folders.clone());
@@ -110,7 +110,7 @@ pub(crate) fn open(paths: &[impl AsRef<Path>], options: &Options) -> Result<Shar
 
 /// Like [`open`], with what lies under the names of missing shards. So a caller who gives only some
 /// files of a folder does not have the others called missing. A twin's shards are borrowed.
-pub(super) fn open_whole(listing: &mut Listing, options: &Options) -> Result<ShardSet> {
+pub(crate) fn open_whole(listing: &mut Listing, options: &Options) -> Result<ShardSet> {
     let mut set = choose(listing, options)?;
     let (stem, total) = (usual_stem(&set), set.object.code().total_shards());
     let mut unlisted = Vec::new();
@@ -118,7 +118,7 @@ pub(super) fn open_whole(listing: &mut Listing, options: &Options) -> Result<Sha
         let number = names::number(index, total);
         let paths = listing.folders.iter().map(|folder| names::join(folder, &stem, &number, SHARD));
         unlisted.extend(paths.filter(|path| {
-            path.is_file() && replace::id_of(path).is_none_or(|id| id == set.object.id)
+            path.is_file() && versions::id_of(path).is_none_or(|id| id == set.object.id)
         }));
     }
     if listing.extend(unlisted) {

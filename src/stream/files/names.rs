@@ -37,17 +37,17 @@ pub(crate) fn is_stem_of(found: &OsStr, name: &OsStr) -> bool {
 }
 
 /// The stem of a file that is named like a shard, staged or not.
-pub(super) fn stem_of(path: &Path) -> Option<&OsStr> {
+pub(crate) fn stem_of(path: &Path) -> Option<&OsStr> {
     parse(path, SHARD).or_else(|| parse(path, STAGED)).map(|name| name.stem)
 }
 
 /// Whether a file is named like a shard of `name`.
-pub(super) fn bears(path: &Path, name: &OsStr) -> bool {
+pub(crate) fn bears(path: &Path, name: &OsStr) -> bool {
     stem_of(path).is_some_and(|found| is_stem_of(found, name))
 }
 
 /// The name that most of an object's shards go by, or else the start of its id.
-pub(super) fn usual_stem<'a>(paths: impl Iterator<Item = &'a Path>, id: ObjectId) -> OsString {
+pub(crate) fn usual_stem<'a>(paths: impl Iterator<Item = &'a Path>, id: ObjectId) -> OsString {
     let mut counts: BTreeMap<&OsStr, usize> = BTreeMap::new();
     paths.filter_map(stem_of).for_each(|stem| *counts.entry(stem).or_default() += 1);
     let usual = counts.into_iter().max_by_key(|&(_, count)| count);

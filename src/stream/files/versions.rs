@@ -19,16 +19,16 @@ use crate::stream::io::path::folder_of;
 use crate::stream::shards::inventory::identify;
 use crate::stream::{Options, Result};
 
-pub(super) fn header_of(path: &Path) -> Option<Header> {
+pub(crate) fn header_of(path: &Path) -> Option<Header> {
     Some(identify(&FileSource::open(path).ok()?).ok()?.header)
 }
 
-pub(super) fn id_of(path: &Path) -> Option<ObjectId> {
+pub(crate) fn id_of(path: &Path) -> Option<ObjectId> {
     header_of(path).map(|header| header.object.id)
 }
 
 /// Sweeps `folders`, and returns their entries that are named like shards of `stem`, staged or not.
-pub(super) fn namesakes(folders: &[PathBuf], stem: &OsStr) -> Result<Vec<PathBuf>> {
+pub(crate) fn namesakes(folders: &[PathBuf], stem: &OsStr) -> Result<Vec<PathBuf>> {
     let is_namesake = |name: &OsStr| {
         name.as_encoded_bytes().starts_with(stem.as_encoded_bytes())
             && names::stem_of(name.as_ref()) == Some(stem)
@@ -117,20 +117,20 @@ fn by_version(staged: Vec<PathBuf>) -> BTreeMap<ObjectId, Vec<PathBuf>> {
 }
 
 /// The files of the version that does not count, wherever a replacement is unfinished.
-pub(super) fn losers(files: &[PathBuf]) -> BTreeSet<PathBuf> {
+pub(crate) fn losers(files: &[PathBuf]) -> BTreeSet<PathBuf> {
     let losers = |Replacement { staged, old, is_decided }| if is_decided { old } else { staged };
     Replacement::find(files).into_iter().flat_map(losers).collect()
 }
 
 /// Finishes the decided replacements among `files`, whose folders are locked. Returns the names
 /// that staged files got.
-pub(super) fn settle(files: &[PathBuf], options: &Options) -> Result<Vec<PathBuf>> {
+pub(crate) fn settle(files: &[PathBuf], options: &Options) -> Result<Vec<PathBuf>> {
     let decided = Replacement::find(files).into_iter().filter(|found| found.is_decided);
     Ok(decided.map(|found| found.complete(options)).collect::<Result<Vec<_>>>()?.concat())
 }
 
 /// Puts complete `drafts` in the place of the `existing` namesakes, whose folders are locked.
-pub(super) fn replace(
+pub(crate) fn replace(
     existing: Vec<PathBuf>,
     mut drafts: Vec<Draft>,
     new: ObjectId,
