@@ -25,25 +25,36 @@ pub const USUAL: Shape = Shape { k: 10, m: 4 };
 /// The length of a shard. The command's default stripe at 10+4 has shards of 512 KiB.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Size {
+    #[value(name = "1KiB")]
+    Tiny = 1 << 10,
     #[value(name = "4KiB")]
-    Page,
+    Page = 4 << 10,
+    #[value(name = "16KiB")]
+    Short = 16 << 10,
     #[value(name = "64KiB")]
-    Small,
+    Small = 64 << 10,
+    #[value(name = "87382")]
+    Twelfth = 87_382,
     #[value(name = "512KiB")]
-    Medium,
+    Medium = 512 << 10,
     #[value(name = "16MiB")]
-    Large,
+    Large = 16 << 20,
 }
 
 impl Size {
-    pub const ALL: [Self; 4] = [Self::Page, Self::Small, Self::Medium, Self::Large];
+    /// Those of most tables.
+    pub const USUAL: [Self; 4] = [Self::Page, Self::Small, Self::Medium, Self::Large];
 
-    pub fn name(self) -> &'static str {
-        ["4 KiB", "64 KiB", "512 KiB", "16 MiB"][self as usize]
+    pub fn name(self) -> String {
+        match self.bytes() {
+            bytes if bytes % (1 << 20) == 0 => format!("{} MiB", bytes >> 20),
+            bytes if bytes % (1 << 10) == 0 => format!("{} KiB", bytes >> 10),
+            bytes => format!("{bytes} B"),
+        }
     }
 
     pub fn bytes(self) -> usize {
-        [4 << 10, 64 << 10, 512 << 10, 16 << 20][self as usize]
+        self as usize
     }
 }
 
@@ -81,9 +92,12 @@ impl fmt::Display for Scheme {
 }
 
 /// The work that is timed.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Job {
     Encode,
+    Verify,
+    /// Of the data shards that a random k lack, which are others in every call.
+    DecodeAny,
     /// Each data shard in turn is added to the parity.
     Accumulate,
     /// Of the first four data shards.
@@ -104,6 +118,8 @@ impl Job {
     fn name(self) -> &'static str {
         match self {
             Self::Encode => "encode",
+            Self::Verify => "verify",
+            Self::DecodeAny => "decode from a random k",
             Self::Accumulate => "accumulate",
             Self::Decode => "decode four",
             Self::DecodePartners => "decode two pairs of partners",
@@ -118,7 +134,7 @@ impl Job {
     pub fn losses(self, Shape { k, m }: Shape) -> Vec<Vec<usize>> {
         let half = (k + m).div_ceil(2);
         match self {
-            Self::Encode | Self::Accumulate => vec![vec![]],
+            Self::Encode | Self::Verify | Self::DecodeAny | Self::Accumulate => vec![vec![]],
             Self::Decode => vec![vec![0, 1, 2, 3]],
             Self::DecodePartners => vec![vec![0, 1, half, half + 1]],
             Self::RepairOne | Self::Rebuild => vec![vec![0], vec![half]],
@@ -161,6 +177,9 @@ pub enum Table {
     Reads,
     Clay,
     Others,
+    Circuits,
+    Tape,
+    Transforms,
     Planning,
     Threads,
 }
@@ -179,6 +198,13 @@ pub enum Target {
     GbPerS(f64),
 }
 
+/// A size that is measured, and its target.
+#[derive(Clone, Copy)]
+pub struct Aim {
+    pub size: Size,
+    pub target: Target,
+}
+
 /// One row of a table.
 #[derive(Clone)]
 pub struct Case {
@@ -188,8 +214,7 @@ pub struct Case {
     pub job: Job,
     pub rival: Rival,
     pub kernel: Option<Kernel>,
-    /// By size. `None` is not measured.
-    pub cells: [Option<Target>; 4],
+    pub cells: Vec<Aim>,
 }
 
 impl Case {
@@ -197,7 +222,9 @@ impl Case {
         let mut name = format!("{} {}, {}", self.scheme, self.shape, self.job.name());
         match (self.table, self.kernel) {
             (Table::Others, _) => name += &format!(" ÷ {}", self.rival.name()),
-            (Table::Kernels, Some(kernel)) => name += &format!(" on `{kernel}`"),
+            (Table::Kernels | Table::Circuits | Table::Transforms, Some(kernel)) => {
+                name += &format!(" on `{kernel}`")
+            }
             _ => {}
         }
         name
@@ -205,35 +232,42 @@ impl Case {
 
     pub fn placements(&self) -> &'static [Placement] {
         match self.table {
-            Table::Vec => &[Placement::Heap],
+            Table::Vec | Table::Circuits | Table::Tape | Table::Transforms => &[Placement::Heap],
             _ => &[Placement::Page, Placement::Staggered],
         }
     }
 
-    fn shape(self, k: usize, m: usize) -> Self {
+    pub fn shape(self, k: usize, m: usize) -> Self {
         Self { shape: Shape { k, m }, ..self }
     }
 
-    fn against(self, rival: Rival) -> Self {
+    pub fn against(self, rival: Rival) -> Self {
         Self { rival, ..self }
     }
 
-    /// A ratio for each size, or `ANY`, or `SKIP`.
+    /// A ratio for each usual size, or `ANY`, or `SKIP`.
     fn aim(self, ratios: [f64; 4]) -> Self {
+        self.at(Size::USUAL, ratios)
+    }
+
+    /// As `aim`, for other sizes.
+    pub fn at<const N: usize>(self, sizes: [Size; N], ratios: [f64; N]) -> Self {
         let target = |ratio: f64| if ratio == ANY { Target::None } else { Target::Ratio(ratio) };
-        Self { cells: ratios.map(|ratio| (ratio != SKIP).then(|| target(ratio))), ..self }
+        let measured = sizes.into_iter().zip(ratios).filter(|&(_, ratio)| ratio != SKIP);
+        let cells = measured.map(|(size, ratio)| Aim { size, target: target(ratio) });
+        Self { cells: cells.collect(), ..self }
     }
 }
 
-const ANY: f64 = 0.0;
+pub const ANY: f64 = 0.0;
 const SKIP: f64 = -1.0;
-const RS: Scheme = Scheme::Plain(Family::Rs);
+pub const RS: Scheme = Scheme::Plain(Family::Rs);
 const COUPLED: Scheme = Scheme::Plain(Family::Coupled);
 const PAIRED: Scheme = Scheme::Plain(Family::Paired);
 const DIAGONAL: Scheme = Scheme::Plain(Family::Diagonal);
 
-fn case(table: Table, scheme: Scheme, job: Job) -> Case {
-    let cells = [Some(Target::None); 4];
+pub fn case(table: Table, scheme: Scheme, job: Job) -> Case {
+    let cells = Size::USUAL.map(|size| Aim { size, target: Target::None }).into();
     Case { table, scheme, shape: USUAL, job, rival: Rival::Isal, kernel: None, cells }
 }
 
@@ -273,7 +307,10 @@ fn kernels() -> Vec<Case> {
         } else if Kernel::detect() != Ok(kernel) {
             let is_portable = kernel.name() == "portable";
             let target = if is_portable { Target::GbPerS(1.0) } else { Target::None };
-            cases.push(Case { cells: [None, None, Some(target), None], ..on(Table::Kernels, RS) });
+            cases.push(Case {
+                cells: vec![Aim { size: Size::Medium, target }],
+                ..on(Table::Kernels, RS)
+            });
         }
     }
     cases.sort_by_key(|case| case.table == Table::Kernels);

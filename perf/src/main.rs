@@ -7,6 +7,7 @@ mod planning;
 mod report;
 mod sides;
 mod threads;
+mod transforms;
 mod trials;
 
 use std::path::Path;
@@ -52,13 +53,13 @@ impl Options {
 
     fn cells<'a>(&self, cases: &'a [Case]) -> Vec<Cell<'a>> {
         let cases = cases.iter().filter(|case| self.wants(case.table, &case.name()));
-        let sizes = Size::ALL.into_iter().filter(|s| self.size.is_empty() || self.size.contains(s));
-        cases.flat_map(|case| sizes.clone().filter_map(|size| Cell::new(case, size))).collect()
+        let cells = cases.flat_map(|case| case.cells.iter().map(|&aim| Cell::new(case, aim)));
+        cells.filter(|cell| self.size.is_empty() || self.size.contains(&cell.size)).collect()
     }
 }
 
 fn main() -> Result<()> {
-    let (options, cases) = (Options::parse(), cases::all());
+    let (options, cases) = (Options::parse(), [cases::all(), transforms::cases()].concat());
     let mut results = Results { cells: options.cells(&cases), timings: Vec::new() };
     for timing in planning::timings().into_iter().chain([threads::timing()]) {
         results.timings.extend(options.wants(timing.table, &timing.name).then_some(timing));

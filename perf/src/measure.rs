@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use crate::buffers::{Arena, Buffers};
-use crate::cases::{Case, Size, Table, Target};
+use crate::cases::{Aim, Case, Size, Table, Target};
 use crate::sides::Side;
 use crate::trials::Trial;
 
@@ -59,9 +59,8 @@ pub struct Cell<'a> {
 }
 
 impl<'a> Cell<'a> {
-    pub fn new(case: &'a Case, size: Size) -> Option<Self> {
-        let (target, (ratio, gb_per_s)) = (case.cells[size as usize]?, Default::default());
-        Some(Self { case, size, target, ratio, gb_per_s })
+    pub fn new(case: &'a Case, Aim { size, target }: Aim) -> Self {
+        Self { case, size, target, ratio: Runs::default(), gb_per_s: Runs::default() }
     }
 
     /// Adds a run: the geometric mean over the case's losses and placements.

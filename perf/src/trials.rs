@@ -5,7 +5,7 @@ use mscr::{Code, Family};
 
 use crate::buffers::random_shards;
 use crate::cases::{Case, Job, Rival, Scheme};
-use crate::sides::{Isal, Memcpy, Side, clay, ours, reads};
+use crate::sides::{Isal, Memcpy, Peer, Side, any_loss, clay, ours, reads};
 
 /// A case at one size and with one set of lost shards.
 pub struct Trial {
@@ -24,11 +24,12 @@ impl Trial {
             builder = builder.kernel(kernel);
         }
         let (code, data) = (builder.build()?, random_shards(case.shape.k, len));
-        let is_coding =
-            matches!(case.job, Job::Encode | Job::Accumulate | Job::Decode | Job::DecodePartners);
+        let is_coding = lost.is_empty() || matches!(case.job, Job::Decode | Job::DecodePartners);
         let rival = rival(case, &code, &data, if is_coding { lost } else { &lost[..1] })?;
         let (subject, inputs) = match case.job {
             Job::Encode => boxed((ours::Encode(code), data)),
+            Job::Verify => boxed(ours::Verify::new(code, data)?),
+            Job::DecodeAny => boxed((any_loss::Ours::new(code, &data)?, data)),
             Job::Accumulate => boxed((ours::Accumulate(code), data)),
             Job::Decode | Job::DecodePartners => boxed(ours::Decode::new(&code, data, lost)?),
             Job::RepairOne | Job::RepairTwo => boxed(ours::NewNode::new(&code, data, lost)?),
@@ -54,6 +55,9 @@ fn rival(case: &Case, code: &Code, data: &[Vec<u8>], lost: &[usize]) -> Result<B
         (Rival::Clay, []) => Box::new(clay::Encode::new(code, data)?),
         (Rival::Clay, &[lost]) => Box::new(clay::Repair::new(code, data, lost)?),
         (Rival::Clay, _) => Box::new(clay::Decode::new(code, data, lost)?),
+        (Rival::Peer(Peer::Simd), _) if case.job == Job::DecodeAny => {
+            Box::new(any_loss::Simd::new(data, case.shape.m)?)
+        }
         (Rival::Peer(peer), _) => peer.side(case.shape, data[0].len())?,
         (Rival::Rs, _) => {
             Box::new(ours::Encode(Scheme::Plain(Family::Rs).builder(case.shape).build()?))

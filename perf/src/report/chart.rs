@@ -16,7 +16,7 @@ const LONGEST: f64 = 2.0;
 
 pub fn render(cells: &[&Cell]) -> Result<String, fmt::Error> {
     let bottom = TOP + ROW * rows(cells).count() as f64;
-    let (width, height) = (LEFT + PANEL * Size::ALL.len() as f64, bottom + 28.0);
+    let (width, height) = (LEFT + PANEL * Size::USUAL.len() as f64, bottom + 28.0);
     let mut svg = String::new();
     writeln!(
         svg,
@@ -36,7 +36,7 @@ pub fn render(cells: &[&Cell]) -> Result<String, fmt::Error> {
             )?;
         }
     }
-    for size in Size::ALL {
+    for size in Size::USUAL {
         let (x, name) = (panel(size), size.name());
         let (title, one, axis) = (TOP - 8.0, x + UNIT, bottom + 16.0);
         writeln!(
@@ -51,5 +51,5 @@ pub fn render(cells: &[&Cell]) -> Result<String, fmt::Error> {
 }
 
 fn panel(size: Size) -> f64 {
-    LEFT + PANEL * f64::from(size as u8)
+    LEFT + PANEL * Size::USUAL.iter().take_while(|&&before| before != size).count() as f64
 }

@@ -42,15 +42,18 @@ fn replace(page: &mut String, name: &str, text: &str) {
 type Lines = Vec<Vec<String>>;
 
 fn ratios(cells: &[&Cell]) -> Lines {
-    let sizes = Size::ALL.into_iter().filter(|&size| cells.iter().any(|cell| cell.size == size));
-    let head = ["work"].into_iter().chain(sizes.map(Size::name)).chain(["GB/s"]);
+    let sizes = Size::value_variants().iter().copied();
+    let sizes = sizes.filter(|&size| cells.iter().any(|cell| cell.size == size));
+    let has_speed = cells.iter().any(|cell| cell.size == Size::Medium);
+    let head = ["work".into()].into_iter().chain(sizes.map(Size::name));
+    let head = head.chain(has_speed.then(|| "GB/s".into()));
     let row = |row: &[&Cell]| {
         let ratios = row.iter().map(|cell| figure(&cell.ratio));
         let usual = row.iter().filter(|cell| cell.size == Size::Medium);
         let speed = usual.map(|cell| format!("{:.1}", cell.gb_per_s.median()));
         [row[0].case.name()].into_iter().chain(ratios).chain(speed).collect()
     };
-    [head.map(String::from).collect()].into_iter().chain(rows(cells).map(row)).collect()
+    [head.collect()].into_iter().chain(rows(cells).map(row)).collect()
 }
 
 fn speeds<'a>(cells: impl Iterator<Item = &'a Cell<'a>>) -> Lines {

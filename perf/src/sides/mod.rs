@@ -1,5 +1,6 @@
 //! The contestants. Each prepares its tables when it is made, outside the timing.
 
+pub mod any_loss;
 pub mod clay;
 mod isal;
 pub mod ours;

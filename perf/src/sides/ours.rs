@@ -41,6 +41,35 @@ impl Side for Encode {
     }
 }
 
+/// It keeps its own parity, since the rival overwrites the outputs.
+pub struct Verify {
+    code: Code,
+    parity: Vec<Vec<u8>>,
+    has_passed: bool,
+}
+
+impl Verify {
+    pub fn new(code: Code, data: Vec<Vec<u8>>) -> Result<(Self, Vec<Vec<u8>>)> {
+        let mut stripe = encoded(&code, data)?;
+        Ok((Self { parity: stripe.split_off(code.data_shards()), code, has_passed: true }, stripe))
+    }
+}
+
+impl Side for Verify {
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        let data = buffers.inputs.iter().map(|shard| &**shard);
+        let stripe: Vec<&[u8]> = data.chain(self.parity.iter().map(Vec::as_slice)).collect();
+        for _ in 0..repeats {
+            self.has_passed &= self.code.verify(&stripe)?;
+        }
+        Ok(())
+    }
+
+    fn is_right(&mut self, _: &Buffers) -> Result<bool> {
+        Ok(self.has_passed)
+    }
+}
+
 pub struct Accumulate(pub Code);
 
 impl Side for Accumulate {

@@ -75,6 +75,7 @@ impl Side for ReedSolomonEncoder {
             decoder.add_original_shard(index, shard)?;
         }
         let restored = decoder.decode()?;
-        Ok((0..m).all(|index| restored.restored_original(index) == Some(data[index])))
+        Ok((0..m.min(data.len()))
+            .all(|index| restored.restored_original(index) == Some(data[index])))
     }
 }
