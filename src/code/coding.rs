@@ -34,6 +34,9 @@ impl Code {
     ///
     /// If there are not `data_shards` and `parity_shards` buffers, all of one valid length.
     pub fn encode(&self, data: &[impl AsRef<[u8]>], parity: &mut [impl AsMut<[u8]>]) -> Result<()> {
+        if let Some(outcome) = self.encode_by_shortcut(data, parity) {
+            return outcome;
+        }
         let mut stripe = Stripe::new(self);
         stripe.read_all(data, self.data_shards())?;
         stripe.write_parity(parity)?;
@@ -60,6 +63,9 @@ impl Code {
     ///
     /// If there are not `total_shards` buffers, all of one valid length.
     pub fn verify(&self, shards: &[impl AsRef<[u8]>]) -> Result<bool> {
+        if let Some(outcome) = self.verify_by_shortcut(shards) {
+            return outcome;
+        }
         let mut stripe = Stripe::new(self);
         stripe.read_all(shards, self.total_shards())?;
         stripe.run_cached(Job::Verify, [], || {
@@ -92,6 +98,9 @@ impl Code {
     ) -> Result<()> {
         let present = self.enough(have.iter().map(|shard| shard.index))?;
         let wanted = NodeSet::checked(want.iter().map(|s| s.index), self.total_shards(), &present)?;
+        if let Some(outcome) = self.reconstruct_by_shortcut((have, &present), (want, &wanted)) {
+            return outcome;
+        }
         let mut stripe = Stripe::new(self);
         for shard in have {
             stripe.read(shard.index, shard.index, shard.bytes.as_ref())?;

@@ -24,6 +24,7 @@ mod matrix;
 mod node_set;
 mod object;
 mod row_count;
+mod shortcuts;
 mod stored;
 
 use std::fmt;
@@ -39,7 +40,7 @@ pub use paper::Part;
 
 use crate::error::{Error, Result};
 use crate::field::Field;
-use crate::kernel::{Kernel, Routine, Steps};
+use crate::kernel::{Circuit, Kernel, Routine, Steps};
 
 /// A way to lay out parity. All survive the loss of any `parity_shards` shards, and differ in
 /// what a repair costs.
@@ -171,6 +172,7 @@ pub struct Code {
     fingerprint: u64,
     /// It comes from the cache, and is held so that encoding looks nothing up.
     encoder: Arc<OnceLock<Arc<Routine>>>,
+    circuit: Option<Circuit>,
 }
 
 impl Code {
@@ -289,7 +291,8 @@ impl Code {
 
     fn from_definition(definition: Definition, kernel: Kernel) -> Self {
         let (rows, definition) = (definition.rows(), Arc::new(definition));
-        let code = Self { definition, kernel, rows, fingerprint: 0, encoder: Arc::default() };
+        let (encoder, circuit) = (Arc::default(), definition.built_in_circuit());
+        let code = Self { definition, kernel, rows, fingerprint: 0, encoder, circuit };
         Self { fingerprint: code.fingerprint(), ..code }
     }
 

@@ -1,6 +1,19 @@
 //! Scalar arithmetic in GF(2^8) and GF(2^16).
 
+/// A `for` loop that a `const fn` may hold.
+macro_rules! count {
+    ($index:ident in $from:expr, $to:expr => $body:expr) => {{
+        let mut $index: usize = $from;
+        while $index < $to {
+            $body;
+            $index += 1;
+        }
+    }};
+}
+pub(crate) use count;
+
 mod matrix;
+pub(crate) mod subspace;
 
 use std::fmt;
 use std::sync::LazyLock;
@@ -47,7 +60,12 @@ impl Field {
 
     /// α raised to `exponent`.
     pub(crate) fn alpha(self, exponent: usize) -> Element {
-        self.logs().exp[exponent % self.period()]
+        // With a constant divisor, this is no division.
+        let reduced = match self {
+            Self::Gf8 => exponent % Self::Gf8.period(),
+            Self::Gf16 => exponent % Self::Gf16.period(),
+        };
+        self.logs().exp[reduced]
     }
 
     #[inline]

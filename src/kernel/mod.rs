@@ -7,6 +7,7 @@ mod addresses;
 mod algebra;
 mod buffers;
 mod byte_map;
+mod circuit;
 mod locality;
 mod narrow;
 #[cfg(target_arch = "aarch64")]
@@ -20,6 +21,7 @@ mod steps;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod transform;
 mod vector;
 mod wide;
 #[cfg(target_arch = "x86_64")]
@@ -30,9 +32,11 @@ use std::sync::LazyLock;
 
 pub(crate) use buffers::Buffers;
 pub(crate) use byte_map::ByteMap;
+pub(crate) use circuit::Circuit;
 pub(crate) use program::{Row, Rows};
 pub(crate) use routine::Routine;
 pub(crate) use steps::Steps;
+pub(crate) use transform::{Transform, Value, Values};
 use vector::{Task, Vector};
 
 use crate::error::{Error, Result};

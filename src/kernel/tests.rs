@@ -1,5 +1,7 @@
 //! Every back end against a naive oracle. With `MSCR_KERNEL` set, only that back end runs.
 
+mod polynomials;
+
 use reed_solomon_erasure::{Field as _, galois_8, galois_16};
 
 use super::*;
