@@ -299,7 +299,6 @@ pub(crate) fn insert_sorted(list: &mut Vec<usize>, index: usize) {
 
 impl RepairReport {
     /// Records a damaged file that is left as it is.
-    #[allow(dead_code)]
     pub(crate) fn keep(&mut self, path: PathBuf, why: &str) {
         self.kept.push(Ignored { path, reason: Reason::Kept(why.into()) });
     }

@@ -4,6 +4,7 @@ pub(crate) mod decoder;
 pub(crate) mod encoder;
 mod exchange;
 pub(crate) mod method;
+pub(crate) mod passes;
 pub(crate) mod reader;
 mod rebuilder;
 pub(crate) mod repairer;

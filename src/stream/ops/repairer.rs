@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use super::passes::{self, Mender};
 use super::rebuilder::{Change, rebuild};
 use super::scanner;
 use super::writer::Sink;
@@ -50,124 +51,119 @@ pub(crate) fn repair(
 ) -> Result<RepairReport> {
     set.require_enough()?;
     let shard_bytes = set.object.layout.payload_len();
-    let mut repair = Repair::default();
-    repair.report.shard_bytes = shard_bytes;
+    let mut report = RepairReport { shard_bytes, ..RepairReport::default() };
+    let mut loss = Loss::default();
     scanner::check_envelopes(set)?;
     if scan {
         let scan = scanner::scan(set, options)?;
-        (repair.report.scan_bytes, repair.loss) = (scan.read_bytes, scan.loss);
+        (report.scan_bytes, loss) = (scan.read_bytes, scan.loss);
     }
     // With the end of every shard gone, a header alone would say how much to write.
     if set.reach() < set.object.layout.stripes() {
-        return Err(set.unrecoverable(if scan { repair.loss } else { set.loss_from(set.reach()) }));
+        return Err(set.unrecoverable(if scan { loss } else { set.loss_from(set.reach()) }));
     }
-    repair.report.findings = set.findings();
-    // Shards are written from start to end, so a helper found bad in one pass waits for the next.
-    while repair.pass(set, placement, options)? {}
-    repair.outcome(set)
+    report.findings = set.findings();
+    let (given_up, last) = (Vec::new(), LastPass::default());
+    let mut repair = Repair { set, placement, options, report, loss, given_up, last };
+    let causes = passes::run(&mut repair)?;
+    repair.outcome(causes)
+}
+
+struct Repair<'a, P> {
+    set: &'a mut ShardSet,
+    placement: &'a mut P,
+    options: &'a Options,
+    report: RepairReport,
+    loss: Loss,
+    /// The targets for which no more can be done.
+    given_up: Vec<Target>,
+    last: LastPass,
 }
 
 #[derive(Default)]
-struct Repair {
-    report: RepairReport,
-    loss: Loss,
-    failures: Vec<Error>,
-    /// The targets for which no more can be done.
-    given_up: Vec<Target>,
+struct LastPass {
+    /// By shard index.
+    changes: Vec<Change>,
+    /// What a shard with holes is noted to have.
+    hole: Option<Damage>,
+    /// The shard whose draft was last installed or dropped.
+    index: Option<usize>,
 }
 
-impl Repair {
-    /// Returns whether there was anything to do.
-    fn pass<P: Placement>(
-        &mut self,
-        set: &mut ShardSet,
-        placement: &mut P,
-        options: &Options,
-    ) -> Result<bool> {
-        let mut targets = set.targets();
-        targets.retain(|target| !self.given_up.contains(target) && placement.accepts(set, target));
-        let mut drafts: Vec<(Target, PathBuf, P::Draft)> = Vec::new();
-        for target in targets {
-            match self.check_is_first(&target).and_then(|()| placement.create(&target)) {
-                Ok((name, draft)) => drafts.push((target, name, draft)),
-                Err(error) => self.fail(target, error),
-            }
-        }
-        if drafts.is_empty() {
-            return Ok(false);
-        }
-        let targets: Vec<Target> = drafts.iter().map(|(target, ..)| target.clone()).collect();
-        let sinks = drafts.iter_mut().map(|(target, name, draft)| Sink {
+impl<P: Placement> Mender for Repair<'_, P> {
+    type Draft = (PathBuf, P::Draft);
+
+    fn targets(&mut self) -> Vec<Target> {
+        let mut targets = self.set.targets();
+        targets.retain(|t| !self.given_up.contains(t) && self.placement.accepts(self.set, t));
+        targets
+    }
+
+    fn create(&mut self, target: &Target) -> Result<Self::Draft> {
+        self.placement.create(target)
+    }
+
+    fn rebuild(&mut self, targets: &[Target], drafts: &mut [Self::Draft]) -> Result<()> {
+        let sinks = targets.iter().zip(drafts).map(|(target, (name, draft))| Sink {
             index: target.index,
             name: name.clone(),
             out: Box::new(draft),
         });
-        let pass = rebuild(set, &targets, sinks.collect(), &placement.spool(), options)?;
+        let spool = self.placement.spool();
+        let pass = rebuild(self.set, targets, sinks.collect(), &spool, self.options)?;
         pass.tally.add_to(&mut self.report);
-        merge(&mut self.report.findings, &set.findings());
+        merge(&mut self.report.findings, &self.set.findings());
         let hole = pass.loss.first.map(|first| Damage::Checksum { stripe: first.stripe });
+        self.last = LastPass { changes: pass.changes, hole, index: None };
         if self.loss.first.is_none() {
             self.loss = pass.loss;
         }
-        let mut last_index = None;
-        for (target, name, draft) in drafts {
-            let change = pass.changes[target.index];
-            // The holes keep what the first copy held, so another copy needs a pass of its own.
-            if last_index.replace(target.index) == Some(target.index) && change.has_holes {
-                continue;
-            }
-            if !is_better(set, &target, change) {
-                self.given_up.push(target);
-                continue;
-            }
-            match placement.install(draft) {
-                Ok(source) => {
-                    let copy = set.replace(&target, source);
-                    if let Some(hole) = hole.clone().filter(|_| change.has_holes) {
-                        copy.note(hole);
-                        let replaces = Some(copy.source.name().into());
-                        self.given_up.push(Target { index: target.index, replaces });
-                    }
-                    self.report.wrote(target.index, name);
-                }
-                Err(error) => self.fail(target, error),
-            }
+        Ok(())
+    }
+
+    fn install(&mut self, target: &Target, (name, draft): Self::Draft) -> Result<Option<PathBuf>> {
+        let change = self.last.changes[target.index];
+        // The holes keep what the first copy held, so another copy needs a pass of its own.
+        if self.last.index.replace(target.index) == Some(target.index) && change.has_holes {
+            return Ok(None);
         }
-        Ok(true)
+        if !is_better(self.set, target, change) {
+            if let Some(path) = target.replaces.clone().filter(|_| change.drops_evidence) {
+                self.report.keep(path, "it may still hold bytes that are lost elsewhere");
+            }
+            self.given_up.push(target.clone());
+            return Ok(None);
+        }
+        let copy = self.set.replace(target, self.placement.install(draft)?);
+        if let Some(hole) = self.last.hole.clone().filter(|_| change.has_holes) {
+            copy.note(hole);
+            let replaces = Some(copy.source.name().into());
+            self.given_up.push(Target { index: target.index, replaces });
+        }
+        Ok(Some(name))
     }
 
-    fn check_is_first(&self, target: &Target) -> Result<()> {
-        let is_new = |path: &&PathBuf| self.report.written.iter().any(|shard| shard.path == **path);
-        target.replaces.as_ref().filter(is_new).map_or(Ok(()), |path| {
-            let source = std::io::Error::other("it was damaged again; replace its disk");
-            Err(Error::Io { action: "repair", path: path.clone(), source })
-        })
+    fn report(&mut self) -> &mut RepairReport {
+        &mut self.report
     }
+}
 
-    fn fail(&mut self, target: Target, error: Error) {
-        self.given_up.push(target);
-        self.failures.push(error);
-    }
-
-    fn outcome(self, set: &ShardSet) -> Result<RepairReport> {
-        let Self { mut report, loss, failures: mut causes, .. } = self;
+impl<P> Repair<'_, P> {
+    fn outcome(self, mut causes: Vec<Error>) -> Result<RepairReport> {
+        let Self { set, mut report, loss, .. } = self;
         report.findings.lost.clone_from(&loss.bytes);
-        let is_untouched = report.written.is_empty();
         if loss.first.is_some() {
             let mut error = set.unrecoverable(loss);
             if causes.is_empty() {
                 if let Error::Unrecoverable { repaired, .. } = &mut error {
-                    *repaired = (!is_untouched).then(|| Box::new(report));
+                    let is_idle = report.written.is_empty() && report.kept.is_empty();
+                    *repaired = (!is_idle).then(|| Box::new(report));
                 }
                 return Err(error);
             }
             causes.insert(0, error);
         }
-        match causes.len() {
-            0 => Ok(report),
-            1 if is_untouched => Err(causes.remove(0)),
-            _ => Err(Error::Incomplete { report: Box::new(report), causes }),
-        }
+        passes::outcome(report, causes)
     }
 }
 
