@@ -22,6 +22,7 @@
 //! | serve a degraded read, or repair from plain reads | [`ReadPlan`] |
 //! | repair several shards with the least traffic | [`Plan`] |
 //! | overwrite part of a shard | [`UpdatePlan`] |
+//! | switch from `reed-solomon-erasure` in one line | [`compat`] |
 //!
 //! # Features
 //!
@@ -34,7 +35,9 @@
 //! The minimum Rust version is 1.89.
 
 mod buffer;
+mod checked;
 mod code;
+pub mod compat;
 mod error;
 mod field;
 mod geometry;

@@ -77,7 +77,7 @@ impl Code {
     }
 
     /// Puts the right shard in the place of each `None`, from any `data_shards` others. It trusts
-    /// them, and ignores any more.
+    /// them: [`reconstruct_checked`](Self::reconstruct_checked) holds them to the surplus.
     ///
     /// # Errors
     ///
@@ -126,12 +126,19 @@ impl Code {
             .filter_map(|(index, shard)| Some(Shard { index, bytes: shard.as_ref()?.as_ref() }))
             .collect();
         self.enough(have.iter().map(|shard| shard.index))?;
-        let expected = self.row_len(have[0].bytes.len())? * self.rows();
-        match have.iter().find(|shard| shard.bytes.len() != expected) {
-            Some(&Shard { index, bytes }) => {
-                Err(Error::BufferLength { index, expected, actual: bytes.len() })
-            }
-            None => Ok(have),
-        }
+        self.check_lengths(have.iter().copied())?;
+        Ok(have)
+    }
+
+    /// Checks that the first shard has a valid length, and the others the same.
+    pub(crate) fn check_lengths<'a>(
+        &self,
+        mut shards: impl Iterator<Item = Shard<&'a [u8]>>,
+    ) -> Result<()> {
+        let expected = shards.next().map_or(0, |first| first.bytes.len());
+        self.row_len(expected)?;
+        shards.find(|shard| shard.bytes.len() != expected).map_or(Ok(()), |shard| {
+            Err(Error::BufferLength { index: shard.index, expected, actual: shard.bytes.len() })
+        })
     }
 }

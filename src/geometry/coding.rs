@@ -3,6 +3,7 @@
 use super::Geometry;
 use crate::code::Shard;
 use crate::error::{Error, Result};
+use crate::verdict::Verdict;
 
 impl Geometry {
     /// Encodes a stripe in one buffer of `total_shards` × [`shard_len`](Self::shard_len) bytes,
@@ -36,12 +37,14 @@ impl Geometry {
         data: &[impl AsRef<[u8]>],
         parity: &mut [impl AsMut<[u8]>],
     ) -> Result<()> {
-        let shards = data.iter().enumerate().map(|(index, bytes)| (index, bytes.as_ref()));
+        let shards =
+            data.iter().enumerate().map(|(index, bytes)| Shard { index, bytes: bytes.as_ref() });
         self.check_lengths(stripe, shards)?;
         self.code.encode(data, parity)
     }
 
-    /// [`Code::reconstruct`](crate::Code::reconstruct) for a stripe. It trusts the shards' bytes.
+    /// [`Code::reconstruct`](crate::Code::reconstruct) for a stripe. It trusts the shards' bytes,
+    /// and may read any of them: given all but one, it takes the family's cheap repair.
     ///
     /// # Errors
     ///
@@ -52,8 +55,23 @@ impl Geometry {
         have: &[Shard<impl AsRef<[u8]>>],
         want: &mut [Shard<impl AsMut<[u8]>>],
     ) -> Result<()> {
-        self.check_lengths(stripe, have.iter().map(|shard| (shard.index, shard.bytes.as_ref())))?;
-        self.code.reconstruct(have, want)
+        self.check_lengths(stripe, have.iter().map(Shard::view))?;
+        self.code.rebuild_cheaply(have, want)
+    }
+
+    /// [`Code::reconstruct_checked`](crate::Code::reconstruct_checked) for a stripe.
+    ///
+    /// # Errors
+    ///
+    /// As for that, and [`Error::StripeLength`] if the shards are not of this stripe's length.
+    pub fn reconstruct_checked(
+        &self,
+        stripe: u64,
+        have: &[Shard<impl AsRef<[u8]>>],
+        want: &mut [Shard<impl AsMut<[u8]>>],
+    ) -> Result<Verdict> {
+        self.check_lengths(stripe, have.iter().map(Shard::view))?;
+        self.code.reconstruct_checked(have, want)
     }
 
     fn existing_shard_len(&self, stripe: u64) -> Result<usize> {
@@ -71,11 +89,14 @@ impl Geometry {
     fn check_lengths<'a>(
         &self,
         stripe: u64,
-        mut inputs: impl Iterator<Item = (usize, &'a [u8])>,
+        mut inputs: impl Iterator<Item = Shard<&'a [u8]>>,
     ) -> Result<()> {
         let expected = self.existing_shard_len(stripe)?;
-        inputs.find(|(_, bytes)| bytes.len() != expected).map_or(Ok(()), |(index, bytes)| {
-            Err(Error::StripeLength { stripe, index, expected, actual: bytes.len() })
-        })
+        inputs.find(|shard| shard.bytes.len() != expected).map_or(
+            Ok(()),
+            |Shard { index, bytes }| {
+                Err(Error::StripeLength { stripe, index, expected, actual: bytes.len() })
+            },
+        )
     }
 }

@@ -1,8 +1,10 @@
 //! The codec through its public interface.
 
 mod allocation;
+mod checked;
 mod choice;
 mod coding;
+mod compat;
 mod coupled;
 mod errors;
 mod foreign;
