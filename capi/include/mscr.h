@@ -9,7 +9,7 @@
 // - A function that lists sets `count` to the list's length. With a null `out` and a `capacity`
 //   of 0, that is all it does.
 // - After a failure, mscr_last_error() has the reason and the outputs hold nothing of use.
-// - Any number of threads may share a code or any plan, but not a builder.
+// - Any number of threads may share a code, a geometry or any plan, but not a builder.
 
 #ifndef MSCR_H
 #define MSCR_H
@@ -88,6 +88,8 @@ typedef enum mscr_status {
   MSCR_STATUS_INTERNAL = 13,
   // Some wanted bytes cannot be had from what is available.
   MSCR_STATUS_UNRECOVERABLE = 14,
+  // The sources of a checked decode disagree, and are too few to tell which are wrong.
+  MSCR_STATUS_INCONSISTENT = 15,
 } mscr_status;
 
 // The options of a code that is not yet built. Those that are left out are picked for you.
@@ -95,6 +97,10 @@ typedef struct mscr_builder mscr_builder;
 
 // An erasure code.
 typedef struct mscr_code mscr_code;
+
+// The code and the sizes of one object, or of one block of a store that cuts its own. A stripe's
+// bytes, padded with zeros, are its data shards end to end. Only the last stripe may be short.
+typedef struct mscr_geometry mscr_geometry;
 
 // How to repair some lost shards. The same arguments give the same plan on every node.
 typedef struct mscr_plan mscr_plan;
@@ -114,6 +120,44 @@ typedef struct mscr_shard {
   uint8_t *bytes;
 } mscr_shard;
 
+// What the surplus sources of a checked decode say about the bytes that it rebuilt.
+typedef struct mscr_verdict {
+  // False if there was no surplus, so that the sources were trusted.
+  bool checked;
+  // How many sources are wrong. The result was made from the rest.
+  size_t wrong_count;
+} mscr_verdict;
+
+// The sizes of a geometry, in bytes.
+typedef struct mscr_sizes {
+  // Of the object.
+  uint64_t object_len;
+  // The number of stripes.
+  uint64_t stripes;
+  // What each of the n places stores: its shards of all stripes.
+  uint64_t stored_len;
+  // The zeros that follow the object in the data shards.
+  uint64_t padding;
+  // Of the object in a full stripe.
+  size_t stripe_len;
+  // Of a row in a full stripe.
+  size_t row_len;
+  // Full stripes, and then any multiple of this, need no padding.
+  size_t granularity;
+  // The least that the store reads.
+  size_t unit;
+} mscr_sizes;
+
+// Adjacent bytes of one shard.
+typedef struct mscr_extent {
+  // The shard, counted from 0.
+  size_t index;
+  // The first of them.
+  size_t offset;
+  // How many.
+  size_t len;
+} mscr_extent;
+
 // One message of a repair. It belongs to round two if `from` is a lost shard.
 typedef struct mscr_link {
   // The shard of the sender.
@@ -132,16 +176,6 @@ typedef struct mscr_range {
   size_t len;
 } mscr_range;
 
-// Adjacent bytes of one shard.
-typedef struct mscr_extent {
-  // The shard, counted from 0.
-  size_t index;
-  // The first of them.
-  size_t offset;
-  // How many.
-  size_t len;
-} mscr_extent;
-
 // A link of the plan, with a buffer of the link's length.
 typedef struct mscr_message {
   // The shard of the sender.
@@ -159,54 +193,73 @@ extern "C" {
 #endif // __cplusplus
 
 // Starts the options of a code. Whether they fit together is checked by `mscr_builder_build`.
-enum mscr_status mscr_builder_new(size_t data_shards,
-                                  size_t parity_shards,
-                                  struct mscr_builder **out);
+mscr_status mscr_builder_new(size_t data_shards,
+                             size_t parity_shards,
+                             struct mscr_builder **out);
 
 // Sets the family to one of the `MSCR_FAMILY_` constants.
-enum mscr_status mscr_builder_family(struct mscr_builder *builder, uint32_t family);
+mscr_status mscr_builder_family(struct mscr_builder *builder, uint32_t family);
 
 // Sets the field to GF(2^bits), with 8 or 16 bits.
-enum mscr_status mscr_builder_field(struct mscr_builder *builder, uint32_t bits);
+mscr_status mscr_builder_field(struct mscr_builder *builder, uint32_t bits);
 
 // Sets the most helpers that a repair can use, for `paired`, `coupled` and `diagonal`.
-enum mscr_status mscr_builder_max_helpers(struct mscr_builder *builder, size_t helpers);
+mscr_status mscr_builder_max_helpers(struct mscr_builder *builder, size_t helpers);
 
 // Sets the number of digits of a `coupled` or `diagonal` code.
-enum mscr_status mscr_builder_digits(struct mscr_builder *builder, size_t digits);
+mscr_status mscr_builder_digits(struct mscr_builder *builder, size_t digits);
 
 // Asks for an `rs` code with the matrix of one of the `MSCR_MATRIX_` constants.
-enum mscr_status mscr_builder_matrix(struct mscr_builder *builder, uint32_t matrix);
+mscr_status mscr_builder_matrix(struct mscr_builder *builder, uint32_t matrix);
 
 // Asks for an `rs` code with your own matrix over GF(2^8), modulo 0x11D: for each parity shard in
 // turn, a coefficient for each data shard.
-enum mscr_status mscr_builder_custom_matrix(struct mscr_builder *builder,
-                                            const uint8_t *coefficients,
-                                            size_t count);
+mscr_status mscr_builder_custom_matrix(struct mscr_builder *builder,
+                                       const uint8_t *coefficients,
+                                       size_t count);
 
 // Adds a part to a `paper` code: optimal repair of the shards `lost` from `helpers` helpers.
-enum mscr_status mscr_builder_set(struct mscr_builder *builder,
-                                  const size_t *lost,
-                                  size_t lost_count,
-                                  size_t helpers);
+mscr_status mscr_builder_set(struct mscr_builder *builder,
+                             const size_t *lost,
+                             size_t lost_count,
+                             size_t helpers);
 
 // Adds a part to a `paper` code for every set of `lost_count` shards.
-enum mscr_status mscr_builder_any(struct mscr_builder *builder, size_t lost_count, size_t helpers);
+mscr_status mscr_builder_any(struct mscr_builder *builder, size_t lost_count, size_t helpers);
 
 // Adds a part to a `paper` code for every lost set and every number of helpers.
-enum mscr_status mscr_builder_universal(struct mscr_builder *builder);
+mscr_status mscr_builder_universal(struct mscr_builder *builder);
 
 // Gives the object's length, so that a small object gets a code with fewer rows.
-enum mscr_status mscr_builder_object_len(struct mscr_builder *builder, uint64_t len);
+mscr_status mscr_builder_object_len(struct mscr_builder *builder, uint64_t len);
 
 // Builds a code. The builder stays usable, and the code does not depend on it.
-enum mscr_status mscr_builder_build(const struct mscr_builder *builder, struct mscr_code **out);
+mscr_status mscr_builder_build(const struct mscr_builder *builder, struct mscr_code **out);
 
 // Frees a builder. Null is ignored.
 void mscr_builder_free(struct mscr_builder *builder);
 
+// As `mscr_reconstruct`, but holds all the shards in `have` to each other. One more than
+// `data_shards` shows whether they agree, and each two more name one that is wrong. If they
+// disagree beyond that, the status is `MSCR_STATUS_INCONSISTENT`.
+//
+// `want` may name a shard of `have`, with a buffer of its own, to get it as it should be. `wrong`
+// is null, or gets a flag for each of the code's shards.
+mscr_status mscr_reconstruct_checked(const struct mscr_code *code,
+                                     const struct mscr_shard *have,
+                                     size_t have_count,
+                                     const struct mscr_shard *want,
+                                     size_t want_count,
+                                     size_t shard_len,
+                                     struct mscr_verdict *verdict,
+                                     bool *wrong);
+
 // Makes the default code for these numbers of shards. `mscr_builder_new` offers the options.
-enum mscr_status mscr_code_new(size_t data_shards, size_t parity_shards, struct mscr_code **out);
+// Its parity is not Reed-Solomon's: for shards that another library wrote, use `MSCR_FAMILY_RS`.
+mscr_status mscr_code_new(size_t data_shards, size_t parity_shards, struct mscr_code **out);
+
+// Sets how many bytes the whole process may keep of prepared tables and plans.
+void mscr_set_cache_budget(size_t bytes);
 
 // Frees a code. Its plans stay usable. Null is ignored.
 void mscr_code_free(struct mscr_code *code);
@@ -236,62 +289,151 @@ size_t mscr_code_digits(const struct mscr_code *code);
 size_t mscr_code_rows(const struct mscr_code *code);
 
 // Gives the least valid shard length with which the data shards hold `object_len` bytes.
-enum mscr_status mscr_code_shard_len(const struct mscr_code *code,
-                                     size_t object_len,
-                                     size_t *shard_len);
+mscr_status mscr_code_shard_len(const struct mscr_code *code,
+                                size_t object_len,
+                                size_t *shard_len);
 
 // Overwrites all parity shards with the parity of all data shards.
-enum mscr_status mscr_encode(const struct mscr_code *code,
-                             const uint8_t *const *data,
-                             uint8_t *const *parity,
-                             size_t shard_len);
+mscr_status mscr_encode(const struct mscr_code *code,
+                        const uint8_t *const *data,
+                        uint8_t *const *parity,
+                        size_t shard_len);
 
 // Sets `intact` to whether all shards, data then parity, pass the parity checks.
-enum mscr_status mscr_verify(const struct mscr_code *code,
-                             const uint8_t *const *shards,
-                             size_t shard_len,
-                             bool *intact);
+mscr_status mscr_verify(const struct mscr_code *code,
+                        const uint8_t *const *shards,
+                        size_t shard_len,
+                        bool *intact);
 
-// Overwrites the shards in `want`, from `data_shards` or more others in any order.
-enum mscr_status mscr_reconstruct(const struct mscr_code *code,
-                                  const struct mscr_shard *have,
-                                  size_t have_count,
-                                  const struct mscr_shard *want,
-                                  size_t want_count,
-                                  size_t shard_len);
+// Overwrites the shards in `want`, from `data_shards` or more others in any order. It trusts
+// their bytes. In every family but `rs`, slices of shards give wrong bytes and no error;
+// `mscr_geometry_reconstruct` refuses them.
+mscr_status mscr_reconstruct(const struct mscr_code *code,
+                             const struct mscr_shard *have,
+                             size_t have_count,
+                             const struct mscr_shard *want,
+                             size_t want_count,
+                             size_t shard_len);
 
 // Brings all parity shards up to date after data shard `index` changed.
-enum mscr_status mscr_update(const struct mscr_code *code,
-                             size_t index,
-                             const uint8_t *old_data,
-                             const uint8_t *new_data,
-                             uint8_t *const *parity,
-                             size_t shard_len);
+mscr_status mscr_update(const struct mscr_code *code,
+                        size_t index,
+                        const uint8_t *old_data,
+                        const uint8_t *new_data,
+                        uint8_t *const *parity,
+                        size_t shard_len);
 
 // Adds data shard `index` to all parity shards. They begin as zeros, and are complete when every
 // data shard has been added once.
-enum mscr_status mscr_accumulate(const struct mscr_code *code,
-                                 size_t index,
-                                 const uint8_t *data,
+mscr_status mscr_accumulate(const struct mscr_code *code,
+                            size_t index,
+                            const uint8_t *data,
+                            uint8_t *const *parity,
+                            size_t shard_len);
+
+// Cuts an object into the shortest stripes that hold `stripe_len` bytes, or 1 MiB if that is 0.
+// `unit` is the least that the store reads: a page or a checksum block, or 1 if it has none.
+//
+// Every row of a full stripe is whole units, and of a short last one whole cache lines. An object
+// that cannot fill the rows of the builder's code gets one with fewer, down to `rs`. Later
+// versions may choose otherwise, so store the geometry and not these arguments.
+mscr_status mscr_geometry_new(const struct mscr_builder *builder,
+                              uint64_t object_len,
+                              size_t unit,
+                              size_t stripe_len,
+                              struct mscr_geometry **out);
+
+// Makes the geometry of exactly this code, with rows of `row_len` bytes and the least padding.
+mscr_status mscr_geometry_packed(const struct mscr_code *code,
+                                 uint64_t object_len,
+                                 size_t row_len,
+                                 struct mscr_geometry **out);
+
+// Frees a geometry. Null is ignored.
+void mscr_geometry_free(struct mscr_geometry *geometry);
+
+// Lists the bytes that describe the geometry and its code. Every later version reads them.
+mscr_status mscr_geometry_to_bytes(const struct mscr_geometry *geometry,
+                                   uint8_t *out,
+                                   size_t capacity,
+                                   size_t *count);
+
+// Makes the geometry that `mscr_geometry_to_bytes` described.
+mscr_status mscr_geometry_from_bytes(const uint8_t *bytes,
+                                     size_t len,
+                                     struct mscr_geometry **out);
+
+// The code that was picked; null for a null geometry. It lives as long as the geometry, and is
+// not to be freed.
+const struct mscr_code *mscr_geometry_code(const struct mscr_geometry *geometry);
+
+// Gives the sizes that hold for the whole object.
+mscr_status mscr_geometry_sizes(const struct mscr_geometry *geometry, struct mscr_sizes *out);
+
+// The length of each shard of a stripe; 0 past the last, and for a null geometry.
+size_t mscr_geometry_shard_len(const struct mscr_geometry *geometry, uint64_t stripe);
+
+// Lists where a stripe holds its part of `len` bytes of the object, from `offset`, in the
+// object's order. These are what to want of a read plan.
+mscr_status mscr_geometry_extents(const struct mscr_geometry *geometry,
+                                  uint64_t stripe,
+                                  uint64_t offset,
+                                  uint64_t len,
+                                  struct mscr_extent *out,
+                                  size_t capacity,
+                                  size_t *count);
+
+// Encodes a stripe in one buffer with room for all its shards, which starts with the stripe's
+// bytes of the object. The rest is overwritten with padding and parity.
+mscr_status mscr_geometry_encode_in_place(const struct mscr_geometry *geometry,
+                                          uint64_t stripe,
+                                          uint8_t *buffer,
+                                          size_t len);
+
+// As `mscr_encode`, but refuses any other length than the stripe's.
+mscr_status mscr_geometry_encode(const struct mscr_geometry *geometry,
+                                 uint64_t stripe,
+                                 const uint8_t *const *data,
                                  uint8_t *const *parity,
                                  size_t shard_len);
 
+// As `mscr_reconstruct`, but refuses any other length than the stripe's. Given all shards but
+// one, it takes the family's cheap repair.
+mscr_status mscr_geometry_reconstruct(const struct mscr_geometry *geometry,
+                                      uint64_t stripe,
+                                      const struct mscr_shard *have,
+                                      size_t have_count,
+                                      const struct mscr_shard *want,
+                                      size_t want_count,
+                                      size_t shard_len);
+
+// As `mscr_reconstruct_checked`, but refuses any other length than the stripe's.
+mscr_status mscr_geometry_reconstruct_checked(const struct mscr_geometry *geometry,
+                                              uint64_t stripe,
+                                              const struct mscr_shard *have,
+                                              size_t have_count,
+                                              const struct mscr_shard *want,
+                                              size_t want_count,
+                                              size_t shard_len,
+                                              struct mscr_verdict *verdict,
+                                              bool *wrong);
+
 // Plans the repair of the shards `lost`, with helpers taken from `available`.
-enum mscr_status mscr_plan_new(const struct mscr_code *code,
-                               const size_t *lost,
-                               size_t lost_count,
-                               const size_t *available,
-                               size_t available_count,
-                               struct mscr_plan **out);
+mscr_status mscr_plan_new(const struct mscr_code *code,
+                          const size_t *lost,
+                          size_t lost_count,
+                          const size_t *available,
+                          size_t available_count,
+                          struct mscr_plan **out);
 
 // As `mscr_plan_new`, with one of the `MSCR_PREFER_` constants for what to save first.
-enum mscr_status mscr_plan_preferring(const struct mscr_code *code,
-                                      const size_t *lost,
-                                      size_t lost_count,
-                                      const size_t *available,
-                                      size_t available_count,
-                                      uint32_t prefer,
-                                      struct mscr_plan **out);
+mscr_status mscr_plan_preferring(const struct mscr_code *code,
+                                 const size_t *lost,
+                                 size_t lost_count,
+                                 const size_t *available,
+                                 size_t available_count,
+                                 uint32_t prefer,
+                                 struct mscr_plan **out);
 
 // Frees a plan. Null is ignored.
 void mscr_plan_free(struct mscr_plan *plan);
@@ -307,37 +449,37 @@ bool mscr_plan_is_degraded(const struct mscr_plan *plan);
 bool mscr_plan_is_verbatim(const struct mscr_plan *plan);
 
 // Lists the helpers in ascending order.
-enum mscr_status mscr_plan_helpers(const struct mscr_plan *plan,
-                                   size_t *out,
-                                   size_t capacity,
-                                   size_t *count);
+mscr_status mscr_plan_helpers(const struct mscr_plan *plan,
+                              size_t *out,
+                              size_t capacity,
+                              size_t *count);
 
 // Lists the messages of both rounds, ordered by sender, then receiver.
-enum mscr_status mscr_plan_links(const struct mscr_plan *plan,
-                                 size_t shard_len,
-                                 struct mscr_link *out,
-                                 size_t capacity,
-                                 size_t *count);
+mscr_status mscr_plan_links(const struct mscr_plan *plan,
+                            size_t shard_len,
+                            struct mscr_link *out,
+                            size_t capacity,
+                            size_t *count);
 
 // Lists the only bytes of a helper's shard that `mscr_send` looks at.
-enum mscr_status mscr_plan_read_ranges(const struct mscr_plan *plan,
-                                       size_t helper,
-                                       size_t shard_len,
-                                       struct mscr_range *out,
-                                       size_t capacity,
-                                       size_t *count);
+mscr_status mscr_plan_read_ranges(const struct mscr_plan *plan,
+                                  size_t helper,
+                                  size_t shard_len,
+                                  struct mscr_range *out,
+                                  size_t capacity,
+                                  size_t *count);
 
 // Plans the fewest reads that give the extents in `want`, whether those are lost or not. It reads
 // only from the shards in `available`, and none of the extents in `bad`.
-enum mscr_status mscr_read_plan_new(const struct mscr_code *code,
-                                    size_t shard_len,
-                                    const struct mscr_extent *want,
-                                    size_t want_count,
-                                    const size_t *available,
-                                    size_t available_count,
-                                    const struct mscr_extent *bad,
-                                    size_t bad_count,
-                                    struct mscr_read_plan **out);
+mscr_status mscr_read_plan_new(const struct mscr_code *code,
+                               size_t shard_len,
+                               const struct mscr_extent *want,
+                               size_t want_count,
+                               const size_t *available,
+                               size_t available_count,
+                               const struct mscr_extent *bad,
+                               size_t bad_count,
+                               struct mscr_read_plan **out);
 
 // Plans reads that give the whole shards in `want`, for a store that can only ask all its helpers
 // for the same rows, and that plans again with those that answered, as Ceph does.
@@ -350,116 +492,116 @@ enum mscr_status mscr_read_plan_new(const struct mscr_code *code,
 // - It may name further ones, so that if fewer than `data_shards` of them answer, a plan without
 //   those that failed reads whole shards. A store that adds whole shards to the answers therefore
 //   never takes them for rows.
-enum mscr_status mscr_read_plan_uniform(const struct mscr_code *code,
-                                        size_t shard_len,
-                                        const size_t *want,
-                                        size_t want_count,
-                                        const size_t *available,
-                                        size_t available_count,
-                                        size_t spare,
-                                        struct mscr_read_plan **out);
+mscr_status mscr_read_plan_uniform(const struct mscr_code *code,
+                                   size_t shard_len,
+                                   const size_t *want,
+                                   size_t want_count,
+                                   const size_t *available,
+                                   size_t available_count,
+                                   size_t spare,
+                                   struct mscr_read_plan **out);
 
 // Frees a read plan. Null is ignored.
 void mscr_read_plan_free(struct mscr_read_plan *plan);
 
 // Lists the bytes to fetch, by shard and then by offset, with adjacent ones merged.
-enum mscr_status mscr_read_plan_reads(const struct mscr_read_plan *plan,
-                                      struct mscr_extent *out,
-                                      size_t capacity,
-                                      size_t *count);
+mscr_status mscr_read_plan_reads(const struct mscr_read_plan *plan,
+                                 struct mscr_extent *out,
+                                 size_t capacity,
+                                 size_t *count);
 
 // Overwrites `want`, a buffer for each extent or shard that was wanted, in that order, from
 // `fetched`, a buffer for each extent of `mscr_read_plan_reads`.
-enum mscr_status mscr_read_plan_rebuild(const struct mscr_read_plan *plan,
-                                        const uint8_t *const *fetched,
-                                        size_t fetched_count,
-                                        uint8_t *const *want,
-                                        size_t want_count);
+mscr_status mscr_read_plan_rebuild(const struct mscr_read_plan *plan,
+                                   const uint8_t *const *fetched,
+                                   size_t fetched_count,
+                                   uint8_t *const *want,
+                                   size_t want_count);
 
 // A helper fills some or all of its messages from its shard.
-enum mscr_status mscr_send(const struct mscr_plan *plan,
-                           const uint8_t *shard,
-                           size_t shard_len,
-                           const struct mscr_message *outbox,
-                           size_t outbox_count);
+mscr_status mscr_send(const struct mscr_plan *plan,
+                      const uint8_t *shard,
+                      size_t shard_len,
+                      const struct mscr_message *outbox,
+                      size_t outbox_count);
 
 // Round one of the new node for shard `node`: from the helpers' messages it starts `shard`, and
 // fills its messages to the other new nodes.
-enum mscr_status mscr_solve(const struct mscr_plan *plan,
-                            size_t node,
-                            const struct mscr_message *inbox,
-                            size_t inbox_count,
-                            uint8_t *shard,
-                            size_t shard_len,
-                            const struct mscr_message *outbox,
-                            size_t outbox_count);
+mscr_status mscr_solve(const struct mscr_plan *plan,
+                       size_t node,
+                       const struct mscr_message *inbox,
+                       size_t inbox_count,
+                       uint8_t *shard,
+                       size_t shard_len,
+                       const struct mscr_message *outbox,
+                       size_t outbox_count);
 
 // Round two: completes `shard`, as `mscr_solve` left it, from the other new nodes' messages.
-enum mscr_status mscr_finish(const struct mscr_plan *plan,
-                             size_t node,
-                             const struct mscr_message *inbox,
-                             size_t inbox_count,
-                             uint8_t *shard,
-                             size_t shard_len);
+mscr_status mscr_finish(const struct mscr_plan *plan,
+                        size_t node,
+                        const struct mscr_message *inbox,
+                        size_t inbox_count,
+                        uint8_t *shard,
+                        size_t shard_len);
 
 // Repairs in one place: overwrites the lost shards in `want`, from all helpers' messages.
-enum mscr_status mscr_repair(const struct mscr_plan *plan,
-                             const struct mscr_message *inbox,
-                             size_t inbox_count,
-                             const struct mscr_shard *want,
-                             size_t want_count,
-                             size_t shard_len);
+mscr_status mscr_repair(const struct mscr_plan *plan,
+                        const struct mscr_message *inbox,
+                        size_t inbox_count,
+                        const struct mscr_shard *want,
+                        size_t want_count,
+                        size_t shard_len);
 
 // The reason for this thread's last failure, in UTF-8; empty if there was none. It stays valid
 // until the thread's next failure or its end.
 const char *mscr_last_error(void);
 
 // Checks the library against known answers on this processor. Call it at start-up.
-enum mscr_status mscr_self_test(void);
+mscr_status mscr_self_test(void);
 
 // Lists the few bytes that describe the code. Every later version reads them.
-enum mscr_status mscr_code_to_bytes(const struct mscr_code *code,
-                                    uint8_t *out,
-                                    size_t capacity,
-                                    size_t *count);
+mscr_status mscr_code_to_bytes(const struct mscr_code *code,
+                               uint8_t *out,
+                               size_t capacity,
+                               size_t *count);
 
 // Makes the code that `mscr_code_to_bytes` described.
-enum mscr_status mscr_code_from_bytes(const uint8_t *bytes, size_t len, struct mscr_code **out);
+mscr_status mscr_code_from_bytes(const uint8_t *bytes, size_t len, struct mscr_code **out);
 
 // Lists the characters of a string that describes the code, such as "paired:10+4,d=11". They
 // include its closing zero, and so does `count`. Every later version reads the string.
-enum mscr_status mscr_code_to_string(const struct mscr_code *code,
-                                     char *out,
-                                     size_t capacity,
-                                     size_t *count);
+mscr_status mscr_code_to_string(const struct mscr_code *code,
+                                char *out,
+                                size_t capacity,
+                                size_t *count);
 
 // Makes the code that a string describes. Options that it leaves out are picked for you.
-enum mscr_status mscr_code_from_string(const char *string, struct mscr_code **out);
+mscr_status mscr_code_from_string(const char *string, struct mscr_code **out);
 
 // Plans the update after a change to `len` bytes at `offset` of data shard `index`.
-enum mscr_status mscr_update_plan_new(const struct mscr_code *code,
-                                      size_t shard_len,
-                                      size_t index,
-                                      size_t offset,
-                                      size_t len,
-                                      struct mscr_update_plan **out);
+mscr_status mscr_update_plan_new(const struct mscr_code *code,
+                                 size_t shard_len,
+                                 size_t index,
+                                 size_t offset,
+                                 size_t len,
+                                 struct mscr_update_plan **out);
 
 // Frees an update plan. Null is ignored.
 void mscr_update_plan_free(struct mscr_update_plan *plan);
 
 // Lists the bytes of the parity that change, by shard and then by offset.
-enum mscr_status mscr_update_plan_parity(const struct mscr_update_plan *plan,
-                                         struct mscr_extent *out,
-                                         size_t capacity,
-                                         size_t *count);
+mscr_status mscr_update_plan_parity(const struct mscr_update_plan *plan,
+                                    struct mscr_extent *out,
+                                    size_t capacity,
+                                    size_t *count);
 
 // Brings `parity`, a buffer for each extent of `mscr_update_plan_parity`, up to date. `old_data`
 // and `new_data` hold just the bytes of the change.
-enum mscr_status mscr_update_plan_apply(const struct mscr_update_plan *plan,
-                                        const uint8_t *old_data,
-                                        const uint8_t *new_data,
-                                        uint8_t *const *parity,
-                                        size_t parity_count);
+mscr_status mscr_update_plan_apply(const struct mscr_update_plan *plan,
+                                   const uint8_t *old_data,
+                                   const uint8_t *new_data,
+                                   uint8_t *const *parity,
+                                   size_t parity_count);
 
 #ifdef __cplusplus
 }  // extern "C"

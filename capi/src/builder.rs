@@ -8,7 +8,7 @@ use crate::pointers::{array, free, handle, handle_mut, put_new};
 use crate::status::{Failure, Result, Status, guard};
 
 /// The options of a code that is not yet built. Those that are left out are picked for you.
-pub struct Builder(CodeBuilder);
+pub struct Builder(pub(crate) CodeBuilder);
 
 fn field_of(bits: u32) -> Result<Field> {
     match bits {

@@ -1,7 +1,7 @@
 //! A code, and what it does to whole shards.
 
 use crate::constants::{FAMILIES, MATRICES};
-use crate::pointers::{Buffers, List, Region, array, borrow, free, handle, put, put_new};
+use crate::pointers::{List, Named, Region, free, handle, lend, put, put_new, view};
 use crate::status::{Failure, Result, Status, guard};
 
 /// An erasure code.
@@ -27,22 +27,24 @@ pub(crate) fn indexed<B>(shards: &[Shard], buffers: List<B>) -> List<mscr::Shard
     shards.map(|(shard, bytes)| mscr::Shard { index: shard.index, bytes }).collect()
 }
 
-fn regions(starts: &[*const u8], len: usize) -> impl Iterator<Item = Region> {
-    starts.iter().map(move |&start| Region { start, len })
+impl Named for Shard {
+    type With<B> = mscr::Shard<B>;
+
+    fn start(self) -> *const u8 {
+        self.bytes
+    }
+
+    fn with<B>(self, bytes: B) -> mscr::Shard<B> {
+        mscr::Shard { index: self.index, bytes }
+    }
 }
 
-/// Borrows `inputs` for reading and all parity shards for writing.
-unsafe fn with_parity<'a>(
+pub(crate) unsafe fn parity_of<'a>(
     code: &mscr::Code,
-    inputs: &[*const u8],
     parity: *const *mut u8,
-    len: usize,
-) -> Result<Buffers<'a>> {
+) -> Result<&'a [*const u8]> {
     // SAFETY: the header's contract.
-    unsafe {
-        let parity = array("parity", parity.cast(), code.parity_shards())?;
-        borrow(regions(inputs, len), regions(&parity, len))
-    }
+    unsafe { view("parity", parity.cast(), code.parity_shards()) }
 }
 
 unsafe fn property<T: Default>(code: *const Code, get: fn(&mscr::Code) -> T) -> T {
@@ -51,6 +53,7 @@ unsafe fn property<T: Default>(code: *const Code, get: fn(&mscr::Code) -> T) -> 
 }
 
 /// Makes the default code for these numbers of shards. `mscr_builder_new` offers the options.
+/// Its parity is not Reed-Solomon's: for shards that another library wrote, use `MSCR_FAMILY_RS`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_code_new(
     data_shards: usize,
@@ -59,6 +62,12 @@ pub unsafe extern "C" fn mscr_code_new(
 ) -> Status {
     // SAFETY: the header's contract.
     guard(|| unsafe { put_new(out, || Ok(Code(mscr::Code::new(data_shards, parity_shards)?))) })
+}
+
+/// Sets how many bytes the whole process may keep of prepared tables and plans.
+#[unsafe(no_mangle)]
+pub extern "C" fn mscr_set_cache_budget(bytes: usize) {
+    mscr::set_cache_budget(bytes);
 }
 
 /// Frees a code. Its plans stay usable. Null is ignored.
@@ -153,9 +162,8 @@ pub unsafe extern "C" fn mscr_encode(
     // SAFETY: the header's contract.
     guard(|| unsafe {
         let Code(code) = handle("code", code)?;
-        let data = array("data", data, code.data_shards())?;
-        let mut buffers = with_parity(code, &data, parity, shard_len)?;
-        Ok(code.encode(&buffers.inputs, &mut buffers.outputs)?)
+        let data = view("data", data, code.data_shards())?;
+        lend(data, parity_of(code, parity)?, shard_len, |data, parity| code.encode(data, parity))
     })
 }
 
@@ -170,13 +178,14 @@ pub unsafe extern "C" fn mscr_verify(
     // SAFETY: the header's contract.
     guard(|| unsafe {
         let Code(code) = handle("code", code)?;
-        let shards = array("shards", shards, code.total_shards())?;
-        let passed = code.verify(&borrow(regions(&shards, shard_len), [])?.inputs)?;
-        put("intact", intact, passed)
+        let shards = view("shards", shards, code.total_shards())?;
+        put("intact", intact, lend(shards, &[], shard_len, |shards, _| code.verify(shards))?)
     })
 }
 
-/// Overwrites the shards in `want`, from `data_shards` or more others in any order.
+/// Overwrites the shards in `want`, from `data_shards` or more others in any order. It trusts
+/// their bytes. In every family but `rs`, slices of shards give wrong bytes and no error;
+/// `mscr_geometry_reconstruct` refuses them.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_reconstruct(
     code: *const Code,
@@ -189,11 +198,8 @@ pub unsafe extern "C" fn mscr_reconstruct(
     // SAFETY: the header's contract.
     guard(|| unsafe {
         let Code(code) = handle("code", code)?;
-        let have = array("have", have, have_count)?;
-        let want = array("want", want, want_count)?;
-        let Buffers { inputs, outputs } =
-            borrow(shard_regions(&have, shard_len), shard_regions(&want, shard_len))?;
-        Ok(code.reconstruct(&indexed(&have, inputs), &mut indexed(&want, outputs))?)
+        let (have, want) = (view("have", have, have_count)?, view("want", want, want_count)?);
+        lend(have, want, shard_len, |have, want| code.reconstruct(have, want))
     })
 }
 
@@ -210,8 +216,9 @@ pub unsafe extern "C" fn mscr_update(
     // SAFETY: the header's contract.
     guard(|| unsafe {
         let Code(code) = handle("code", code)?;
-        let mut buffers = with_parity(code, &[old_data, new_data], parity, shard_len)?;
-        Ok(code.update(index, buffers.inputs[0], buffers.inputs[1], &mut buffers.outputs)?)
+        lend(&[old_data, new_data], parity_of(code, parity)?, shard_len, |data, parity| {
+            code.update(index, data[0], data[1], parity)
+        })
     })
 }
 
@@ -228,7 +235,8 @@ pub unsafe extern "C" fn mscr_accumulate(
     // SAFETY: the header's contract.
     guard(|| unsafe {
         let Code(code) = handle("code", code)?;
-        let mut buffers = with_parity(code, &[data], parity, shard_len)?;
-        Ok(code.accumulate(index, buffers.inputs[0], &mut buffers.outputs)?)
+        lend(&[data], parity_of(code, parity)?, shard_len, |data, parity| {
+            code.accumulate(index, data[0], parity)
+        })
     })
 }

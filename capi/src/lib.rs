@@ -4,9 +4,11 @@
 //! Raw pointers become references in `pointers` and nowhere else.
 
 mod builder;
+mod checked;
 mod code;
 mod constants;
 mod extent;
+mod geometry;
 mod plan;
 mod pointers;
 mod read_plan;

@@ -4,6 +4,7 @@
 //! throughout `'a`, and that no other thread interferes: the header's contract.
 
 use std::ffi::{CStr, c_char};
+use std::ops::Range;
 use std::slice;
 
 use smallvec::SmallVec;
@@ -13,6 +14,10 @@ use crate::status::{Failure, Result, Status};
 /// Stripes of usual widths need no allocation.
 pub(crate) type List<T> = SmallVec<[T; 32]>;
 
+/// Up to this many outputs, comparing each with every other buffer is quicker than sorting.
+const MAX_COMPARED_OUTPUTS: usize = 8;
+
+#[inline]
 fn check<T>(name: &str, pointer: *const T, count: usize) -> Result {
     let bytes = count.checked_mul(size_of::<T>()).filter(|&bytes| bytes <= isize::MAX as usize);
     let fault = if pointer.is_null() {
@@ -24,7 +29,12 @@ fn check<T>(name: &str, pointer: *const T, count: usize) -> Result {
     } else {
         return Ok(());
     };
-    Err(Failure::new(Status::BadPointer, format!("{name} {fault}")))
+    Err(bad_pointer(name, fault))
+}
+
+#[cold]
+fn bad_pointer(name: &str, fault: &str) -> Failure {
+    Failure::new(Status::BadPointer, format!("{name} {fault}"))
 }
 
 pub(crate) unsafe fn handle<'a, T>(name: &str, pointer: *const T) -> Result<&'a T> {
@@ -39,18 +49,29 @@ pub(crate) unsafe fn handle_mut<'a, T>(name: &str, pointer: *mut T) -> Result<&'
     Ok(unsafe { &mut *pointer })
 }
 
-/// Copies an array, so that it does not matter if an output overlaps it.
-pub(crate) unsafe fn array<T: Copy>(name: &str, items: *const T, count: usize) -> Result<List<T>> {
-    let mut list = List::new();
-    if count > 0 {
-        check(name, items, count)?;
-        list.try_reserve(count).map_err(|_| {
-            Failure::new(Status::OutOfMemory, format!("no memory for the {count} items of {name}"))
-        })?;
-        // SAFETY: not null, aligned, of a possible length, and valid by the contract.
-        list.extend_from_slice(unsafe { slice::from_raw_parts(items, count) });
+/// An array where it lies. An output may overlap it, so it must not be used once one is written.
+pub(crate) unsafe fn view<'a, T>(name: &str, items: *const T, count: usize) -> Result<&'a [T]> {
+    if count == 0 {
+        return Ok(&[]);
     }
+    check(name, items, count)?;
+    // SAFETY: not null, aligned, of a possible length, and valid by the contract.
+    Ok(unsafe { slice::from_raw_parts(items, count) })
+}
+
+/// Copies an array, so that it does not matter if an output overlaps it.
+#[inline]
+pub(crate) unsafe fn array<T: Copy>(name: &str, items: *const T, count: usize) -> Result<List<T>> {
+    // SAFETY: the contract.
+    let (items, mut list) = (unsafe { view(name, items, count)? }, List::new());
+    list.try_reserve(count).map_err(|_| no_memory(count))?;
+    list.extend_from_slice(items);
     Ok(list)
+}
+
+#[cold]
+fn no_memory(count: usize) -> Failure {
+    Failure::new(Status::OutOfMemory, format!("no memory for a list of {count} items"))
 }
 
 /// Copies a string that ends with a zero. Bytes that are not UTF-8 become U+FFFD.
@@ -117,6 +138,29 @@ pub(crate) struct Region {
     pub len: usize,
 }
 
+impl Region {
+    fn span(self) -> Range<usize> {
+        self.start.addr()..self.start.addr().wrapping_add(self.len)
+    }
+
+    /// An empty buffer may be null.
+    fn pointer(self) -> *mut u8 {
+        if self.len == 0 { std::ptr::dangling_mut() } else { self.start.cast_mut() }
+    }
+
+    /// It must have passed `check_buffers`, as an input.
+    unsafe fn input<'a>(self) -> &'a [u8] {
+        // SAFETY: not null, of a possible length, valid by the contract, and in no output.
+        unsafe { slice::from_raw_parts(self.pointer(), self.len) }
+    }
+
+    /// It must have passed `check_buffers`, as an output, and be borrowed only once.
+    unsafe fn output<'a>(self) -> &'a mut [u8] {
+        // SAFETY: not null, of a possible length, valid by the contract, and in no other buffer.
+        unsafe { slice::from_raw_parts_mut(self.pointer(), self.len) }
+    }
+}
+
 /// The buffers of one call.
 pub(crate) struct Buffers<'a> {
     pub inputs: List<&'a [u8]>,
@@ -124,42 +168,124 @@ pub(crate) struct Buffers<'a> {
 }
 
 /// Borrows all buffers of a call at once. Inputs may overlap each other; an output nothing.
+#[inline]
 pub(crate) unsafe fn borrow<'a>(
     inputs: impl IntoIterator<Item = Region>,
     outputs: impl IntoIterator<Item = Region>,
 ) -> Result<Buffers<'a>> {
-    let usable = |region: Region| match region.len {
-        0 => Region { start: std::ptr::dangling(), len: 0 },
-        _ => region,
-    };
-    let inputs: List<Region> = inputs.into_iter().map(usable).collect();
-    let outputs: List<Region> = outputs.into_iter().map(usable).collect();
-    inputs.iter().try_for_each(|region| check("an input buffer", region.start, region.len))?;
-    outputs.iter().try_for_each(|region| check("an output buffer", region.start, region.len))?;
-    if overlap(&inputs, &outputs) {
-        let message = "an output overlaps another buffer; give each output its own memory";
-        return Err(Failure::new(Status::Overlap, message.into()));
-    }
-    // SAFETY: none is null or of an impossible length, all are valid by the contract, and no
-    // output shares a byte with another buffer.
+    let (mut read, mut written) = (List::new(), List::new());
+    read.extend(inputs);
+    written.extend(outputs);
+    check_buffers(read.iter().copied(), written.iter().copied())?;
+    let mut buffers = Buffers { inputs: List::new(), outputs: List::new() };
+    // SAFETY: just checked.
     unsafe {
-        Ok(Buffers {
-            inputs: inputs.iter().map(|r| slice::from_raw_parts(r.start, r.len)).collect(),
-            outputs: (outputs.iter())
-                .map(|r| slice::from_raw_parts_mut(r.start.cast_mut(), r.len))
-                .collect(),
-        })
+        buffers.inputs.extend(read.iter().map(|region| region.input()));
+        buffers.outputs.extend(written.iter().map(|region| region.output()));
+    }
+    Ok(buffers)
+}
+
+/// How C names a whole shard, and how the codec takes the same.
+pub(crate) trait Named: Copy {
+    type With<B>;
+    fn start(self) -> *const u8;
+    fn with<B>(self, bytes: B) -> Self::With<B>;
+}
+
+impl Named for *const u8 {
+    type With<B> = B;
+
+    fn start(self) -> *const u8 {
+        self
+    }
+
+    fn with<B>(self, bytes: B) -> B {
+        bytes
     }
 }
 
-fn overlap(inputs: &[Region], outputs: &[Region]) -> bool {
-    let end = |region: &Region| region.start.addr() + region.len;
-    let mut sorted: List<Region> = outputs.iter().copied().filter(|r| r.len > 0).collect();
-    sorted.sort_unstable_by_key(|region| region.start);
-    sorted.windows(2).any(|pair| end(&pair[0]) > pair[1].start.addr())
-        || inputs.iter().filter(|input| input.len > 0).any(|input| {
-            let next = sorted.partition_point(|output| end(output) <= input.start.addr());
-            sorted.get(next).is_some_and(|output| output.start.addr() < end(input))
+/// As `borrow`, for whole shards of `len` bytes, which it lends to `call`. These calls are the
+/// shortest, so it builds each list once and never moves it.
+#[inline(always)]
+pub(crate) unsafe fn lend<'a, N: Named, R>(
+    inputs: *const [N],
+    outputs: *const [N],
+    len: usize,
+    call: impl FnOnce(&[N::With<&'a [u8]>], &mut [N::With<&'a mut [u8]>]) -> mscr::Result<R>,
+) -> Result<R> {
+    let region = move |shard: &N| Region { start: shard.start(), len };
+    let (mut read, mut written) = (List::new(), List::new());
+    // SAFETY: the arrays are views that are done with before `call`, and the buffers are checked.
+    unsafe {
+        let (inputs, outputs) = (&*inputs, &*outputs);
+        check_buffers(inputs.iter().map(region), outputs.iter().map(region))?;
+        fill(&mut read, inputs, |shard| shard.with(region(shard).input()))?;
+        fill(&mut written, outputs, |shard| shard.with(region(shard).output()))?;
+    }
+    Ok(call(&read, &mut written)?)
+}
+
+/// `extend` for an empty list, without its test of the capacity for each item.
+#[inline(always)]
+fn fill<S, T>(list: &mut List<T>, items: &[S], convert: impl Fn(&S) -> T) -> Result {
+    if items.len() > list.capacity() {
+        list.try_reserve_exact(items.len()).map_err(|_| no_memory(items.len()))?;
+    }
+    let start = list.as_mut_ptr();
+    // SAFETY: there is room for every item, and each is written before it is counted.
+    unsafe {
+        items.iter().enumerate().for_each(|(at, item)| start.add(at).write(convert(item)));
+        list.set_len(items.len());
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn check_buffers(
+    inputs: impl ExactSizeIterator<Item = Region> + Clone,
+    outputs: impl ExactSizeIterator<Item = Region> + Clone,
+) -> Result {
+    let check_one = |name: &str, region: Region| check(name, region.pointer(), region.len);
+    inputs.clone().try_for_each(|region| check_one("an input buffer", region))?;
+    outputs.clone().try_for_each(|region| check_one("an output buffer", region))?;
+    if overlap(inputs.map(Region::span), outputs.map(Region::span)) {
+        let message = "an output overlaps another buffer; give each output its own memory";
+        return Err(Failure::new(Status::Overlap, message.into()));
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn overlap(
+    inputs: impl Iterator<Item = Range<usize>> + Clone,
+    outputs: impl ExactSizeIterator<Item = Range<usize>> + Clone,
+) -> bool {
+    if outputs.len() > MAX_COMPARED_OUTPUTS {
+        return overlap_by_sorting(inputs, outputs);
+    }
+    let mut later = outputs;
+    while let Some(output) = later.next() {
+        let meets = |other: Range<usize>| other.start.max(output.start) < other.end.min(output.end);
+        if inputs.clone().any(meets) || later.clone().any(meets) {
+            return true;
+        }
+    }
+    false
+}
+
+#[inline(never)]
+fn overlap_by_sorting(
+    inputs: impl Iterator<Item = Range<usize>>,
+    outputs: impl Iterator<Item = Range<usize>>,
+) -> bool {
+    let mut sorted = List::new();
+    sorted.extend(outputs.filter(|output| !output.is_empty()));
+    sorted.sort_unstable_by_key(|output| output.start);
+    sorted.windows(2).any(|pair| pair[0].end > pair[1].start)
+        || inputs.filter(|input| !input.is_empty()).any(|input| {
+            let next = sorted.partition_point(|output| output.end <= input.start);
+            sorted.get(next).is_some_and(|output| output.start < input.end)
         })
 }
 
@@ -183,7 +309,10 @@ mod tests {
                 for &second in &regions {
                     let expected =
                         share(input, first) || share(input, second) || share(first, second);
-                    assert_eq!(overlap(&[input, input], &[first, second]), expected);
+                    let [inputs, outputs] = [[input, input], [first, second]]
+                        .map(|regions| regions.into_iter().map(Region::span));
+                    assert_eq!(overlap(inputs.clone(), outputs.clone()), expected);
+                    assert_eq!(overlap_by_sorting(inputs, outputs), expected);
                 }
             }
         }

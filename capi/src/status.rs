@@ -40,6 +40,8 @@ pub enum Status {
     Internal = 13,
     /// Some wanted bytes cannot be had from what is available.
     Unrecoverable = 14,
+    /// The sources of a checked decode disagree, and are too few to tell which are wrong.
+    Inconsistent = 15,
 }
 
 pub(crate) struct Failure {
@@ -65,10 +67,12 @@ impl From<Error> for Failure {
             }
             Error::BufferLength { .. }
             | Error::ShardLength { .. }
+            | Error::StripeLength { .. }
             | Error::MessageLength { .. } => Status::BadLength,
             Error::TooFewShards { .. } => Status::TooFewShards,
             Error::UnexpectedMessage { .. } | Error::MissingMessage { .. } => Status::BadMessage,
             Error::Unrecoverable { .. } | Error::SingularMatrix { .. } => Status::Unrecoverable,
+            Error::Inconsistent { .. } => Status::Inconsistent,
             Error::Kernel { .. } => Status::Kernel,
             Error::OutOfMemory { .. } => Status::OutOfMemory,
             Error::SelfTest { .. } => Status::SelfTest,
@@ -83,6 +87,7 @@ thread_local! {
 }
 
 /// Runs the body of an exported function, and turns its error or panic into a status.
+#[inline]
 pub(crate) fn guard(body: impl FnOnce() -> Result) -> Status {
     let failure = match catch_unwind(AssertUnwindSafe(body)) {
         Ok(Ok(())) => return Status::Ok,
@@ -93,6 +98,11 @@ pub(crate) fn guard(body: impl FnOnce() -> Result) -> Status {
             Failure::new(Status::Internal, format!("a bug in mscr, please report it: {text}"))
         }
     };
+    record(failure)
+}
+
+#[cold]
+fn record(failure: Failure) -> Status {
     let message = CString::new(failure.message.replace('\0', " ")).unwrap_or_default();
     // In a thread's destructors the slot may be gone; the status still tells the kind.
     let _ = LAST_ERROR.try_with(|last| last.replace(message));
