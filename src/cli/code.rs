@@ -106,9 +106,10 @@ pub struct CodeArgs {
 }
 
 impl CodeArgs {
-    /// Whether the family is left open, and `coupled` fits the other flags.
-    pub fn leave_room_for_coupled(&self) -> bool {
-        self.family.is_none() && self.builder().family(Family::Coupled).build().is_ok()
+    /// Whether no flag names or implies a family.
+    pub fn leaves_family_open(&self) -> bool {
+        let has_parts = !self.set.is_empty() || !self.any.is_empty() || self.universal;
+        self.family.is_none() && self.digits.is_none() && self.matrix.is_none() && !has_parts
     }
 
     pub fn builder(&self) -> CodeBuilder {

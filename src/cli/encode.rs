@@ -20,7 +20,7 @@ Examples:
   mscr encode photo.tar -o shards -k 6 -m 3 -d 8   less repair traffic from more helpers
   mscr encode photo.tar -o=/mnt/disk{01..14}/shards   one shard on each disk
   tar c photos | mscr encode - -o shards --name photos.tar
-  mscr encode photo.tar -o=s3://disk{01..14}/shards --code coupled --row-bytes 512KiB
+  mscr encode photo.tar -o=s3://disk{01..14}/shards   with a code that suits object stores
   mscr encode photo.tar -o plain --code rs --raw   as reed-solomon-erasure would")]
 pub struct Args {
     /// The file, or - for standard input
@@ -65,9 +65,10 @@ pub fn run(args: Args) -> Outcome {
         format = format.row_bytes(bytes.try_into().unwrap_or(usize::MAX));
     }
     if let Some(remote) = remote {
-        let status = remote.encode(input, name, &format, args.write.options())?;
-        if args.code.leave_room_for_coupled() {
-            print::note("hint: in object stores, `--code coupled` repairs more cheaply");
+        let status =
+            remote.encode(input, name, &format.for_object_stores(), args.write.options())?;
+        if args.code.leaves_family_open() {
+            print::note("the code was picked to suit object stores; --code picks another");
         }
         return Ok(status);
     }

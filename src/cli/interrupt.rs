@@ -1,11 +1,12 @@
 //! Cleans up after Ctrl-C, and then ends by the signal that came.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 static HAS_COME: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 /// Held by work that removes its own files.
 static BUSY: Mutex<()> = Mutex::new(());
+static CLEANUP: OnceLock<Box<dyn Fn() + Send + Sync>> = OnceLock::new();
 
 /// Starts the thread that waits for a signal, since the main one may be blocked in a read. If that
 /// fails, a signal ends the process at once, and the next writer in the folder cleans up.
@@ -20,6 +21,7 @@ pub fn watch() {
     let watcher = std::thread::Builder::new().stack_size(128 << 10).spawn(move || {
         if let Some(signal) = signals.forever().next() {
             let _idle = BUSY.lock();
+            CLEANUP.get().into_iter().for_each(|cleanup| cleanup());
             mscr::stream::discard_unfinished();
             let _ = low_level::emulate_default_handler(signal);
             low_level::exit(128 + signal);
@@ -59,6 +61,12 @@ fn share_one_heap_under_a_cap() {
         // SAFETY: it takes no pointer, and no other thread runs yet.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
+}
+
+/// Sets what is done after a signal, before the process ends. A second signal does not wait for it.
+#[cfg_attr(not(feature = "store"), expect(dead_code))]
+pub fn before_exit(cleanup: impl Fn() + Send + Sync + 'static) {
+    CLEANUP.get_or_init(|| Box::new(cleanup));
 }
 
 /// Runs `work` to its end before any signal takes effect.

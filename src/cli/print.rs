@@ -131,8 +131,8 @@ pub fn findings_json(findings: &Findings) -> Value {
 pub fn problems(findings: &Findings) -> impl Iterator<Item = String> {
     let missing = findings.missing.iter().map(|index| format!("missing: shard {index}"));
     let damaged = findings.damaged().map(|shard| format!("damaged: {shard}"));
-    let unreachable = findings.unreachable.iter().map(|shard| format!("unreachable: {shard}"));
-    let ignored = findings.ignored.iter().map(|file| format!("ignored: {file}"));
+    let unreachable = findings.outages().into_iter().map(|shards| format!("unreachable: {shards}"));
+    let ignored = findings.other_ignored().map(|file| format!("ignored: {file}"));
     let fate = fate(findings);
     let lost = (findings.lost.iter())
         .map(move |lost| format!("{fate}: bytes {}-{}", lost.start, lost.end - 1));

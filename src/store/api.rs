@@ -1,6 +1,6 @@
 //! The operations, as async callers see them.
 
-use std::ops::RangeBounds;
+use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use object_store::path::Path as Key;
 use tokio::sync::Semaphore;
 
 use super::bridge::{self, Input, Output};
-use super::list::{self, ListReport};
+use super::list::{self, ListReport, Only};
 use super::location::{Folders, Location};
 use super::reader::Reader;
 use super::session::Limits;
@@ -54,9 +54,7 @@ impl Store {
                 return Err(Error::Invalid(format!("{name:?} is given twice; give it once")));
             }
         }
-        let limits =
-            Limits { requests: Arc::new(Semaphore::new(32)), timeout: Duration::from_secs(10) };
-        Ok(Self { locations, limits, spare_shards: 1 })
+        Ok(Self { locations, limits: Limits::default(), spare_shards: 1 })
     }
 
     /// Sets the most requests under way at once, over all operations: at least 1, by default 32.
@@ -78,6 +76,24 @@ impl Store {
         self
     }
 
+    /// Stops waiting for a location that has kept a request waiting in vain, so that a run over
+    /// many objects pays one timeout for it. Such requests then fail at once, but one in each
+    /// timeout is still tried briefly, and an answer brings the location back.
+    #[must_use]
+    pub fn remember_silence(mut self) -> Self {
+        self.limits.remembers_silence = true;
+        self
+    }
+
+    /// Sets how many more bytes a repair or a read may fetch to save one request. The default is
+    /// 256 KiB, and with 0 it fetches the fewest bytes. A ranged read counts a request as no more
+    /// than the length of its range.
+    #[must_use]
+    pub fn request_cost(mut self, bytes: usize) -> Self {
+        self.limits.request_cost = bytes;
+        self
+    }
+
     /// Sets how many shards beyond k an encode has to store in order to succeed. The default is 1;
     /// m or more demands all. It always takes more than m shards, in most of the locations.
     #[must_use]
@@ -95,7 +111,12 @@ impl Store {
     /// # Errors
     ///
     /// If the name or the format is invalid, another object is in the way, the input fails or
-    /// changes, or too few shards can be stored. The earlier version then stays readable.
+    /// changes, or too few shards can be stored. The earlier version then stays readable, unless
+    /// the failure came while the new one was being marked: then either may be read.
+    ///
+    /// A name is invalid if some provider would change or refuse it: if it has a backslash or a
+    /// control character, a part that ends in a dot or passes 255 bytes, or about 940 bytes with
+    /// the prefix.
     pub async fn encode(
         &self,
         input: Input<'_>,
@@ -145,10 +166,30 @@ impl Store {
         output: Output<'_>,
         options: &Options,
     ) -> Result<DecodeReport> {
-        let (folders, options) = (self.folders(name)?, options.clone());
+        self.read(Some(name), range, output, options).await
+    }
+
+    /// For the command: with no name, it reads the one object at or directly under the locations.
+    /// Not part of the API.
+    #[doc(hidden)]
+    pub async fn read(
+        &self,
+        name: Option<&str>,
+        range: impl RangeBounds<u64>,
+        output: Output<'_>,
+        options: &Options,
+    ) -> Result<DecodeReport> {
+        let (folders, options) = (self.folders(name.unwrap_or_default())?, options.clone());
         let range = (range.start_bound().cloned(), range.end_bound().cloned());
-        bridge::run_into(&self.limits, output, move |session, output| {
-            read::decode(session, &folders, range, output, &options)
+        let (store, is_named) = (self.clone(), name.is_some());
+        bridge::run_into(&self.limits.for_read_of(span(range)), output, move |session, output| {
+            let only = (!is_named).then(|| list::only(session, &folders)).transpose()?;
+            let (folders, known) = match only {
+                None => (folders, None),
+                Some(Only::Here(catalog)) => (folders, Some(catalog)),
+                Some(Only::Named(name)) => (store.folders(&name)?, None),
+            };
+            read::decode(session, &folders, known, range, output, &options)
         })
         .await
     }
@@ -251,12 +292,31 @@ impl Store {
     #[doc(hidden)]
     pub async fn only_name(&self) -> Result<String> {
         let folders = self.folders("")?;
-        bridge::run(&self.limits, move |session| list::only_name(session, &folders)).await
+        match bridge::run(&self.limits, move |session| list::only(session, &folders)).await? {
+            Only::Here(_) => Ok(String::new()),
+            Only::Named(name) => Ok(name),
+        }
+    }
+
+    /// For the command, after Ctrl-C: fails every operation from now on, and waits until their
+    /// multipart uploads are aborted. Not part of the API.
+    #[doc(hidden)]
+    pub async fn stop(&self) {
+        self.limits.stop().await;
     }
 
     fn folders(&self, name: &str) -> Result<Folders> {
         Ok(Folders::new(&self.locations, &key(name)?))
     }
+}
+
+/// The length of a range, give or take a byte.
+fn span((start, end): (Bound<u64>, Bound<u64>)) -> u64 {
+    let place = |bound: Bound<u64>, open: u64| match bound {
+        Bound::Included(place) | Bound::Excluded(place) => place,
+        Bound::Unbounded => open,
+    };
+    place(end, u64::MAX).saturating_sub(place(start, 0))
 }
 
 fn key(name: &str) -> Result<Key> {

@@ -8,6 +8,7 @@ use object_store::ObjectMeta;
 use super::failure;
 use super::location::Address;
 use super::names::{Kind, Name, Version};
+use crate::stream::causes::by_cause;
 use crate::stream::{Error, Ignored, Reason};
 
 /// A key of ours, as it was listed.
@@ -15,11 +16,19 @@ use crate::stream::{Error, Ignored, Reason};
 pub(super) struct Entry {
     pub name: Name,
     pub len: u64,
+    /// In microseconds, by the location's clock.
+    pub modified: i64,
 }
 
 impl Entry {
     pub fn parse(meta: &ObjectMeta) -> Option<Self> {
-        Some(Self { name: Name::parse(meta.location.filename()?)?, len: meta.size })
+        let name = Name::parse(meta.location.filename()?)?;
+        Some(Self { name, len: meta.size, modified: meta.last_modified.timestamp_micros() })
+    }
+
+    /// For a key that has just been written.
+    pub fn written(name: Name, len: u64) -> Self {
+        Self { name, len, modified: 0 }
     }
 }
 
@@ -55,8 +64,18 @@ impl Listing {
         self.entries.iter().map(|entry| entry.name)
     }
 
+    pub fn entry(&self, name: Name) -> Option<Entry> {
+        self.entries.iter().find(|entry| entry.name == name).copied()
+    }
+
     pub fn has(&self, name: Name) -> bool {
-        self.names().any(|known| known == name)
+        self.entry(name).is_some()
+    }
+
+    /// The keys that have been written since `earlier`, if that could look.
+    pub fn news(&self, earlier: &Self) -> impl Iterator<Item = Name> {
+        let is_new = |entry: &&Entry| earlier.works() && !earlier.entries.contains(entry);
+        self.entries.iter().filter(is_new).map(|entry| entry.name)
     }
 
     /// The indices of the shards of `version` that lie here.
@@ -97,10 +116,10 @@ impl Catalog {
         2 * self.listings.iter().filter(|listing| holds(listing)).count() > self.listings.len()
     }
 
-    /// Whether this catalog has a key that `earlier` lacks, where both could look.
+    /// Whether this catalog has a key that has been written since `earlier`.
     pub fn has_news(&self, earlier: &Self) -> bool {
         let mut pairs = self.listings.iter().zip(&earlier.listings);
-        pairs.any(|(now, then)| then.works() && now.names().any(|name| !then.has(name)))
+        pairs.any(|(now, then)| now.news(then).next().is_some())
     }
 
     /// The latest version in sight, committed or not.
@@ -130,16 +149,22 @@ impl Catalog {
         self.shards(version).len() - self.marked(version) >= version.data_shards
     }
 
-    fn deleted(&self) -> Option<Version> {
+    /// The latest version that a tombstone cancels.
+    pub fn deleted(&self) -> Option<Version> {
         self.names().filter(|name| name.kind == Kind::Tombstone).map(|name| name.version).max()
+    }
+
+    /// The versions that have a marker in sight, and no tombstone.
+    pub fn marked_versions(&self) -> BTreeSet<Version> {
+        let deleted = self.deleted();
+        let is_live = |name: &Name| name.kind == Kind::Marker && Some(name.version) > deleted;
+        self.names().filter(is_live).map(|name| name.version).collect()
     }
 
     /// The latest version that may have been committed. If that one cannot be read, no earlier
     /// one stands in for it: stale bytes are wrong bytes.
     pub fn current(&self) -> Option<Version> {
-        let deleted = self.deleted();
-        let is_live = |name: &Name| name.kind == Kind::Marker && Some(name.version) > deleted;
-        let versions: BTreeSet<Version> = self.names().filter(is_live).map(|n| n.version).collect();
+        let versions = self.marked_versions();
         // With nothing else to read, a version that has lost most of its markers will do.
         versions.iter().rfind(|&&version| !self.is_abandoned(version)).or(versions.last()).copied()
     }
@@ -168,10 +193,17 @@ impl Catalog {
         self.listings.iter().filter_map(Listing::problem)
     }
 
-    /// An error that names every location that failed, and why.
+    /// An error that names the locations that failed, and why.
     pub fn outage(&self, action: &'static str, problem: &str) -> Error {
-        let mut text = format!("{problem}; try again when these locations work:");
-        text.extend(self.problems().map(|location| format!("\n  {location}")));
+        let mut failures = self.listings.iter().filter_map(|listing| listing.failure.as_ref());
+        let advice = match failures.any(failure::is_lasting) {
+            true => "these locations refuse or fail",
+            false => "try again when these locations work",
+        };
+        let causes = by_cause(self.listings.iter().filter_map(|listing| {
+            Some((listing.folder.name(), listing.failure.as_ref()?.to_string()))
+        }));
+        let text = format!("{problem}; {advice}:\n  {}", causes.join("\n  "));
         let failed = self.listings.iter().find(|listing| !listing.works());
         let path = failed.unwrap_or(&self.listings[0]).folder.name();
         Error::Io { action, path, source: io::Error::other(text) }
@@ -182,7 +214,7 @@ impl Catalog {
         if self.most(Listing::works) {
             return Ok(());
         }
-        Err(self.outage(action, "too many locations are unreachable to tell what is stored"))
+        Err(self.outage(action, "too few locations can be listed to tell what is stored"))
     }
 
     /// The error for when there is no current version.

@@ -26,19 +26,68 @@ const RESTARTS: usize = 3;
 const HEADER_BASE: u64 = 256;
 /// A header is padded to this length, which only an operation that checks all shards needs.
 const PADDED_HEADER: u64 = 4096;
+/// A shard of up to this length is fetched whole along with its header.
+const SMALL_SHARD: u64 = 16 << 10;
 
 /// A shard's key, and the way to its bytes.
 struct Listed {
     index: usize,
     source: Arc<Download>,
+    /// It was not asked for, because k others came whole. Its checksums will show if it is foreign.
+    is_spare: bool,
 }
 
 impl Listed {
-    fn identify(&self) -> std::result::Result<Identity, Reason> {
+    /// The header, if what has been fetched starts with one.
+    fn header(&self) -> Option<Header> {
         let head = self.source.head();
-        match Header::len_from_start(head).and_then(|len| Header::parse(head.get(..len)?).ok()) {
+        Header::parse(head.get(..Header::len_from_start(head)?)?).ok()
+    }
+
+    fn is_named_by(&self, version: Version, header: &Header) -> bool {
+        version.describes(&header.object) && header.index == self.index
+    }
+
+    fn identify(&self) -> std::result::Result<Identity, Reason> {
+        match self.header() {
             Some(header) => Ok(Identity { header, damage: None }),
             None => identify(&self.source),
+        }
+    }
+}
+
+/// Fetches k shards whole if they are small. Returns whether that made the others spare.
+fn fetch_small(session: &Session, shards: &mut [Listed], version: Version) -> bool {
+    // With one alone, no other would show how long to wait for it.
+    let Some((first, spare)) = shards.split_at_mut_checked(version.data_shards.max(2)) else {
+        return false;
+    };
+    if first.iter().any(|shard| shard.source.len() > SMALL_SHARD) {
+        return false;
+    }
+    let fetches = first.iter().map(|shard| shard.source.fetch_head(SMALL_SHARD));
+    let outcomes = session.wait_enough(fetches, |so_far| so_far.iter().any(io::Result::is_ok));
+    let is_sound = |shard: &Listed| shard.header().is_some_and(|h| shard.is_named_by(version, &h));
+    let is_enough = outcomes.iter().all(io::Result::is_ok) && first.iter().all(is_sound);
+    spare.iter_mut().for_each(|shard| shard.is_spare = is_enough);
+    is_enough
+}
+
+fn fetch_headers(session: &Session, shards: &[Listed], version: Version, wait: Wait) {
+    let header_len = HEADER_BASE + 8 * version.total_shards() as u64;
+    let len = if wait == Wait::All { header_len.max(PADDED_HEADER) } else { header_len };
+    let fetch = async |Listed { source, .. }: &Listed| match source.head() {
+        [] => source.fetch_head(if source.len() <= SMALL_SHARD { SMALL_SHARD } else { len }).await,
+        _ => Ok(()),
+    };
+    let heads = session.wait_enough(shards.iter().map(fetch), |heads| {
+        wait == Wait::Enough && heads.iter().flatten().count() >= version.data_shards
+    });
+    for (shard, head) in shards.iter().zip(heads) {
+        // To ask again for the header would only repeat these.
+        if let Some(error) = head.err().filter(|e| failure::is_skipped(e) || failure::is_lasting(e))
+        {
+            shard.source.give_up(error);
         }
     }
 }
@@ -55,22 +104,16 @@ impl Current {
     pub fn new(session: &Session, catalog: Arc<Catalog>, version: Version, wait: Wait) -> Self {
         let mut shards = Vec::new();
         for listing in &catalog.listings {
-            for &Entry { name, len } in &listing.entries {
+            for &Entry { name, len, .. } in &listing.entries {
                 if let Some(index) = name.index().filter(|_| name.version == version) {
                     let source = Download::new(session, listing.address(name), len);
-                    shards.push(Listed { index, source });
+                    shards.push(Listed { index, source, is_spare: false });
                 }
             }
         }
-        let header_len = HEADER_BASE + 8 * version.total_shards() as u64;
-        let len = if wait == Wait::All { header_len.max(PADDED_HEADER) } else { header_len };
-        let heads = session.wait_enough(shards.iter().map(|s| s.source.fetch_head(len)), |heads| {
-            wait == Wait::Enough && heads.iter().flatten().count() >= version.data_shards
-        });
-        for (shard, head) in shards.iter().zip(heads) {
-            if let Some(error) = head.err().filter(failure::is_skipped) {
-                shard.source.give_up(error);
-            }
+        shards.sort_by_key(|shard| shard.index);
+        if wait == Wait::All || !fetch_small(session, &mut shards, version) {
+            fetch_headers(session, &shards, version, wait);
         }
         Self { catalog, version, shards }
     }
@@ -79,23 +122,20 @@ impl Current {
     pub fn open(&self) -> Result<ShardSet> {
         // Otherwise a kernel that cannot run would make every header look invalid.
         Kernel::detect()?;
-        let mut headers: Vec<_> = self.shards.iter().map(|_| Err(Reason::NotAShard)).collect();
-        let width = source::width(self.shards.iter().map(|shard| &shard.source as &dyn Source));
-        pipeline::each(
-            width,
-            self.shards.iter().zip(&mut headers).collect(),
-            |(shard, header)| {
-                *header = shard.identify();
-                Ok(())
-            },
-        )?;
+        let (spare, asked): (Vec<&Listed>, Vec<&Listed>) =
+            self.shards.iter().partition(|shard| shard.is_spare);
+        let mut headers: Vec<_> = asked.iter().map(|_| Err(Reason::NotAShard)).collect();
+        let width = source::width(asked.iter().map(|shard| &shard.source as &dyn Source));
+        pipeline::each(width, asked.iter().zip(&mut headers).collect(), |(shard, header)| {
+            *header = shard.identify();
+            Ok(())
+        })?;
 
         let (mut set, mut ignored) = (None, Vec::from_iter(self.catalog.problems()));
-        for (Listed { index: named, source }, header) in self.shards.iter().zip(headers) {
+        for (shard @ Listed { source, .. }, header) in asked.into_iter().zip(headers) {
             match header {
-                Ok(Identity { header: Header { object, index }, damage })
-                    if self.version.describes(&object) && index == *named =>
-                {
+                Ok(Identity { header, damage }) if shard.is_named_by(self.version, &header) => {
+                    let Header { object, index } = header;
                     let copy = ShardCopy::new(&object, index, Box::new(source.clone()));
                     // A request that failed at first says nothing against the shard.
                     if let Some(damage) = damage.filter(|_| source.outage().is_none()) {
@@ -110,6 +150,9 @@ impl Current {
             }
         }
         let Some(mut set) = set else { return Err(Error::NoShards(ignored)) };
+        for Listed { index, source, .. } in spare {
+            set.add(ShardCopy::new(&set.object, *index, Box::new(source.clone())));
+        }
         set.ignored = ignored;
         set.claim(|path: &Path| Name::parse(path.file_name()?.to_str()?)?.index());
         Ok(set)
@@ -200,11 +243,23 @@ impl Current {
 pub(super) fn with_current<T>(
     session: &Session,
     folders: &Folders,
+    wait: Wait,
+    is_suspect: impl Fn(&T) -> bool,
+    work: impl FnMut(&Arc<Current>, ShardSet) -> Result<T>,
+) -> Result<T> {
+    with_catalog(session, folders, lookup::catalog(session, folders, wait), wait, is_suspect, work)
+}
+
+/// [`with_current`], after the first look.
+pub(super) fn with_catalog<T>(
+    session: &Session,
+    folders: &Folders,
+    catalog: Catalog,
     mut wait: Wait,
     is_suspect: impl Fn(&T) -> bool,
     mut work: impl FnMut(&Arc<Current>, ShardSet) -> Result<T>,
 ) -> Result<T> {
-    let mut catalog = Arc::new(lookup::catalog(session, folders, wait));
+    let mut catalog = Arc::new(catalog);
     for _ in 0..=RESTARTS {
         let Some(version) = catalog.current() else {
             if !catalog.listings.iter().any(Listing::is_skipped) {

@@ -1,21 +1,28 @@
 //! Deleting an object, and the versions that a later one has replaced.
 
+use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 
 use object_store::ObjectStoreExt;
 
 use super::catalog::{Catalog, Listing};
+use super::lapse::Request;
 use super::location::{Address, Folders};
 use super::lookup::{self, Wait};
 use super::names::{Kind, Name, Version};
 use super::session::Session;
 use super::upload::Uploader;
+use crate::stream::causes::by_cause;
 use crate::stream::error::Context;
 use crate::stream::{Ignored, Reason, Result};
 
+/// How often a delete goes after keys that others keep writing.
+const ROUNDS: usize = 4;
+
 /// Deletes keys, and returns those that stay.
 pub(super) fn discard(session: &Session, addresses: &[Address]) -> Vec<Ignored> {
-    let delete = async |at: &Address| session.ask(at.backend.delete(&at.key)).await;
+    let delete =
+        async |at: &Address| session.ask(Request::Write, at, at.backend.delete(&at.key)).await;
     let outcomes = addresses.iter().zip(session.wait_all(addresses.iter().map(delete)));
     let leftover = |(at, outcome): (&Address, io::Result<()>)| {
         let error = outcome.err().filter(|error| error.kind() != ErrorKind::NotFound)?;
@@ -38,42 +45,62 @@ pub(super) fn discard_before(
     discard(session, &Vec::from_iter(outdated))
 }
 
-/// Markers go before shards, and the current version's last, so that a reader gets that version
-/// or none wherever this is cut off.
+/// It ends only when a listing shows nothing left. A repair lists after it has marked, so one of
+/// the two always sees what the other has done.
 pub(super) fn delete(session: &Session, folders: &Folders) -> Result<()> {
-    let catalog = lookup::catalog(session, folders, Wait::All);
+    let mut catalog = lookup::catalog(session, folders, Wait::All);
     catalog.require_most("delete")?;
     let Some(latest) = catalog.latest() else { return Err(catalog.absence()) };
-    let remove = |is_due: &dyn Fn(&Name) -> bool| discard(session, &catalog.addresses(is_due));
-
-    let current = catalog.current();
-    let is_marker = |name: &Name| name.kind == Kind::Marker;
-    let is_unmarked = catalog.listings.iter().all(Listing::works)
-        && remove(&|name| is_marker(name) && Some(name.version) != current).is_empty()
-        && remove(&|name| is_marker(name) && Some(name.version) == current).is_empty();
-    let mut left: Vec<Ignored> = catalog.problems().collect();
-    let mut tombstones = catalog.addresses(|name| name.kind == Kind::Tombstone);
-    if !is_unmarked {
-        tombstones.extend(bury(session, &catalog, latest)?);
-        left.extend(remove(&is_marker));
-    }
-    left.extend(remove(&|name| name.index().is_some()));
-    if left.is_empty() {
-        left = discard(session, &tombstones);
+    let is_due = |name: &Name| name.version <= latest && name.kind != Kind::Tombstone;
+    let mut left = Vec::new();
+    for _ in 0..ROUNDS {
+        left = remove(session, &catalog, latest)?;
+        if !left.is_empty() {
+            break;
+        }
+        catalog = lookup::catalog_again(session, folders, &catalog);
+        let again = catalog.addresses(is_due).into_iter().map(|at| Ignored {
+            path: at.name(),
+            reason: Reason::Outdated("written during the delete".into()),
+        });
+        left = catalog.problems().chain(again).collect();
+        if left.is_empty() {
+            left = discard(session, &catalog.addresses(|name| name.version <= latest));
+            break;
+        }
     }
     if left.is_empty() {
         return Ok(());
     }
-    let mut text = "the object is gone for readers, but keys of it may remain; \
-                    delete it again when this is mended:"
-        .to_owned();
-    text.extend(left.iter().map(|key| format!("\n  {key}")));
+    let causes = by_cause(left.into_iter().map(|key| (key.path, key.reason.to_string())));
+    let text = format!(
+        "the object is gone for readers, but keys of it may remain; \
+         delete it again when this is mended:\n  {}",
+        causes.join("\n  ")
+    );
     Err(io::Error::other(text)).on("finish deleting", &folders.name())
 }
 
-/// Writes tombstones. Without them a marker that stays behind would revive its version, or outrank
-/// the next object of this name, whose generation would start again at 1.
-fn bury(session: &Session, catalog: &Catalog, latest: Version) -> Result<Vec<Address>> {
+/// Removes the markers and shards up to `latest`, and returns what may stay. Markers go first, and
+/// the oldest first, so that no earlier version comes to light wherever this is cut off.
+fn remove(session: &Session, catalog: &Catalog, latest: Version) -> Result<Vec<Ignored>> {
+    let remove = |is_due: &dyn Fn(&Name) -> bool| {
+        discard(session, &catalog.addresses(|name| name.version <= latest && is_due(name)))
+    };
+    let versions: BTreeSet<Version> = catalog.names().map(|name| name.version).collect();
+    let is_unmarked = catalog.listings.iter().all(Listing::works)
+        && versions.iter().all(|version| remove(&|name| *name == version.marker()).is_empty());
+    let mut left: Vec<Ignored> = catalog.problems().collect();
+    if !is_unmarked {
+        bury(session, catalog, latest)?;
+        left.extend(remove(&|name| name.kind == Kind::Marker));
+    }
+    left.extend(remove(&|name| name.index().is_some()));
+    Ok(left)
+}
+
+/// Writes tombstones. Without them a marker that stays behind would revive its version.
+fn bury(session: &Session, catalog: &Catalog, latest: Version) -> Result<()> {
     let working = catalog.listings.iter().filter(|listing| listing.works());
     let tombstones: Vec<Address> = working.map(|at| at.address(latest.tombstone())).collect();
     let uploader = Uploader::new(session, 0, None);
@@ -84,6 +111,6 @@ fn bury(session: &Session, catalog: &Catalog, latest: Version) -> Result<Vec<Add
             let text = format!("its markers can be neither removed nor cancelled: {error}");
             Err(io::Error::other(text)).on("delete", &at.name())
         }
-        _ => Ok(tombstones),
+        _ => Ok(()),
     }
 }

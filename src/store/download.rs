@@ -1,5 +1,6 @@
 //! A stored shard as a source of the executor: one ranged GET for each segment, and no more.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -7,12 +8,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use futures_util::stream::BoxStream;
+use futures_util::stream::{BoxStream, FuturesUnordered};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::{GetOptions, GetResultPayload};
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep, timeout};
 
 use super::failure;
+use super::lapse::Request;
 use super::location::Address;
 use super::session::Session;
 use crate::stream::io::source::{Segment, Source};
@@ -23,6 +25,11 @@ const WIDTH: usize = 8;
 const FILE_CHUNK: u64 = 1 << 20;
 /// After this many failed reads in a row the shard is given up, or sooner if they were slow.
 const PATIENCE: usize = 3;
+/// A range is damaged if it fails this often in a row. Once the shard has damage, one less will do.
+const TRIES: usize = 3;
+const PAUSE: Duration = Duration::from_millis(50);
+/// MinIO checks blocks of this size, so one flipped bit takes the whole of a smaller shard.
+const SERVER_BLOCK: u64 = 1 << 20;
 
 #[derive(Default)]
 struct Health {
@@ -30,6 +37,20 @@ struct Health {
     wasted: Duration,
     is_given_up: bool,
     last_error: Option<io::Error>,
+    /// The ends of ranges with damage in them, by their starts.
+    damage: BTreeMap<u64, u64>,
+}
+
+/// How a GET failed.
+enum Setback {
+    /// The server sent no head of a reply, or not the reply that was asked for.
+    Refused(io::Error),
+    /// It granted the request, and broke off.
+    Cut(io::Error),
+}
+
+fn damaged(offset: u64) -> io::Error {
+    io::Error::other(format!("the server keeps failing at byte {offset}"))
 }
 
 pub(super) struct Download {
@@ -104,10 +125,65 @@ impl Download {
         outcome
     }
 
+    /// Goes on where a reply breaks off. A range that keeps failing while the rest of the shard
+    /// answers is damage: a server with checksums of its own will not deliver a rotten block.
     async fn fill(&self, Segment { offset, into }: &mut Segment<'_>) -> io::Result<()> {
+        let end = *offset + into.len() as u64;
+        let is_hurt = {
+            let damage = &lock(&self.health).damage;
+            if let Some((&start, _)) = damage.range(*offset..end).find(|(_, stop)| **stop <= end) {
+                return Err(damaged(start));
+            }
+            !damage.is_empty()
+        };
+        let (mut rest, mut failures): (&mut [u8], usize) = (into, 0);
+        loop {
+            let start = end - rest.len() as u64;
+            let Err(setback) = self.get(start, &mut rest).await else { return Ok(()) };
+            let next = end - rest.len() as u64;
+            failures = if next > start { 1 } else { failures + 1 };
+            let (error, is_cut) = match setback {
+                Setback::Cut(error) if failure::may_pass(&error) => (error, true),
+                Setback::Refused(error)
+                    if error.kind() == ErrorKind::HostUnreachable && next < end =>
+                {
+                    (error, false)
+                }
+                Setback::Cut(error) | Setback::Refused(error) => return Err(error),
+            };
+            let is_break = is_cut && error.kind() == ErrorKind::HostUnreachable;
+            let suspect = next..if is_break { next + 1 } else { end };
+            let needs_witness = !is_break || (failures > 1 && self.len > SERVER_BLOCK);
+            if needs_witness && !self.answers_outside(&suspect).await {
+                return Err(error);
+            }
+            if failures + usize::from(is_hurt) >= TRIES {
+                lock(&self.health).damage.insert(suspect.start, suspect.end);
+                return Err(damaged(next));
+            }
+            if !is_hurt && next == start {
+                sleep(PAUSE).await;
+            }
+        }
+    }
+
+    /// Whether the server delivers the first, the middle or the last byte, where it is not suspect.
+    async fn answers_outside(&self, suspect: &Range<u64>) -> bool {
+        let probe = async |offset: u64| self.get(offset, &mut &mut [0][..]).await.is_ok();
+        let offsets = [0, self.len / 2, self.len - 1].into_iter();
+        let probes: FuturesUnordered<_> =
+            offsets.filter(|offset| !suspect.contains(offset)).map(probe).collect();
+        timeout(self.session.timeout() / 4, probes.any(async |is_delivered| is_delivered))
+            .await
+            .unwrap_or(false)
+    }
+
+    /// One GET. What arrives is split off `rest`.
+    async fn get(&self, offset: u64, rest: &mut &mut [u8]) -> Result<(), Setback> {
         let Self { session, at, .. } = self;
-        let options = GetOptions::new().with_range(Some(*offset..*offset + into.len() as u64));
-        let reply = session.answer(at.backend.get_opts(&at.key, options)).await?;
+        let options = GetOptions::new().with_range(Some(offset..offset + rest.len() as u64));
+        let reply = session.answer(Request::Read, at, at.backend.get_opts(&at.key, options)).await;
+        let reply = reply.map_err(Setback::Refused)?;
         let mut chunks = match reply.payload {
             GetResultPayload::Stream(chunks) => chunks,
             GetResultPayload::File(file, path) => {
@@ -117,13 +193,19 @@ impl Download {
         };
         let wrong_length = || {
             let problem = "the answer has another length than was asked for";
-            io::Error::new(ErrorKind::HostUnreachable, problem)
+            Setback::Refused(io::Error::new(ErrorKind::HostUnreachable, problem))
         };
-        let mut rest: &mut [u8] = into;
-        while let Some(chunk) = session.answer(chunks.try_next()).await? {
-            rest.split_off_mut(..chunk.len()).ok_or_else(wrong_length)?.copy_from_slice(&chunk);
+        loop {
+            match session.answer(Request::Read, at, chunks.try_next()).await {
+                Ok(Some(chunk)) => {
+                    let room = rest.split_off_mut(..chunk.len()).ok_or_else(wrong_length)?;
+                    room.copy_from_slice(&chunk);
+                }
+                _ if rest.is_empty() => return Ok(()),
+                Ok(None) => return Err(wrong_length()),
+                Err(error) => return Err(Setback::Cut(error)),
+            }
         }
-        if rest.is_empty() { Ok(()) } else { Err(wrong_length()) }
     }
 }
 
@@ -158,13 +240,17 @@ impl Source for Arc<Download> {
     }
 
     fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
-        if let ([Segment { offset, into }], Some(head)) = (&mut *segments, self.head.get())
-            && *offset + into.len() as u64 <= head.len() as u64
+        let head = self.head();
+        if segments
+            .last()
+            .is_some_and(|last| last.offset + last.into.len() as u64 > head.len() as u64)
         {
-            into.copy_from_slice(&head[*offset as usize..][..into.len()]);
-            return Ok(());
+            return self.session.wait(self.fetch(segments));
         }
-        self.session.wait(self.fetch(segments))
+        for Segment { offset, into } in segments {
+            into.copy_from_slice(&head[*offset as usize..][..into.len()]);
+        }
+        Ok(())
     }
 
     fn is_remote(&self) -> bool {

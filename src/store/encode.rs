@@ -1,5 +1,6 @@
 //! Storing a new version: first its shards, then its markers, and only then the old version goes.
 
+use std::collections::BTreeSet;
 use std::env;
 use std::io::{self, Write};
 use std::sync::Mutex;
@@ -7,22 +8,29 @@ use std::sync::Mutex;
 use super::catalog::{Catalog, Entry, Listing};
 use super::delete::{discard, discard_before};
 use super::failure::{self, cancelled};
-use super::location::{Address, Folders};
+use super::location::Folders;
 use super::lookup::{self, Wait};
 use super::names::Version;
+use super::portable;
 use super::session::Session;
 use super::upload::{Upload, Uploader};
 use crate::Code;
 use crate::shard::Object;
 use crate::shard::checksum::Digest;
+use crate::stream::error::Context;
 use crate::stream::io::feed::Feed;
 use crate::stream::ops::encoder;
 use crate::stream::ops::writer::{ShardWriter, Sink};
 use crate::stream::pipeline::lock;
-use crate::stream::{Error, Format, Input, ObjectInfo, Options, Result, ShardInfo};
+use crate::stream::{
+    Error, Format, Ignored, Input, ObjectInfo, Options, Reason, Result, ShardInfo,
+};
 
 /// Each upload buffers a part, so wider codes are uploaded in several passes over the input.
 const SHARDS_PER_PASS: usize = 32;
+/// Listings are not taken at one instant, so one may show what a later encode has deleted and not
+/// yet what it has marked.
+const LOOKS: usize = 3;
 
 pub(super) fn encode(
     session: &Session,
@@ -33,45 +41,44 @@ pub(super) fn encode(
     options: &Options,
 ) -> Result<ObjectInfo> {
     // Whatever can be refused is refused before a stream is consumed.
-    let quorum = Quorum::new(format.layout(0)?.code(), folders.given.len(), spare_shards)?;
+    let empty = format.layout(0)?;
+    let quorum = Quorum::new(empty.code(), folders.given.len(), spare_shards)?;
+    let suffix_len =
+        Version::longest_name(Version::generation_after(None).unwrap_or(0), empty.code());
+    portable::require(&folders.object, &folders.given, suffix_len)?;
     let model = input.path();
     let feed = Feed::open(input)?;
     let catalog = lookup::catalog(session, folders, Wait::All);
     quorum.require(&catalog)?;
-    let last = catalog.latest().map_or(0, |version| version.generation);
-    let generation = last.checked_add(1).ok_or_else(|| {
+    let generation = Version::generation_after(catalog.latest()).ok_or_else(|| {
         Error::Invalid("a stored key has the last generation; store under another name".into())
     })?;
 
     let mut feed = Feed::File(feed.into_file(&env::temp_dir())?);
     let mut object = describe(&mut feed, format, options)?;
-    let rival = |new: &Object| catalog.current().filter(|old| old.id != new.id && !options.force);
-    if let Some(former) = rival(&object).and_then(|_| format.former(object.layout.object_len())) {
+    let old = catalog.current().filter(|_| !options.force);
+    // An earlier release may have given the same content other shards.
+    let mut formers = format.formers(object.layout.object_len());
+    while let Some(old) = old.filter(|old| old.id != object.id) {
+        let former = formers.next().ok_or_else(|| exists(&catalog, old))?;
         object = describe(&mut feed, &former, options)?;
-    }
-    if let Some(old) = rival(&object) {
-        let listing = catalog.listings.iter().find(|listing| listing.has(old.marker()));
-        return Err(Error::Exists(listing.map_or_else(|| folders.name(), |at| at.folder.name())));
     }
     let version = Version::new(generation, &object);
     let uploader = Uploader::new(session, object.layout.file_len(), model);
-    let mut put = Put { session, uploader, catalog, quorum, object: &object, version };
-    if let Err(error) = put.upload(&mut feed, options) {
+    let examined = (!options.force).then(|| catalog.marked_versions());
+    let object = &object;
+    let mut put = Put { session, folders, uploader, catalog, quorum, object, version, examined };
+    if let Err(error) = put.upload(&mut feed, options).and_then(|()| put.require_no_rival()) {
         discard(session, &put.catalog.addresses(|name| name.version == version));
         return Err(error);
     }
-    put.commit()?;
+    put.mark();
+    put.confirm()
+}
 
-    let catalog = &put.catalog;
-    let working = catalog.listings.iter().filter(|listing| listing.works());
-    let shards = working.flat_map(|listing| {
-        listing.shards(version).map(move |index| {
-            let path = listing.address(version.shard(index)).name();
-            ShardInfo { index, path, damage: Vec::new() }
-        })
-    });
-    let ignored = catalog.problems().chain(discard_before(session, catalog, version)).collect();
-    Ok(ObjectInfo { ignored, ..ObjectInfo::new(&object, shards.collect()) })
+fn exists(catalog: &Catalog, old: Version) -> Error {
+    let listing = catalog.listings.iter().find(|listing| listing.has(old.marker()));
+    Error::Exists(listing.unwrap_or(&catalog.listings[0]).folder.name())
 }
 
 /// The first pass. A shard starts with the digests of all shards, and an upload cannot seek.
@@ -129,11 +136,14 @@ impl Quorum {
 /// One encode. Its catalog follows what it writes, and which locations fail.
 struct Put<'a> {
     session: &'a Session,
+    folders: &'a Folders,
     uploader: Uploader,
     catalog: Catalog,
     quorum: Quorum,
     object: &'a Object,
     version: Version,
+    /// The marked versions that it found at the start, unless it may replace any.
+    examined: Option<BTreeSet<Version>>,
 }
 
 /// The upload of one shard, whose failure is recorded in the catalog and stops no other.
@@ -189,7 +199,7 @@ impl Put<'_> {
         let shard = |&index: &usize| {
             let listings = &lock(&catalog).listings;
             let place = index % listings.len();
-            let upload = uploader.start(listings[place].address(version.shard(index)));
+            let upload = uploader.start(listings[place].address(version.shard(index)), None);
             ShardUpload { index, place, upload, is_stored: false, catalog: &catalog }
         };
         let mut uploads: Vec<ShardUpload<'_>> = pass.iter().map(shard).collect();
@@ -215,7 +225,7 @@ impl Put<'_> {
         if written.is_ok() {
             session.wait_all(uploads.iter_mut().filter(|shard| shard.works()).map(async |shard| {
                 // An upload whose answer is lost may still have arrived, and is cleaned up too.
-                let entry = Entry { name: version.shard(shard.index), len };
+                let entry = Entry::written(version.shard(shard.index), len);
                 lock(&catalog).listings[shard.place].entries.push(entry);
                 shard.upload.finish().await.inspect_err(|error| shard.fail(error))?;
                 shard.is_stored = true;
@@ -228,24 +238,107 @@ impl Put<'_> {
         quorum.require(&lock(&catalog))
     }
 
-    fn commit(&mut self) -> Result<()> {
-        let Self { session, version, .. } = *self;
-        let marker = version.marker();
+    /// A version with other content that was marked meanwhile, and must not be replaced.
+    fn rival(&self, catalog: &Catalog) -> Option<Version> {
+        let examined = self.examined.as_ref()?;
+        let mut marked = catalog.marked_versions().into_iter();
+        marked.rfind(|other| other.id != self.version.id && !examined.contains(other))
+    }
+
+    fn require_no_rival(&self) -> Result<()> {
+        if self.examined.is_none() {
+            return Ok(());
+        }
+        let now = lookup::catalog_again(self.session, self.folders, &self.catalog);
+        self.rival(&now).map_or(Ok(()), |rival| Err(exists(&now, rival)))
+    }
+
+    /// A marker is never taken back from shards that can be read: a repair may have seen it, and
+    /// have deleted the version before.
+    fn mark(&mut self) {
+        let marker = self.version.marker();
         let listings = self.catalog.listings.iter_mut();
         let working: Vec<&mut Listing> = listings.filter(|listing| listing.works()).collect();
-        let markers: Vec<Address> = working.iter().map(|listing| listing.address(marker)).collect();
-        let outcomes = session.wait_all(markers.iter().map(|at| self.uploader.mark(at.clone())));
+        let mark = async |listing: &&mut Listing| self.uploader.mark(listing.address(marker)).await;
+        let outcomes = self.session.wait_all(working.iter().map(mark));
         for (listing, outcome) in working.into_iter().zip(outcomes) {
             match outcome {
-                Ok(()) => listing.entries.push(Entry { name: marker, len: 0 }),
+                Ok(()) => listing.entries.push(Entry::written(marker, 0)),
                 Err(error) => listing.failure = Some(error),
             }
         }
-        if !self.catalog.is_committed(version) {
-            // The shards stay: markers that cannot be withdrawn may lead a reader to them.
-            discard(session, &markers);
-            return Err(self.catalog.outage("write", "too few commit markers were stored"));
+    }
+
+    /// What the locations that took their shards hold now, or else what they have acknowledged.
+    fn look(&self) -> Catalog {
+        let (known, version) = (&self.catalog.listings, self.version);
+        let is_asked = |listing: &Listing| listing.shards(version).next().is_some();
+        let mut now = lookup::catalog_where(self.session, self.folders, &self.catalog, is_asked);
+        for (now, known) in now.listings.iter_mut().zip(known) {
+            if !now.works() {
+                now.entries.clone_from(&known.entries);
+            }
+            // A marker whose answer was lost may be there all the same.
+            let failure = known.failure.as_ref().filter(|_| !now.has(version.marker()));
+            now.failure = failure.map(failure::copy);
         }
-        Ok(())
+        now
+    }
+
+    /// Sees what has become of the version, beside other encodes and deletes, and clears up.
+    fn confirm(self) -> Result<ObjectInfo> {
+        let Self { session, version, .. } = self;
+        let is_whole = |now: &Catalog| {
+            let mut pairs = self.catalog.listings.iter().zip(&now.listings);
+            let keeps = |then: &Listing, now: &Listing| {
+                then.shards(version).all(|index| now.has(version.shard(index)))
+            };
+            pairs.all(|(then, now)| !then.works() || keeps(then, now))
+        };
+        let winner = |now: &Catalog| now.current().filter(|&v| v > version && now.is_committed(v));
+        let is_clear = |now: &Catalog| is_whole(now) || winner(now).is_some();
+        let now = (1..LOOKS).map(|_| self.look()).find(is_clear).unwrap_or_else(|| self.look());
+
+        if let Some(winner) = winner(&now) {
+            discard(session, &now.addresses(|name| name.version == version));
+            return match self.rival(&now) {
+                Some(_) => Err(exists(&now, winner)),
+                None => Ok(self.info(&self.catalog, Vec::new())),
+            };
+        }
+        if !is_whole(&now) || now.deleted() >= Some(version) {
+            if now.shards(version).len() < version.data_shards
+                && now.listings.iter().all(Listing::works)
+            {
+                discard(session, &now.addresses(|name| *name == version.marker()));
+            }
+            let cause = "its shards were deleted while it was being stored; try again";
+            return Err(io::Error::other(cause)).on("write", &self.folders.name());
+        }
+        if !now.is_committed(version) {
+            return Err(now.outage("write", "too few commit markers were stored"));
+        }
+        let left = match self.rival(&now).filter(|&rival| rival < version) {
+            None => discard_before(session, &now, version),
+            Some(rival) => {
+                let cause = "other content that was stored at the same time, and is now outdated";
+                let keys = now.addresses(|name| name.version == rival).into_iter();
+                keys.map(|at| Ignored { path: at.name(), reason: Reason::Outdated(cause.into()) })
+                    .collect()
+            }
+        };
+        Ok(self.info(&now, left))
+    }
+
+    fn info(&self, catalog: &Catalog, left: Vec<Ignored>) -> ObjectInfo {
+        let working = catalog.listings.iter().filter(|listing| listing.works());
+        let shards = working.flat_map(|listing| {
+            listing.shards(self.version).map(move |index| {
+                let path = listing.address(self.version.shard(index)).name();
+                ShardInfo { index, path, damage: Vec::new() }
+            })
+        });
+        let ignored = catalog.problems().chain(left).collect();
+        ObjectInfo { ignored, ..ObjectInfo::new(self.object, shards.collect()) }
     }
 }

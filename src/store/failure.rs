@@ -1,20 +1,31 @@
-//! What a failed request says: whether the data is bad, or only out of reach.
+//! What a failed request says: whether the data is bad, out of reach for now, or refused for good.
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
+
+use super::refusal::Refusal;
 
 /// What the back ends on local files call themselves in errors.
 pub(super) const LOCAL: &str = "LocalFileSystem";
 
 /// Sorts a client's error. A disk that fails has lost data, while a server that fails may have not.
 pub(super) fn from_client(error: &object_store::Error) -> io::Error {
-    let kind = match error {
-        object_store::Error::NotFound { .. } => ErrorKind::NotFound,
-        object_store::Error::InvalidPath { .. } => ErrorKind::InvalidFilename,
-        object_store::Error::Generic { store: LOCAL, .. } => ErrorKind::Other,
-        _ => ErrorKind::HostUnreachable,
+    let first: &dyn std::error::Error = error;
+    let causes = std::iter::successors(Some(first), |cause| cause.source());
+    let root = causes.last().unwrap_or(first).to_string();
+    let whole = || match error.to_string() {
+        text if text.contains(&root) => one_line(&text),
+        text => one_line(&format!("{text}: {root}")),
     };
-    io::Error::new(kind, describe(error))
+    let refusal = Refusal::new(&root);
+    let (kind, text) = match error {
+        object_store::Error::InvalidPath { .. } => (ErrorKind::InvalidFilename, whole()),
+        object_store::Error::Generic { store: LOCAL, .. } => (ErrorKind::Other, whole()),
+        _ if refusal.is_lasting() => (ErrorKind::PermissionDenied, refusal.to_string()),
+        object_store::Error::NotFound { .. } => (ErrorKind::NotFound, refusal.to_string()),
+        _ => (ErrorKind::HostUnreachable, refusal.to_string()),
+    };
+    io::Error::new(kind, text)
 }
 
 pub(super) fn local(error: impl Into<io::Error>) -> object_store::Error {
@@ -38,18 +49,23 @@ pub(super) fn is_skipped(error: &io::Error) -> bool {
     error.kind() == ErrorKind::WouldBlock
 }
 
-/// Whether the error says nothing about what is stored.
-pub(super) fn is_outage(error: &io::Error) -> bool {
-    is_skipped(error) || matches!(error.kind(), ErrorKind::HostUnreachable | ErrorKind::TimedOut)
+/// Whether the server failed or fell silent, so that the same request may work later.
+pub(super) fn may_pass(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::HostUnreachable | ErrorKind::TimedOut)
 }
 
-/// One line with the root cause, which the clients leave out, and none of a server's control codes.
-fn describe(error: &object_store::Error) -> String {
-    let mut text = error.to_string();
-    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |e| e.source());
-    if let Some(root) = causes.last().map(ToString::to_string).filter(|root| !text.contains(root)) {
-        text = format!("{text}: {root}");
-    }
+/// Whether the request will fail until somebody changes something.
+pub(super) fn is_lasting(error: &io::Error) -> bool {
+    error.kind() == ErrorKind::PermissionDenied
+}
+
+/// Whether the error says nothing about what is stored.
+pub(super) fn is_outage(error: &io::Error) -> bool {
+    is_skipped(error) || may_pass(error) || is_lasting(error)
+}
+
+/// With none of a server's control codes.
+pub(super) fn one_line(text: &str) -> String {
     let words = text.split(|c: char| c.is_control() || c == ' ').filter(|word| !word.is_empty());
     words.collect::<Vec<&str>>().join(" ")
 }

@@ -8,8 +8,10 @@ use object_store::ListResult;
 use object_store::path::Path as Key;
 
 use super::catalog::{Catalog, Entry, Listing};
+use super::lapse::Request;
 use super::location::{Address, Folders};
 use super::session::Session;
+use super::{failure, lookup};
 use crate::stream::{Error, Ignored, ObjectId, Reason, Result};
 
 /// The current version of an object, as its keys describe it.
@@ -45,7 +47,7 @@ type Tree = BTreeMap<Key, Vec<Entry>>;
 
 async fn tree(session: &Session, at: &Address) -> io::Result<Tree> {
     let (mut keys, mut tree) = (at.backend.list(Some(&at.key)), Tree::new());
-    while let Some(meta) = session.answer(keys.try_next()).await? {
+    while let Some(meta) = session.answer(Request::List, at, keys.try_next()).await? {
         if let (Some(entry), Some(folder)) = (Entry::parse(&meta), meta.location.parent())
             && let Some(name) = folder.prefix_match(&at.key)
         {
@@ -109,11 +111,17 @@ pub(super) fn list(session: &Session, folders: &Folders, prefix: &Key) -> Result
     Ok(report)
 }
 
-/// The empty name if an object lies directly in `folders`, or else the only name under them.
-pub(super) fn only_name(session: &Session, folders: &Folders) -> Result<String> {
+/// The one object at a URL that may end in its name, or above it.
+pub(super) enum Only {
+    /// It lies directly in the folders, which have been listed.
+    Here(Catalog),
+    Named(String),
+}
+
+/// The object directly in `folders`, or else the only one under them.
+pub(super) fn only(session: &Session, folders: &Folders) -> Result<Only> {
     let children = |folders: &[Address]| {
-        let ask =
-            async |at: &Address| session.ask(at.backend.list_with_delimiter(Some(&at.key))).await;
+        let ask = async |at: &Address| lookup::list_folder(session, at).await;
         // Every object has keys in most of the locations.
         session.wait_enough(folders.iter().map(ask), |answers| {
             2 * answers.iter().flatten().filter(|answer| !names(answer).is_empty()).count()
@@ -134,7 +142,15 @@ pub(super) fn only_name(session: &Session, folders: &Folders) -> Result<String> 
             found.len()
         )));
     }
-    Ok(found.pop_first().unwrap_or_default())
+    let entries = |(at, answer): (&Address, &io::Result<ListResult>)| {
+        answer.as_ref().map(|listing| lookup::entries(at, listing)).map_err(failure::copy)
+    };
+    let entries: Vec<_> = folders.given.iter().zip(&answers).map(entries).collect();
+    let here = Catalog::new(&folders.given, &entries);
+    Ok(match here.is_settled() {
+        true => Only::Here(lookup::complete(session, folders, here)),
+        false => Only::Named(found.pop_first().unwrap_or_default()),
+    })
 }
 
 fn names(listing: &ListResult) -> Vec<String> {

@@ -7,6 +7,7 @@ use object_store::ObjectStore;
 use object_store::path::{Path as Key, PathPart};
 
 use super::disk::Disk;
+use super::lapse::Lapses;
 use crate::stream::error::Context;
 use crate::stream::{Error, Result};
 
@@ -16,6 +17,8 @@ pub struct Location {
     backend: Arc<dyn ObjectStore>,
     prefix: Key,
     label: Option<String>,
+    is_local: bool,
+    lapses: Arc<Lapses>,
 }
 
 impl Location {
@@ -24,7 +27,13 @@ impl Location {
     /// `object_store` percent-encodes a string such as `"a~b"`, and keeps one from `Path::parse`
     /// as it is. An object that is not under the prefix is looked for under its other spelling.
     pub fn new(backend: Arc<dyn ObjectStore>, prefix: impl Into<Key>) -> Self {
-        Self { backend, prefix: prefix.into(), label: None }
+        Self {
+            backend,
+            prefix: prefix.into(),
+            label: None,
+            is_local: false,
+            lapses: Arc::default(),
+        }
     }
 
     /// A local folder, which is created when it is first written to.
@@ -43,7 +52,7 @@ impl Location {
         let prefix = Key::from_absolute_path(whole.on("find", path)?).map_err(|_| {
             Error::Invalid(format!("give {path:?} a path in UTF-8, without control characters"))
         })?;
-        Ok(Self::new(DISK.clone(), prefix).label("file://"))
+        Ok(Self { is_local: true, ..Self::new(DISK.clone(), prefix).label("file://") })
     }
 
     /// Sets what reports and errors call the back end, such as `s3://bucket`; the key follows it.
@@ -60,9 +69,9 @@ impl Location {
 
     /// The prefix itself, for the location at `position` in its store.
     pub(super) fn root(&self, position: usize) -> Address {
-        let Self { backend, prefix, label } = self.clone();
+        let Self { backend, prefix, label, is_local, lapses } = self.clone();
         let label = label.unwrap_or_else(|| format!("{backend}#{position}")).into();
-        Address { backend, key: prefix, label }
+        Address { backend, key: prefix, label, is_local, lapses }
     }
 }
 
@@ -72,6 +81,8 @@ pub(super) struct Address {
     pub backend: Arc<dyn ObjectStore>,
     pub key: Key,
     label: Arc<str>,
+    pub is_local: bool,
+    pub lapses: Arc<Lapses>,
 }
 
 impl Address {
@@ -107,6 +118,7 @@ fn decoded(text: &str) -> Option<Key> {
 
 /// Where the keys under one name lie: an address for each location, in their order.
 pub(super) struct Folders {
+    pub object: Key,
     /// With the prefixes as they were given.
     pub given: Vec<Address>,
     /// With the prefixes percent-encoded, or decoded. For most prefixes there is none.
@@ -131,7 +143,7 @@ impl Folders {
                 }
             }
         }
-        Self { given, respelled }
+        Self { object: name.clone(), given, respelled }
     }
 
     /// Stands for them all in an error.

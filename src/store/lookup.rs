@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 
 use futures_util::future::try_join_all;
-use object_store::ObjectStoreExt;
+use object_store::{ListResult, ObjectStoreExt};
 
 use super::catalog::{Catalog, Entry, Listing};
 use super::failure;
+use super::lapse::Request;
 use super::location::{Address, Folders};
 use super::names::{Name, Version};
 use super::session::Session;
@@ -33,8 +34,18 @@ pub(super) fn catalog(session: &Session, folders: &Folders, wait: Wait) -> Catal
 
 /// A second look, at all locations but those that have just failed.
 pub(super) fn catalog_again(session: &Session, folders: &Folders, earlier: &Catalog) -> Catalog {
+    catalog_where(session, folders, earlier, Listing::is_skipped)
+}
+
+/// A second look, at the locations that worked and those that `deserves_retry`.
+pub(super) fn catalog_where(
+    session: &Session,
+    folders: &Folders,
+    earlier: &Catalog,
+    deserves_retry: impl Fn(&Listing) -> bool,
+) -> Catalog {
     let ask = async |(at, earlier): (&Address, &Listing)| match &earlier.failure {
-        Some(error) if !earlier.is_skipped() => Err(failure::copy(error)),
+        Some(error) if !deserves_retry(earlier) => Err(failure::copy(error)),
         _ => list(session, at).await,
     };
     let answers = session.wait_all(folders.given.iter().zip(&earlier.listings).map(ask));
@@ -42,11 +53,22 @@ pub(super) fn catalog_again(session: &Session, folders: &Folders, earlier: &Cata
 }
 
 async fn list(session: &Session, at: &Address) -> io::Result<Vec<Entry>> {
-    let listing = session.ask(at.backend.list_with_delimiter(Some(&at.key))).await?;
-    Ok(listing.objects.iter().filter_map(Entry::parse).collect())
+    Ok(entries(at, &list_folder(session, at).await?))
 }
 
-fn complete(session: &Session, folders: &Folders, mut catalog: Catalog) -> Catalog {
+pub(super) async fn list_folder(session: &Session, at: &Address) -> io::Result<ListResult> {
+    session.ask(Request::List, at, at.backend.list_with_delimiter(Some(&at.key))).await
+}
+
+/// Our keys in the folder `at`. A provider that changes its name may show another object's.
+pub(super) fn entries(at: &Address, listing: &ListResult) -> Vec<Entry> {
+    let own =
+        listing.objects.iter().filter(|meta| meta.location.parent().unwrap_or_default() == at.key);
+    own.filter_map(Entry::parse).collect()
+}
+
+/// Looks further in the locations whose listings showed nothing.
+pub(super) fn complete(session: &Session, folders: &Folders, mut catalog: Catalog) -> Catalog {
     folders.respelled.iter().for_each(|folders| try_spelling(session, folders, &mut catalog));
     probe_unlistable(session, &mut catalog);
     catalog
@@ -93,8 +115,8 @@ fn probe_unlistable(session: &Session, catalog: &mut Catalog) {
 
 async fn probe(session: &Session, listing: &Listing, name: Name) -> io::Result<Option<Entry>> {
     let at = listing.address(name);
-    match session.ask(at.backend.head(&at.key)).await {
-        Ok(meta) => Ok(Some(Entry { name, len: meta.size })),
+    match session.ask(Request::Read, &at, at.backend.head(&at.key)).await {
+        Ok(meta) => Ok(Entry::parse(&meta)),
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         Err(error) => Err(error),
     }

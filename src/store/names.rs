@@ -4,6 +4,7 @@ use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 use std::time::SystemTime;
 
+use crate::Code;
 use crate::shard::{Object, ObjectId};
 use crate::stream::files::names::{SHARD, number};
 
@@ -22,6 +23,20 @@ pub(super) struct Version {
 }
 
 impl Version {
+    /// The generation of a new version. The clock keeps it ahead of versions that were deleted,
+    /// whose keys a slow repair or encode may still write.
+    pub fn generation_after(latest: Option<Self>) -> Option<u64> {
+        let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64);
+        Some(latest.map_or(0, |version| version.generation).checked_add(1)?.max(now))
+    }
+
+    /// The length of the longest name that a version of this code can have.
+    pub fn longest_name(generation: u64, code: &Code) -> usize {
+        let (data_shards, parity_shards) = (code.data_shards(), code.parity_shards());
+        let any = Self { generation, nonce: 0, data_shards, parity_shards, id: ObjectId([0; 16]) };
+        any.shard(0).to_string().len().max(any.tombstone().to_string().len())
+    }
+
     pub fn new(generation: u64, object: &Object) -> Self {
         Self {
             generation,

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::ops::Bound;
 use std::sync::Arc;
 
-use super::catalog::Listing;
-use super::current::{Current, replaced, with_current};
+use super::catalog::{Catalog, Listing};
+use super::current::{Current, replaced, with_catalog, with_current};
 use super::location::{Address, Folders};
 use super::lookup::{self, Wait};
 use super::session::Session;
@@ -35,9 +35,11 @@ impl Write for Counted<'_> {
     }
 }
 
+/// `known` is a catalog of `folders` that settles the version, if the caller has one.
 pub(super) fn decode(
     session: &Session,
     folders: &Folders,
+    known: Option<Catalog>,
     range: (Bound<u64>, Bound<u64>),
     mut output: Output<'_>,
     options: &Options,
@@ -85,7 +87,9 @@ pub(super) fn decode(
     };
     // A salvage would write zeros for what only a slow location holds.
     let wait = if options.salvage { Wait::All } else { Wait::Enough };
-    let report = with_current(session, folders, wait, |_| false, work)?;
+    let known = known.filter(|_| wait == Wait::Enough);
+    let catalog = known.unwrap_or_else(|| lookup::catalog(session, folders, wait));
+    let report = with_catalog(session, folders, catalog, wait, |_| false, work)?;
     OutputFile::install(Vec::from_iter(pipe), options).map(|()| report)
 }
 

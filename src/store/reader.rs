@@ -21,6 +21,8 @@ use crate::stream::{self, DecodeReport, Error, ObjectInfo, Result};
 /// Each read in a row fetches this many times as much as the last, up to [`MAX_AHEAD`].
 const GROWTH: usize = 4;
 const MAX_AHEAD: usize = 8 << 20;
+/// What a read is taken to ask for, when bytes are weighed against requests.
+const TYPICAL_READ: u64 = 4096;
 
 /// An open object, which serves reads at any offset while shards are lost or out of reach.
 ///
@@ -117,7 +119,7 @@ impl Chunk {
 
 impl Reader {
     pub(super) async fn open(limits: &Limits, folders: Folders) -> Result<Self> {
-        let (session, lease) = Session::begin(limits);
+        let (session, lease) = Session::begin(&limits.for_read_of(TYPICAL_READ));
         let shared = on_thread(move || {
             let open = |current: &Arc<Current>, set: ShardSet| {
                 Ok(Opened { current: current.clone(), reader: stream::Reader::new(set) })

@@ -13,6 +13,8 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::{Instant, timeout_at};
 
 use super::failure::{self, cancelled};
+use super::lapse::Request;
+use super::location::Address;
 use super::silence::unless_silent;
 
 /// The end of an upload lies in buffers that no client sees, so it may be silent this many timeouts.
@@ -27,6 +29,45 @@ const GRACE: Duration = Duration::from_millis(250);
 pub(super) struct Limits {
     pub requests: Arc<Semaphore>,
     pub timeout: Duration,
+    pub remembers_silence: bool,
+    /// The bytes that one more request is worth.
+    pub request_cost: usize,
+    /// Whether all sessions have to end.
+    is_stopped: watch::Sender<bool>,
+    /// It has a receiver for each multipart upload that is neither complete nor aborted.
+    open_uploads: watch::Sender<()>,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            requests: Arc::new(Semaphore::new(32)),
+            timeout: Duration::from_secs(10),
+            remembers_silence: false,
+            request_cost: 256 << 10,
+            is_stopped: watch::Sender::new(false),
+            open_uploads: watch::Sender::new(()),
+        }
+    }
+}
+
+impl Limits {
+    /// For a read of `len` bytes, which should not fetch many times as much to save a request.
+    pub fn for_read_of(&self, len: u64) -> Self {
+        Self { request_cost: len.min(self.request_cost as u64) as usize, ..self.clone() }
+    }
+
+    /// Ends all sessions for good, and waits until their uploads are aborted.
+    pub async fn stop(&self) {
+        self.is_stopped.send_replace(true);
+        self.open_uploads.closed().await;
+    }
+}
+
+/// Keeps [`Limits::stop`] waiting.
+#[derive(Clone)]
+pub(super) struct OpenUpload {
+    _receiver: watch::Receiver<()>,
 }
 
 /// Ends a session when it is dropped.
@@ -54,13 +95,23 @@ impl Session {
         self.limits.timeout
     }
 
+    pub fn request_cost(&self) -> usize {
+        self.limits.request_cost
+    }
+
+    pub fn open_upload(&self) -> io::Result<OpenUpload> {
+        let open = OpenUpload { _receiver: self.limits.open_uploads.subscribe() };
+        if *self.limits.is_stopped.borrow() { Err(cancelled()) } else { Ok(open) }
+    }
+
     /// Waits for `work` on a thread outside the runtime, unless the session ends.
     pub fn wait<T>(&self, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-        let mut lease = self.lease.clone();
+        let (mut lease, mut is_stopped) = (self.lease.clone(), self.limits.is_stopped.subscribe());
         self.runtime.block_on(async {
             tokio::select! {
                 biased;
                 _ = lease.changed() => Err(cancelled()),
+                _ = is_stopped.wait_for(|&is_stopped| is_stopped) => Err(cancelled()),
                 outcome = work => outcome,
             }
         })
@@ -113,36 +164,35 @@ impl Session {
         work.await
     }
 
-    /// Waits for the next thing that a back end has to say, whatever its own retry policy is.
+    /// Waits for the next thing that a back end has to say, whatever its own retry policy is. An
+    /// upload may take any time while it shows life.
     pub async fn answer<T>(
         &self,
+        kind: Request,
+        at: &Address,
         step: impl Future<Output = object_store::Result<T>>,
     ) -> io::Result<T> {
-        within(self.timeout(), RETRY_TIMEOUTS, step).await
+        let (limit, most_limits) = match kind {
+            Request::Upload => (self.timeout().saturating_mul(UPLOAD_TIMEOUTS), u32::MAX),
+            _ => (self.timeout(), RETRY_TIMEOUTS),
+        };
+        let request = async {
+            let outcome = unless_silent(limit, most_limits, step).await.map_err(failure::silent)?;
+            outcome.map_err(|error| failure::from_client(&error))
+        };
+        match self.limits.remembers_silence {
+            true => at.lapses.wait(kind, self.timeout(), request).await,
+            false => request.await,
+        }
     }
 
-    /// A request with a small body, and a small answer.
+    /// A request with one answer.
     pub async fn ask<T>(
         &self,
+        kind: Request,
+        at: &Address,
         step: impl Future<Output = object_store::Result<T>>,
     ) -> io::Result<T> {
-        self.admit(self.answer(step)).await
+        self.admit(self.answer(kind, at, step)).await
     }
-
-    /// A request that carries or commits a shard. It may take any time while it shows life.
-    pub async fn send<T>(
-        &self,
-        step: impl Future<Output = object_store::Result<T>>,
-    ) -> io::Result<T> {
-        self.admit(within(self.timeout().saturating_mul(UPLOAD_TIMEOUTS), u32::MAX, step)).await
-    }
-}
-
-async fn within<T>(
-    limit: Duration,
-    most_limits: u32,
-    step: impl Future<Output = object_store::Result<T>>,
-) -> io::Result<T> {
-    let outcome = unless_silent(limit, most_limits, step).await.map_err(failure::silent)?;
-    outcome.map_err(|error| failure::from_client(&error))
 }

@@ -6,12 +6,16 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use object_store::{
-    Extensions, MultipartUpload, PutMultipartOptions, PutOptions, PutPayload, UploadPart,
+    Extensions, ObjectStoreExt, PutMultipartOptions, PutOptions, PutPayload, UploadPart,
 };
 use tokio::task::JoinSet;
 
+use super::catalog::Entry;
 use super::disk::Model;
+use super::failure;
+use super::lapse::Request;
 use super::location::Address;
+use super::multipart::Multipart;
 use super::session::Session;
 use super::window::{MIN_PART, Window};
 use crate::stream::pipeline::lock;
@@ -23,6 +27,7 @@ const MAX_PARTS: u64 = 10_000;
 #[derive(Clone)]
 pub(super) struct Uploader {
     session: Session,
+    file_len: u64,
     part_len: usize,
     window: Arc<Window>,
     extensions: Extensions,
@@ -39,6 +44,7 @@ impl Uploader {
         }
         Self {
             session: session.clone(),
+            file_len,
             part_len: file_len.div_ceil(MAX_PARTS).max(MIN_PART as u64).min(file_len) as usize,
             window: Arc::new(Window::new(session.timeout())),
             extensions,
@@ -46,14 +52,15 @@ impl Uploader {
         }
     }
 
-    pub fn start(&self, at: Address) -> Upload {
+    /// `replaces` is what the key holds now.
+    pub fn start(&self, at: Address, replaces: Option<Entry>) -> Upload {
         let (uploader, parts) = (self.clone(), JoinSet::new());
-        Upload { uploader, at, buffer: Vec::new(), multipart: None, parts }
+        Upload { uploader, at, replaces, buffer: Vec::new(), multipart: None, parts }
     }
 
     /// Writes an empty key.
     pub async fn mark(&self, at: Address) -> io::Result<()> {
-        self.session.ask(self.put(&at, PutPayload::from_static(b""))).await
+        self.session.ask(Request::Write, &at, self.put(&at, PutPayload::from_static(b""))).await
     }
 
     async fn put(&self, at: &Address, payload: PutPayload) -> object_store::Result<()> {
@@ -61,15 +68,15 @@ impl Uploader {
         at.backend.put_opts(&at.key, payload, options).await.map(drop)
     }
 
-    async fn begin_parts(&self, at: &Address) -> io::Result<Box<dyn MultipartUpload>> {
+    async fn begin_parts(&self, at: &Address) -> io::Result<Multipart> {
         let extensions = self.extensions.clone();
         let options = PutMultipartOptions { extensions, ..Default::default() };
-        self.session.ask(at.backend.put_multipart_opts(&at.key, options)).await
+        Multipart::begin(&self.session, at, options).await
     }
 
     /// Waits for a part, and keeps the buffer of its `payload` unless the back end does.
-    async fn send_part(self, part: UploadPart, payload: PutPayload) -> io::Result<()> {
-        self.session.send(part).await?;
+    async fn send_part(self, at: Address, part: UploadPart, payload: PutPayload) -> io::Result<()> {
+        self.session.ask(Request::Upload, &at, part).await?;
         let bytes = payload.into_iter().next();
         if let Some(mut buffer) = bytes.filter(|bytes| bytes.is_unique()).map(Vec::from) {
             buffer.clear();
@@ -83,8 +90,9 @@ impl Uploader {
 pub(super) struct Upload {
     uploader: Uploader,
     at: Address,
+    replaces: Option<Entry>,
     buffer: Vec<u8>,
-    multipart: Option<Box<dyn MultipartUpload>>,
+    multipart: Option<Multipart>,
     parts: JoinSet<io::Result<()>>,
 }
 
@@ -102,7 +110,7 @@ impl Upload {
         let next = lock(&uploader.idle_buffers).pop().unwrap_or_default();
         let payload = PutPayload::from(mem::replace(&mut self.buffer, next));
         let part = multipart.put_part(payload.clone());
-        self.parts.spawn(slot.hold(uploader.clone().send_part(part, payload)));
+        self.parts.spawn(slot.hold(uploader.clone().send_part(at.clone(), part, payload)));
         Ok(())
     }
 
@@ -114,26 +122,43 @@ impl Upload {
             outcome??;
         }
         let Self { uploader, at, buffer, .. } = self;
-        match &mut self.multipart {
-            Some(multipart) => drop(uploader.session.send(multipart.complete()).await?),
+        let outcome = match &mut self.multipart {
+            Some(multipart) => multipart.complete().await,
             None => {
                 let slot = uploader.window.reserve(buffer.len()).await?;
                 let put = uploader.put(at, mem::take(buffer).into());
-                slot.hold(uploader.session.send(put)).await?;
+                slot.hold(uploader.session.ask(Request::Upload, at, put)).await
             }
+        };
+        match outcome {
+            Err(error) if !may_be_lost(&error) || !self.has_arrived().await => Err(error),
+            _ => Ok(()),
         }
-        self.multipart = None;
-        Ok(())
     }
 
-    /// Frees the parts that the store holds, which it would otherwise keep and charge for.
+    /// The last answer may be lost, and a retry is then told that there is no such upload.
+    async fn has_arrived(&mut self) -> bool {
+        let Self { uploader, at, replaces, .. } = self;
+        let head = uploader.session.ask(Request::Read, at, at.backend.head(&at.key)).await;
+        head.ok().as_ref().and_then(Entry::parse).is_some_and(|new| {
+            new.len == uploader.file_len && replaces.is_none_or(|old| new.modified > old.modified)
+        })
+    }
+
+    /// Frees the parts that the store holds.
     pub async fn abort(&mut self) -> io::Result<()> {
         self.parts.abort_all();
-        let Some(multipart) = &mut self.multipart else { return Ok(()) };
-        let outcome = self.uploader.session.ask(multipart.abort()).await;
-        self.multipart = None;
-        outcome
+        match &mut self.multipart {
+            Some(multipart) => multipart.abort().await,
+            None => Ok(()),
+        }
     }
+}
+
+/// Whether a request may have taken effect in spite of this error. A failing disk may show a file
+/// that it has not kept.
+fn may_be_lost(error: &io::Error) -> bool {
+    failure::may_pass(error) || error.kind() == io::ErrorKind::NotFound
 }
 
 impl Write for Upload {
@@ -157,14 +182,8 @@ impl Write for Upload {
 
 impl Drop for Upload {
     fn drop(&mut self) {
-        if self.multipart.is_none() {
-            return;
-        }
-        let session = self.uploader.session.clone();
-        let _ = session.wait(self.abort());
-        // The session has ended, so the runtime may be about to: this thread must not wait for it.
-        if let Some(mut multipart) = self.multipart.take() {
-            session.runtime.clone().spawn(async move { session.ask(multipart.abort()).await });
+        if self.multipart.is_some() {
+            let _ = self.uploader.session.clone().wait(self.abort());
         }
     }
 }

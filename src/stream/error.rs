@@ -175,7 +175,7 @@ impl fmt::Display for Error {
                 }
                 let advice = match findings.unreachable.len() {
                     0 => "give any other shards or copies that exist".into(),
-                    count => format!("{count} are unreachable, so try again when they answer"),
+                    count => format!("{count} are unreachable, and may well be good"),
                 };
                 write!(f, " and {needed} are needed; {advice}")?;
                 if let (Some(stripe), Some(range)) = (stripe, stripe_bytes) {
@@ -186,8 +186,9 @@ impl fmt::Display for Error {
                 if !findings.missing.is_empty() {
                     write!(f, "\n  missing: shards {:?}", findings.missing)?;
                 }
-                list(f, findings.damaged().chain(&findings.unreachable))?;
-                list(f, findings.ignored.iter())?;
+                list(f, findings.damaged())?;
+                list(f, findings.outages().iter())?;
+                list(f, findings.other_ignored())?;
                 list(f, repaired.iter().flat_map(|report| rewritten(report)))
             }
             Self::Incomplete { report, causes } => {

@@ -28,6 +28,7 @@
 //! ```
 
 // Imports point one way: `local`, `raw` and `network`, then `files`, `ops`, `shards` and `io`.
+pub(crate) mod causes;
 pub(crate) mod error;
 pub(crate) mod files;
 mod format;

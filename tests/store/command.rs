@@ -180,14 +180,30 @@ fn every_object_is_verified_and_repaired_and_a_lost_one_is_salvaged() {
 }
 
 #[test]
-fn encode_suggests_coupled_only_where_it_could_be_taken() {
+fn encode_picks_a_code_for_stores_and_takes_over_the_shards_of_the_old_default() {
     let folder = tempfile::tempdir().unwrap();
-    let (_port, mscr) = offline(folder.path());
-    let url = format!("-o=file://{}/d", folder.path().display());
-    for (flag, lines) in [("-m4", 1), ("--code=paired", 0), ("-m1", 0)] {
-        let text = messages(expect(0, mscr().args(["encode", "-", "-f", &url, flag])));
-        assert_eq!(text.lines().filter(|line| line.contains("coupled")).count(), lines, "{text}");
-    }
+    let (root, (_port, mscr)) = (folder.path(), offline(folder.path()));
+    let url = format!("file://{}/d", root.display());
+    let encode = |code: i32, name: &str, flags: &[&str]| {
+        messages(expect(code, mscr().args(["encode", "f", "-o", &url, "--name", name]).args(flags)))
+    };
+    let stored = |name: &str| {
+        let info = json(expect(0, mscr().args(["info", "--json", &format!("{url}/{name}")])));
+        let object = &info["objects"][0];
+        format!("{} {}", object["code"]["family"], object["row_bytes"]).replace('"', "")
+    };
+    fs::write(root.join("f"), random(2 << 20, 1)).unwrap();
+    assert!(encode(0, "new", &[]).contains("picked to suit"));
+    assert_eq!(stored("new"), "coupled 524288");
+    encode(0, "new", &[]);
+    encode(0, "one", &["-m1"]);
+    assert_eq!(stored("one"), "rs 524288");
+
+    assert!(!encode(0, "old", &["--code=paired"]).contains("picked"));
+    encode(0, "old", &[]);
+    assert_eq!(stored("old"), "paired 4096");
+    fs::write(root.join("f"), random(2 << 20, 2)).unwrap();
+    encode(3, "old", &[]);
 }
 
 #[cfg(unix)]

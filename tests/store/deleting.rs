@@ -112,12 +112,12 @@ async fn a_delete_cut_off_at_any_request_never_brings_back_an_older_version() {
             Ok(data) => assert!(data == b"new" && !is_deleted, "cut {cut}"),
             Err(error) => assert!(matches!(error, Error::NoShards(_)), "cut {cut}: {error}"),
         }
-        if !is_deleted {
+        if !is_deleted && rig.key_counts().await != [0; 3] {
             rig.store.delete(NAME).await.unwrap();
         }
         assert_eq!(rig.key_counts().await, [0; 3], "cut {cut}");
         if is_deleted {
-            return assert_eq!(cut, 15);
+            return assert_eq!(cut, 18);
         }
     }
 }

@@ -33,11 +33,14 @@ async fn stored_shards_are_the_bytes_of_shard_files() {
 #[tokio::test]
 async fn keys_are_as_documented_and_strangers_stay() {
     let rig = Rig::new(4, 2);
+    let start = std::time::UNIX_EPOCH.elapsed().unwrap().as_micros();
     let id = rig.put(b"one").await.unwrap().id;
     let keys: Vec<String> = rig.snapshot().await[5].keys().map(ToString::to_string).collect();
-    let nonce = keys[0].split('-').nth(1).unwrap();
-    assert_eq!(nonce.len(), 16);
-    let version = format!("pre/fix/{NAME}/0000000001-{nonce}-4-2-{id}");
+    let [generation, nonce] =
+        [0, 1].map(|i| keys[0].rsplit('/').next().unwrap().split('-').nth(i).unwrap());
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_micros();
+    assert!((start..=now).contains(&generation.parse().unwrap()) && nonce.len() == 16);
+    let version = format!("pre/fix/{NAME}/{generation}-{nonce}-4-2-{id}");
     assert_eq!(keys, [format!("{version}.05.mscr"), format!("{version}.commit")]);
 
     let strangers = [".06.mscr", ".5.mscr", ".commit.bak", "-x.commit", "/inner.commit"];
@@ -102,7 +105,8 @@ async fn a_hundred_bytes_of_a_lost_shard_cost_little_at_any_size() {
 
 #[tokio::test]
 async fn one_loss_takes_half_of_eleven_shards_and_more_take_at_most_ten() {
-    let rig = Rig::new(10, 4);
+    let mut rig = Rig::new(10, 4);
+    rig.store = rig.store.request_cost(0);
     let shard = rig.put(&random(8 << 20, 4)).await.unwrap().shard_bytes;
     let before = rig.snapshot().await;
     let singles = (0..14).map(|index| vec![index]);

@@ -36,7 +36,7 @@ async fn paired_fetches_5_5_shards_for_one_loss_and_8_for_two() {
     cases.push(Case { lost: vec![5, 6], gets: 1000, shards: 8.0..=8.2 });
     cases.push(Case { lost: vec![0, 7], gets: 100, shards: 10.0..=10.1 });
     let len = if is_full() { 256 << 20 } else { 40 << 20 };
-    measure("paired", len, &["--row-bytes=256KiB"], &cases).await;
+    measure("paired", len, &["--code=paired", "--row-bytes=256KiB"], &cases).await;
     if is_full() {
         let narrow = Case { lost: vec![0], gets: 6000, shards: 5.5..=6.4 };
         measure("narrow", 40 << 20, &[], &[narrow]).await;

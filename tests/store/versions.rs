@@ -55,12 +55,23 @@ async fn an_encode_cut_off_at_any_request_leaves_the_version_that_it_reports() {
 }
 
 #[tokio::test]
-async fn markers_whose_answers_are_lost_are_taken_back() {
-    let rig = Rig::new(4, 2);
-    rig.put(b"old").await.unwrap();
-    rig.control.set(|_, op| (op == Op::Mark).then_some(Fault::LoseAnswer));
-    rig.put(b"new").await.unwrap_err();
-    assert_eq!(rig.get().await.unwrap(), b"old");
+async fn writes_whose_answers_are_lost_count_if_they_have_arrived() {
+    for (op, len) in [(Op::Mark, 100), (Op::Put, 100), (Op::Complete, 6 << 20)] {
+        let (rig, new) = (Rig::with(2, Format::new(Code::builder(1, 1))), random(len, 1));
+        rig.put(b"old").await.unwrap();
+        rig.fail(2, op, Fault::LoseAnswer);
+        assert_eq!(rig.put(&new).await.unwrap().ignored, [], "{op:?}");
+        assert!(rig.key_counts().await == [2; 2] && rig.get().await.unwrap() == new);
+
+        // The damaged shard has the key and the length of its replacement.
+        rig.edit(0, |bytes| bytes[90] ^= 1).await;
+        if op != Op::Mark {
+            rig.fail(2, op, Fault::Refuse);
+            rig.store.repair(NAME, &Options::new()).await.unwrap_err();
+            rig.fail(2, op, Fault::LoseAnswer);
+        }
+        assert_eq!(rig.store.repair(NAME, &Options::new()).await.unwrap().rebuilt, [0]);
+    }
 }
 
 #[tokio::test]

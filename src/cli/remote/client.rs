@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use mscr::store::Location;
 use object_store::ObjectStore;
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
-use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
-use object_store::gcp::GoogleCloudStorageBuilder;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, Checksum};
+use object_store::azure::AzureConfigKey;
 use object_store::path::Path as Key;
 use url::Url;
 
 use super::credentials;
+use super::settings::Identity;
 use super::transport::Connector;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,7 +31,7 @@ struct Bucket {
     root: String,
     endpoint: Option<String>,
     region: Option<String>,
-    is_ambient: bool,
+    identity: Identity,
 }
 
 impl Bucket {
@@ -56,14 +56,15 @@ impl Bucket {
             return Err("write a bucket's name with letters, digits and . _ - only".into());
         }
         let root = format!("{}://{}", url.scheme(), url.host_str().unwrap_or_default());
-        let mut bucket = Self { service, root, endpoint: None, region: None, is_ambient: false };
+        let mut bucket =
+            Self { service, root, endpoint: None, region: None, identity: Identity::Plain };
         for (key, value) in url.query_pairs() {
             match (service, &*key, &*value) {
                 (Service::S3, "endpoint", _) => bucket.endpoint = Some(value.into()),
                 (Service::S3, "region", _) => bucket.region = Some(value.into()),
-                (_, "credentials", "ambient") => bucket.is_ambient = true,
+                (_, "credentials", name) => bucket.identity = Identity::parse(name)?,
                 _ => {
-                    let known = "credentials=ambient, and for S3 endpoint=URL and region=NAME";
+                    let known = "credentials=NAME, and for S3 endpoint=URL and region=NAME";
                     return Err(format!("cannot use the option {key:?}; there are {known}"));
                 }
             }
@@ -73,22 +74,22 @@ impl Bucket {
 
     /// `None` for local folders, which need no client.
     fn connect(&self, http: Connector) -> Result<Option<Arc<dyn ObjectStore>>, String> {
-        let require = |keys: Result<(), String>| if self.is_ambient { Ok(()) } else { keys };
+        let who = &self.identity;
         let retries = Connector::client_retries();
         let backend = match self.service {
             Service::S3 => {
-                let builder = self.s3()?;
-                require(credentials::s3(&builder))?;
+                let builder = self.s3(who.s3())?;
+                credentials::s3(&builder, who)?;
                 builder.with_http_connector(http).with_retry(retries).build().map(share)
             }
             Service::Gcs => {
-                let builder = GoogleCloudStorageBuilder::from_env().with_url(&self.root);
-                require(credentials::gcs(&builder))?;
+                let builder = who.gcs().with_url(&self.root);
+                credentials::gcs(&builder, who)?;
                 builder.with_http_connector(http).with_retry(retries).build().map(share)
             }
             Service::Azure => {
-                let builder = MicrosoftAzureBuilder::from_env().with_url(&self.root);
-                require(credentials::azure(&builder))?;
+                let builder = who.azure().with_url(&self.root);
+                credentials::azure(&builder, who)?;
                 let keys = [AzureConfigKey::AccountName, AzureConfigKey::Token];
                 check_headers(&keys, |key| builder.get_config_value(key))?;
                 builder.with_http_connector(http).with_retry(retries).build().map(share)
@@ -98,10 +99,9 @@ impl Bucket {
         backend.map(Some).map_err(|error| error.to_string())
     }
 
-    fn s3(&self) -> Result<AmazonS3Builder, String> {
+    fn s3(&self, builder: AmazonS3Builder) -> Result<AmazonS3Builder, String> {
         // Some providers lack the bulk call, and keys are deleted one by one anyway.
-        let mut builder =
-            AmazonS3Builder::from_env().with_url(&self.root).with_disable_bulk_delete(true);
+        let mut builder = builder.with_url(&self.root).with_disable_bulk_delete(true);
         if let Some(region) = &self.region {
             builder = builder.with_region(region);
         }
@@ -117,6 +117,12 @@ impl Bucket {
         let endpoint = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint]
             .iter()
             .find_map(|key| builder.get_config_value(key));
+        // A bucket with Object Lock demands a checksum, and this one is computed for the signature.
+        if endpoint.as_deref().is_none_or(is_amazon)
+            && builder.get_config_value(&AmazonS3ConfigKey::Checksum).is_none()
+        {
+            builder = builder.with_checksum_algorithm(Checksum::SHA256);
+        }
         let Some(endpoint) = endpoint else { return Ok(builder) };
         match Url::parse(&endpoint) {
             Ok(url) if matches!(url.scheme(), "http" | "https") => Ok(builder
@@ -134,7 +140,10 @@ impl Bucket {
                 let server = &url[url::Position::BeforeHost..url::Position::AfterPort];
                 format!("{}@{server}", self.root)
             }
-            None => self.root.clone(),
+            None => match self.identity.prefix().strip_suffix('_') {
+                Some(name) => format!("{}@{}", self.root, name.to_lowercase()),
+                None => self.root.clone(),
+            },
         }
     }
 }
@@ -149,6 +158,12 @@ fn check_headers<K: AsRef<str>>(
         let variable = key.as_ref().to_uppercase();
         Err(format!("remove the line end or control character from {variable}"))
     })
+}
+
+fn is_amazon(endpoint: &str) -> bool {
+    let is_amazon =
+        |host: &str| host.ends_with(".amazonaws.com") || host.ends_with(".amazonaws.com.cn");
+    Url::parse(endpoint).is_ok_and(|url| url.host_str().is_some_and(is_amazon))
 }
 
 fn is_plain(name: &str) -> bool {
@@ -186,5 +201,25 @@ impl Clients {
                 Location::folder(path).map_err(|error| error.to_string())
             }
         }
+    }
+}
+
+/// No client is built here, so nothing can make a request.
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_amazon_is_sent_a_checksum_unasked() {
+        let checksum = |options: &str, builder: AmazonS3Builder| {
+            let bucket = Bucket::parse(&format!("s3://b/p{options}").parse().unwrap()).unwrap();
+            bucket.s3(builder).unwrap().get_config_value(&AmazonS3ConfigKey::Checksum)
+        };
+        let plain = AmazonS3Builder::new;
+        assert_eq!(checksum("", plain()).unwrap(), "sha256");
+        assert_eq!(checksum("?endpoint=https://s3.amazonaws.com", plain()).unwrap(), "sha256");
+        assert_eq!(checksum("?endpoint=http://127.0.0.1:1", plain()), None);
+        let chosen = plain().with_checksum_algorithm(Checksum::CRC64NVME);
+        assert_eq!(checksum("", chosen).unwrap(), "crc64nvme");
     }
 }

@@ -9,28 +9,36 @@ use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
 
+use super::settings::Identity;
+
 /// `ways` are the sets of settings of which any one is enough.
 fn require<K>(
     ways: &[&[K]],
     setting: impl Fn(&K) -> Option<String>,
+    who: &Identity,
     advice: &str,
 ) -> Result<(), String> {
     // A switch always has a value.
     let is_off = |value: &str| ["", "0", "false", "off", "no", "n", "auto"].contains(&value);
     let is_set = |key: &K| setting(key).is_some_and(|value| !is_off(&value.to_lowercase()));
-    if ways.iter().any(|way| way.iter().all(is_set)) {
+    if *who == Identity::Ambient || ways.iter().any(|way| way.iter().all(is_set)) {
         return Ok(());
     }
-    Err(format!(
-        "found no keys; {advice}, or add ?credentials=ambient to use this machine's identity"
-    ))
+    Err(match who {
+        Identity::Prefixed(prefix) => {
+            format!("found no keys; {advice}, with {prefix} before the name of each variable")
+        }
+        _ => format!(
+            "found no keys; {advice}, or add ?credentials=ambient to use this machine's identity"
+        ),
+    })
 }
 
-pub fn s3(builder: &AmazonS3Builder) -> Result<(), String> {
-    s3_keys(builder, env::var_os("AWS_PROFILE").is_some())
+pub fn s3(builder: &AmazonS3Builder, who: &Identity) -> Result<(), String> {
+    s3_keys(builder, who, *who == Identity::Plain && env::var_os("AWS_PROFILE").is_some())
 }
 
-fn s3_keys(builder: &AmazonS3Builder, has_profile: bool) -> Result<(), String> {
+fn s3_keys(builder: &AmazonS3Builder, who: &Identity, has_profile: bool) -> Result<(), String> {
     use AmazonS3ConfigKey::*;
     let ways: [&[AmazonS3ConfigKey]; 5] = [
         &[AccessKeyId],
@@ -46,10 +54,10 @@ fn s3_keys(builder: &AmazonS3Builder, has_profile: bool) -> Result<(), String> {
         }
         false => "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
     };
-    require(&ways, |key| builder.get_config_value(key), advice)
+    require(&ways, |key| builder.get_config_value(key), who, advice)
 }
 
-pub fn gcs(builder: &GoogleCloudStorageBuilder) -> Result<(), String> {
+pub fn gcs(builder: &GoogleCloudStorageBuilder, who: &Identity) -> Result<(), String> {
     use GoogleConfigKey::*;
     let ways: [&[GoogleConfigKey]; 5] = [
         &[ServiceAccount],
@@ -60,15 +68,15 @@ pub fn gcs(builder: &GoogleCloudStorageBuilder) -> Result<(), String> {
     ];
     let login = env::home_dir()
         .map(|home| home.join(".config/gcloud/application_default_credentials.json"))
-        .filter(|file| file.exists());
+        .filter(|file| *who == Identity::Plain && file.exists());
     let setting = |key: &GoogleConfigKey| match (key, &login) {
         (ApplicationCredentials, Some(file)) => Some(file.display().to_string()),
         _ => builder.get_config_value(key),
     };
-    require(&ways, setting, "set GOOGLE_SERVICE_ACCOUNT or GOOGLE_APPLICATION_CREDENTIALS")
+    require(&ways, setting, who, "set GOOGLE_SERVICE_ACCOUNT or GOOGLE_APPLICATION_CREDENTIALS")
 }
 
-pub fn azure(builder: &MicrosoftAzureBuilder) -> Result<(), String> {
+pub fn azure(builder: &MicrosoftAzureBuilder, who: &Identity) -> Result<(), String> {
     use AzureConfigKey::*;
     let ways: [&[AzureConfigKey]; 10] = [
         &[AccessKey],
@@ -83,7 +91,7 @@ pub fn azure(builder: &MicrosoftAzureBuilder) -> Result<(), String> {
         &[SkipSignature],
     ];
     let advice = "set AZURE_STORAGE_ACCOUNT_KEY, AZURE_STORAGE_SAS_TOKEN or a service principal";
-    require(&ways, |key| builder.get_config_value(key), advice)
+    require(&ways, |key| builder.get_config_value(key), who, advice)
 }
 
 /// No client is built here, so nothing can ask for credentials.
@@ -98,13 +106,15 @@ mod tests {
                 let (name, value) = word.split_once('=').unwrap_or((word, "1"));
                 builder.with_config(name.to_lowercase().parse().unwrap(), value)
             });
-            $check(&builder).is_ok()
+            $check(&builder, &Identity::Plain).is_ok()
         }};
     }
 
     #[test]
     fn the_user_of_a_profile_is_told_how_to_export_it() {
-        let advice = |has_profile| s3_keys(&AmazonS3Builder::new(), has_profile).unwrap_err();
+        let advice = |has_profile| {
+            s3_keys(&AmazonS3Builder::new(), &Identity::Plain, has_profile).unwrap_err()
+        };
         assert!(advice(true).contains("aws configure export-credentials"));
         assert!(advice(false).contains("set AWS_ACCESS_KEY_ID"));
     }

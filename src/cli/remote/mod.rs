@@ -3,11 +3,15 @@
 #[cfg(not(feature = "store"))]
 mod absent;
 #[cfg(feature = "store")]
+mod checksum;
+#[cfg(feature = "store")]
 mod client;
 #[cfg(feature = "store")]
 mod credentials;
 #[cfg(feature = "store")]
 mod listing;
+#[cfg(feature = "store")]
+mod settings;
 #[cfg(feature = "store")]
 mod stdio;
 #[cfg(feature = "store")]

@@ -1,7 +1,7 @@
 //! The subcommands' calls into a store.
 
 use std::ffi::OsStr;
-use std::ops::RangeInclusive;
+use std::ops::{Bound, RangeBounds, RangeInclusive};
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
@@ -17,7 +17,7 @@ use tokio::runtime::{self, Runtime};
 use super::client::Clients;
 use super::stdio::Blocking;
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::{print, size};
+use crate::cli::{interrupt, print, size};
 
 /// A store, and perhaps one object in it.
 #[derive(Clone)]
@@ -51,9 +51,11 @@ impl Remote {
                 .map_err(|problem| Failure::Usage(format!("cannot use {url:?}: {problem}")))
         };
         let locations = urls.iter().map(open).collect::<std::result::Result<Vec<Location>, _>>()?;
-        let store = Store::new(locations)?.timeout(timeout);
+        let store = Store::new(locations)?.timeout(timeout).remember_silence();
         let runtime = (runtime::Builder::new_multi_thread().enable_all().build())
             .map_err(|error| Failure::Failed(format!("cannot start threads: {error}")))?;
+        let (handle, stopped) = (runtime.handle().clone(), store.clone());
+        interrupt::before_exit(move || handle.block_on(stopped.stop()));
         Ok(Self { threads: Rc::new(Threads(Some(runtime))), store, name: None, id: None })
     }
 
@@ -91,7 +93,10 @@ impl Remote {
     }
 
     fn wait<T>(&self, work: impl Future<Output = T>) -> T {
-        self.threads.0.as_ref().expect("it is there until the drop").block_on(work)
+        let outcome = self.threads.0.as_ref().expect("it is there until the drop").block_on(work);
+        // Work that Ctrl-C has stopped has nothing to report, and the threads are still needed.
+        interrupt::give_way();
+        outcome
     }
 
     /// The object that is meant: the one that is named, or else the only one under the URLs.
@@ -125,7 +130,8 @@ impl Remote {
         print::note(format_args!("wrote {count} shards of {each} as {name:?}: {}", object.code));
         let is_absent = |&index: &usize| object.shards.iter().all(|shard| shard.index != index);
         let missing: Vec<usize> = (0..object.code.total_shards()).filter(is_absent).collect();
-        object.ignored.iter().for_each(|problem| print::note(format_args!("warning: {problem}")));
+        let problems = Ignored::by_cause(&object.ignored);
+        problems.iter().for_each(|problem| print::note(format_args!("warning: {problem}")));
         if !missing.is_empty() {
             print::note(format_args!(
                 "the locations of shards {missing:?} failed; run `mscr repair` when they work"
@@ -151,13 +157,10 @@ impl Remote {
             }
             _ => unreachable!("the command has no other output"),
         };
-        self.wait(async {
-            let name = self.meant().await?;
-            match range {
-                Some(range) => self.store.decode_range(&name, range, output, options).await,
-                None => self.store.decode(&name, output, options).await,
-            }
-        })
+        let bounds =
+            |range: RangeInclusive<u64>| (range.start_bound().cloned(), range.end_bound().cloned());
+        let range = range.map_or((Bound::Unbounded, Bound::Unbounded), bounds);
+        self.wait(self.store.read(self.name(), range, output, options))
     }
 
     pub fn verify(self, options: &Options) -> Result<VerifyReport> {
@@ -180,7 +183,9 @@ impl Remote {
             print::json(&json!({ "objects": objects, "ignored": ignored }))?;
         } else {
             report.objects.iter().map(object_line).try_for_each(print::line)?;
-            report.ignored.iter().for_each(|item| print::note(format_args!("ignored: {item}")));
+            Ignored::by_cause(&report.ignored)
+                .iter()
+                .for_each(|item| print::note(format_args!("ignored: {item}")));
         }
         let is_down = |item: &Ignored| matches!(item.reason, Reason::Unreadable(_));
         Ok(if report.ignored.iter().any(is_down) { Status::Repairable } else { Status::Fine })
@@ -191,7 +196,9 @@ impl Remote {
         match self.wait(self.store.delete(name)) {
             Err(Error::NoShards(failed)) => {
                 let mut text = "no object has exactly this name; `mscr list` shows them".to_owned();
-                text.extend(failed.iter().map(|location| format!("\n  {location}")));
+                text.extend(
+                    Ignored::by_cause(&failed).iter().map(|location| format!("\n  {location}")),
+                );
                 Err(Failure::Failed(text))
             }
             outcome => Ok(outcome.map(|()| Status::Fine)?),
