@@ -1,9 +1,9 @@
-//! The command against an S3 server on loopback. `.ci/s3` starts one and runs the tests that use
+//! The command against MinIO on loopback. `.ci/stores` starts it and runs the tests that use
 //! this, which fail without it.
 
 use std::collections::BTreeMap;
-use std::io::{Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::process::Command;
 use std::{env, fs};
 
@@ -11,6 +11,7 @@ use object_store::ObjectStoreExt;
 use object_store::aws::{AmazonS3, AmazonS3Builder};
 use object_store::path::Path;
 use tempfile::TempDir;
+use walkdir::WalkDir;
 
 use crate::command::{expect, json, messages, mscr, outputs};
 use crate::proxy::{Count, Proxy};
@@ -23,12 +24,8 @@ pub fn is_full() -> bool {
     env::var_os("MSCR_TEST_S3_FULL").is_some()
 }
 
-fn put_empty(server: SocketAddr, path: &str) {
-    let (mut stream, mut answer) = (TcpStream::connect(server).unwrap(), String::new());
-    let head = format!("Host: {server}\r\nContent-Length: 0\r\nConnection: close");
-    write!(stream, "PUT /{path} HTTP/1.1\r\n{head}\r\n\r\n").unwrap();
-    stream.read_to_string(&mut answer).unwrap();
-    assert!(answer.starts_with("HTTP/1.1 200"), "{answer}");
+pub fn setting(name: &str) -> String {
+    env::var(format!("MSCR_TEST_{name}")).expect("run these tests through .ci/stores")
 }
 
 /// New buckets, which the command reaches through a proxy and the test directly.
@@ -39,24 +36,25 @@ pub struct Cloud {
     /// The command's, in seconds. Unless a test sets it, no load on the machine reaches it.
     pub timeout: u64,
     folder: TempDir,
-    server: SocketAddr,
+    /// Where the server keeps each bucket.
+    homes: Vec<PathBuf>,
 }
 
 impl Cloud {
     pub fn new(test: &str, buckets: usize) -> Self {
-        let port = env::var("MSCR_TEST_S3_PORT").expect("run these tests through .ci/s3");
-        let server = SocketAddr::from(([127, 0, 0, 1], port.parse().unwrap()));
+        let server = SocketAddr::from(([127, 0, 0, 1], setting("MINIO_PORT").parse().unwrap()));
         #[allow(deprecated)]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let names: Vec<String> =
             (0..buckets).map(|i| format!("{test}-{}-{i}", std::process::id())).collect();
+        let home = |name: &String| PathBuf::from(setting("MINIO_DATA")).join(name);
         let create = |name: &String| {
-            put_empty(server, name);
+            fs::create_dir(home(name)).unwrap();
             (AmazonS3Builder::new().with_bucket_name(name))
                 .with_endpoint(format!("http://{server}"))
                 .with_allow_http(true)
-                .with_access_key_id("dummy")
-                .with_secret_access_key("dummy")
+                .with_access_key_id("dummykey")
+                .with_secret_access_key("dummysecret")
                 .build()
                 .unwrap()
         };
@@ -66,7 +64,7 @@ impl Cloud {
             buckets: names.iter().map(create).collect(),
             timeout: 300,
             folder: tempfile::tempdir().unwrap(),
-            server,
+            homes: names.iter().map(home).collect(),
         }
     }
 
@@ -80,15 +78,24 @@ impl Cloud {
         command
     }
 
+    /// Writes the input of an encode.
+    pub fn write(&self, data: &[u8]) {
+        fs::write(self.folder.path().join(NAME), data).unwrap();
+    }
+
     /// Returns the messages.
     pub fn encode(&self, code: i32, data: &[u8], flags: &[&str]) -> String {
-        fs::write(self.folder.path().join(NAME), data).unwrap();
+        self.write(data);
         messages(expect(code, self.mscr(&["encode", NAME]).args(flags)))
     }
 
-    /// Stores a key, percent-encoded, under the prefix of a location, whatever a client makes of it.
-    pub fn plant(&self, location: usize, key: &str) {
-        put_empty(self.server, &format!("{}/{key}", &self.urls[location]["s3://".len()..]));
+    /// Flips a bit on the server's disk, in the first part of a location's shard.
+    pub fn rot(&self, location: usize, offset: usize) {
+        let mut files = WalkDir::new(&self.homes[location]).into_iter().map(Result::unwrap);
+        let part = files.find(|file| file.file_name() == "part.1").unwrap().into_path();
+        let mut bytes = fs::read(&part).unwrap();
+        bytes[offset] ^= 1;
+        fs::write(part, bytes).unwrap();
     }
 
     pub fn decode(&self) -> Vec<u8> {
@@ -135,6 +142,6 @@ impl Cloud {
             "shards of {shard} bytes, lost {lost:?}: {gets} GETs, {other_requests} other requests, \
              {bytes_down} bytes = {shards:.3} shards"
         );
-        (gets, shards)
+        (gets + other_requests, shards)
     }
 }

@@ -14,8 +14,8 @@ pub fn mscr(endpoint: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_mscr"));
     command.env_clear().stdin(Stdio::null()).envs([
         ("AWS_ENDPOINT", endpoint),
-        ("AWS_ACCESS_KEY_ID", "dummy"),
-        ("AWS_SECRET_ACCESS_KEY", "dummy"),
+        ("AWS_ACCESS_KEY_ID", "dummykey"),
+        ("AWS_SECRET_ACCESS_KEY", "dummysecret"),
     ]);
     command
 }
@@ -99,6 +99,8 @@ fn bad_urls_are_usage_errors_that_say_what_to_write() {
         (&["verify", "s3://b/a", "s3://b/a/"], "twice"),
         (&["verify", "s3://b/a?colour=red"], "endpoint=URL"),
         (&["verify", "s3://b/a?endpoint=127.0.0.1"], "https://HOST"),
+        (&["verify", "s3://b/a?credentials=key:secret"], "credentials=NAME"),
+        (&["encode", "-", "-o=s3://b/a%5Cb"], "backslash"),
         (&["verify", "s3://b:9000/a"], "?endpoint="),
         (&["verify", "s3://b/a?region=a%0Ab"], "region with letters"),
         (&["verify", "s3://b{1}/a"], "name with letters"),

@@ -1,6 +1,7 @@
 //! An in-memory back end that fails on demand, and counts what is asked of it.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -11,6 +12,7 @@ use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use object_store::memory::InMemory;
 use object_store::path::Path;
 use object_store::*;
+use tokio::sync::{mpsc, oneshot};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
@@ -38,6 +40,38 @@ pub enum Fault {
     Dawdle(Duration, usize),
     /// The request waits until the gate is closed.
     Wait(Arc<tokio::sync::Semaphore>),
+    /// A GET breaks off where it meets these bytes.
+    CutAt(Range<u64>),
+    /// A GET is refused if it asks for any of these bytes.
+    RefuseAt(Range<u64>),
+    /// The request goes to a scheduler, which gives it its turn.
+    Park(Op, mpsc::UnboundedSender<Option<Parked>>),
+}
+
+pub struct Parked {
+    pub disk: usize,
+    pub op: Op,
+    pub turn: oneshot::Sender<Turn>,
+}
+
+pub struct Turn {
+    pub takes_effect: bool,
+    pub is_answered: bool,
+    /// Dropped when the request is over.
+    pub _done: oneshot::Sender<()>,
+}
+
+/// Tells the scheduler that the requests which were made along with one have all come.
+struct Settled<'a>(&'a mpsc::UnboundedSender<Option<Parked>>);
+
+impl Drop for Settled<'_> {
+    fn drop(&mut self) {
+        let _ = self.0.send(None);
+    }
+}
+
+fn refusal<T>() -> Result<T> {
+    Err(Error::Generic { store: "faulty", source: "refused".into() })
 }
 
 type Rule = Arc<dyn Fn(usize, Op) -> Option<Fault> + Send + Sync>;
@@ -81,13 +115,22 @@ impl Faulty {
         fault: Option<Fault>,
         call: impl Future<Output = Result<T>>,
     ) -> Result<T> {
-        let refusal = Err(Error::Generic { store: "faulty", source: "refused".into() });
         match &fault {
-            Some(Fault::Refuse) => return refusal,
+            Some(Fault::Refuse) => return refusal(),
             Some(Fault::Hang) => return std::future::pending().await,
-            Some(Fault::LoseAnswer) => return call.await.and(refusal),
+            Some(Fault::LoseAnswer) => return call.await.and(refusal()),
             Some(Fault::Wait(gate)) => drop(gate.acquire().await),
-            Some(Fault::Short | Fault::Dawdle(..)) | None => {}
+            Some(Fault::Park(op, scheduler)) => {
+                let (turn, is_due) = oneshot::channel();
+                let _ = scheduler.send(Some(Parked { disk: self.position, op: *op, turn }));
+                let settled = Settled(scheduler);
+                tokio::task::yield_now().await;
+                drop(settled);
+                let Ok(turn) = is_due.await else { return refusal() };
+                let outcome = if turn.takes_effect { call.await } else { refusal() };
+                return if turn.is_answered { outcome } else { refusal() };
+            }
+            _ => {}
         }
         let Control { at_once, most_at_once, .. } = &*self.control;
         most_at_once.fetch_max(at_once.fetch_add(1, SeqCst) + 1, SeqCst);
@@ -136,11 +179,21 @@ impl ObjectStore for Faulty {
         let fault = self.fault(Op::Get);
         let mut reply = self.pass(fault.clone(), self.inner.get_opts(key, options)).await?;
         self.control.fetched.fetch_add((reply.range.end - reply.range.start) as usize, SeqCst);
-        if let (Some(Fault::Short), GetResultPayload::Stream(chunks)) = (fault, &mut reply.payload)
-        {
-            let whole = std::mem::replace(chunks, futures_util::stream::empty().boxed());
-            *chunks = whole.map_ok(|bytes| bytes.slice(..bytes.len() / 2)).boxed();
-        }
+        let (asked, GetResultPayload::Stream(chunks)) = (&reply.range, &mut reply.payload) else {
+            return Ok(reply);
+        };
+        let meets = |bad: &Range<u64>| bad.start < asked.end && asked.start < bad.end;
+        let whole = std::mem::replace(chunks, futures_util::stream::empty().boxed());
+        *chunks = match fault {
+            Some(Fault::Short) => whole.map_ok(|bytes| bytes.slice(..bytes.len() / 2)).boxed(),
+            Some(Fault::RefuseAt(bad)) if meets(&bad) => return refusal(),
+            Some(Fault::CutAt(bad)) if meets(&bad) => {
+                let good = bad.start.saturating_sub(asked.start) as usize;
+                let start = whole.map_ok(move |bytes| bytes.slice(..good));
+                start.chain(futures_util::stream::iter([refusal()])).boxed()
+            }
+            _ => whole,
+        };
         Ok(reply)
     }
 

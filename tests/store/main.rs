@@ -1,5 +1,7 @@
-//! Shards in object stores. The tests of `s3` and `s3_faults` need the server that `.ci/s3` starts.
+//! Shards in object stores. `azurite`, `minio`, `s3` and `s3_faults` need the servers that
+//! `.ci/stores` starts.
 
+mod azurite;
 mod cloud;
 mod command;
 mod deleting;
@@ -7,10 +9,13 @@ mod faults;
 mod faulty;
 #[cfg(target_os = "linux")]
 mod memory;
+mod minio;
+mod model;
 mod names;
 mod objects;
 mod outages;
 mod proxy;
+mod races;
 mod reader;
 mod rig;
 mod s3;

@@ -4,15 +4,15 @@ use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
-use mscr::store::{Location, Store};
-use mscr::stream::Options;
+use mscr::store::{Input, Location, Store};
+use mscr::stream::{Error, Options};
 use object_store::ObjectStoreExt;
 use object_store::local::LocalFileSystem;
 use object_store::memory::InMemory;
 use object_store::path::Path as Key;
 use walkdir::WalkDir;
 
-use crate::rig::{contents, get, put};
+use crate::rig::{Rig, contents, get, put};
 
 const PLACES: [&str; 3] = ["a", "b", "c"];
 
@@ -46,6 +46,35 @@ async fn what_the_first_release_stored_is_listed_read_and_repaired_to_the_same_k
         assert_eq!(store.repair(&object.name, &Options::new()).await.unwrap().rebuilt, [0, 3]);
     }
     assert!(files(root.path()) == stored);
+}
+
+#[tokio::test]
+async fn a_name_that_a_provider_would_change_is_refused_but_stays_readable() {
+    let rig = Rig::new(2, 2);
+    let long = |len: usize| ("x".repeat(199) + "/").repeat(9)[..len].to_owned();
+    let (part, deep) = ("é".repeat(128), ["x"; 252].join("/"));
+    let odd = ["a\\b", "a./b", "a/ .. /b", "a\u{85}", "a\u{ffff}", "a__XLDIR__", "a/xl.meta"];
+    rig.control.set(|_, op| panic!("{op:?}"));
+    for name in odd.into_iter().chain([&*part, &deep, &long(938)]) {
+        let input = Input::Reader(&mut &b"x"[..]);
+        let outcome = rig.store.encode(input, name, &rig.format, &Options::new()).await;
+        assert!(matches!(outcome, Err(Error::Invalid(_))), "{name}");
+    }
+    rig.control.heal();
+
+    let store = Rig::store_on(&rig.disks[..3]);
+    put(&store, &long(937), b"kept").await;
+    for disk in &rig.disks[..3] {
+        for key in contents(&*disk.inner).await.into_keys() {
+            assert!((1023..=1024).contains(&key.as_ref().len()), "{}", key.as_ref().len());
+            let odd = Key::parse(format!("pre/fix/a\\b./{}", key.filename().unwrap())).unwrap();
+            disk.inner.rename(&key, &odd).await.unwrap();
+        }
+    }
+    rig.wipe(0).await;
+    assert_eq!(store.repair("a\\b.", &Options::new()).await.unwrap().rebuilt, [0]);
+    assert_eq!(get(&store, "a\\b.").await.unwrap(), b"kept");
+    store.delete("a\\b.").await.unwrap();
 }
 
 #[tokio::test]

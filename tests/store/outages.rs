@@ -1,11 +1,12 @@
 //! Back ends that are slow or out of reach, and hold good data all the same.
 
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
-use mscr::Code;
 use mscr::store::Output;
 use mscr::stream::{Error, Findings, Format, Options};
+use mscr::{Code, Family};
 
 use crate::faulty::{Fault, Op};
 use crate::rig::{NAME, Rig, force, random};
@@ -49,6 +50,79 @@ async fn a_damaged_shard_is_rewritten_even_if_a_request_for_it_has_failed() {
     });
     assert_eq!(rig.store.repair(NAME, &Options::new().threads(1)).await.unwrap().rebuilt, [1]);
     assert!(rig.snapshot().await == before);
+}
+
+#[tokio::test]
+async fn a_range_that_keeps_failing_is_damage_and_costs_only_its_blocks() {
+    for fault in [Fault::CutAt, Fault::RefuseAt] {
+        let format = Format::new(Code::builder(4, 2).family(Family::Coupled)).row_bytes(32 << 10);
+        let (rig, data) = (Rig::with(6, format), random(1 << 20, 1));
+        rig.put(&data).await.unwrap();
+        let before = rig.snapshot().await;
+        // In every shard, all within one stripe, and one of them in a header.
+        let is_rotten = Arc::new([true; 6].map(AtomicBool::new));
+        rig.control.set(move |disk, op| {
+            is_rotten[disk].fetch_and(op != Op::Put, SeqCst);
+            let start = disk as u64 * 40_000;
+            (op == Op::Get && is_rotten[disk].load(SeqCst)).then(|| fault(start..start + 9000))
+        });
+        assert!(rig.get().await.unwrap() == data);
+        let report = rig.store.verify(NAME, &Options::new()).await.unwrap();
+        assert!(report.recoverable && report.findings.unreachable.is_empty(), "{report:?}");
+        assert_eq!(report.findings.damaged().count(), 6);
+        let report = rig.store.repair(NAME, &Options::new().scan(true)).await.unwrap();
+        assert!(report.rebuilt.len() == 6 && rig.is_healthy().await);
+        assert!(rig.snapshot().await == before);
+    }
+}
+
+#[tokio::test]
+async fn replies_that_all_break_off_are_an_outage() {
+    let rig = Rig::with(2, Format::new(Code::builder(1, 1)));
+    rig.put(&random(2 << 20, 1)).await.unwrap();
+    rig.fail(1, Op::Get, Fault::CutAt(0..u64::MAX));
+    assert_eq!(unreachable(&rig.store.verify(NAME, &Options::new()).await.unwrap().findings), [0]);
+}
+
+#[tokio::test]
+async fn a_store_that_remembers_silence_waits_once_and_notices_the_return() {
+    for op in [Op::List, Op::Get] {
+        let mut rig = Rig::new(2, 2);
+        rig.put(b"one of many").await.unwrap();
+        rig.store = rig.store.timeout(25 * TICK).remember_silence();
+        let silences = Arc::new(AtomicUsize::new(0));
+        let count = silences.clone();
+        rig.control.set(move |disk, kind| {
+            (disk == 0 && kind == op).then(|| count.fetch_add(1, SeqCst)).map(|_| Fault::Hang)
+        });
+        let start = std::time::Instant::now();
+        for _ in 0..20 {
+            let findings = rig.store.verify(NAME, &Options::new()).await.unwrap().findings;
+            assert_eq!(unreachable(&findings), [0]);
+        }
+        let timeouts = start.elapsed().div_duration_f64(25 * TICK) as usize;
+        assert!(silences.load(SeqCst) <= (timeouts + 2).min(15), "{silences:?}");
+        rig.control.heal();
+        tokio::time::sleep(25 * TICK).await;
+        assert!(rig.is_healthy().await);
+    }
+}
+
+#[tokio::test]
+async fn a_small_read_asks_k_shards_and_more_if_those_fail() {
+    let (mut rig, data) = (Rig::with(6, Format::new(Code::builder(4, 2))), random(4096, 1));
+    rig.put(&data).await.unwrap();
+    rig.store = rig.store.timeout(Duration::MAX);
+    for fault in [Fault::Refuse, Fault::Hang] {
+        rig.fail(2, Op::Get, fault);
+        assert!(rig.get().await.unwrap() == data);
+    }
+    rig.control.heal();
+    rig.edit(0, |bytes| bytes[500] ^= 1).await;
+    // A spare shard is taken on the word of its key, but its bytes are not.
+    let foreign = rig.snapshot().await[5].values().next().unwrap().clone();
+    rig.edit(4, |bytes| *bytes = foreign).await;
+    assert!(rig.get().await.unwrap() == data);
 }
 
 #[tokio::test]

@@ -1,5 +1,5 @@
 //! A TCP proxy on loopback that counts what passes between the command and the server, and
-//! misbehaves on demand. It serves one request on each connection, as moto does.
+//! misbehaves on demand. It serves one request on each connection.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -19,6 +19,12 @@ pub struct Count {
 pub enum Mischief {
     /// Answers with this status after this long, without asking the server.
     Refuse(&'static str, Duration),
+    /// Answers with this status and body, without asking the server.
+    Answer(&'static str, &'static str),
+    /// Hangs up once the server has answered.
+    LoseReply,
+    /// Puts this before the first key of a listing.
+    Plant(String),
     /// Takes the request, and never answers.
     Silence,
     /// Takes the body over a link of so many bytes a second, which all requests share.
@@ -27,7 +33,7 @@ pub enum Mischief {
     KeepAlive(Duration),
 }
 
-/// It gets the request's first line, such as `GET /bucket?list-type=2 HTTP/1.1`.
+/// It gets the request's head, which starts like `GET /bucket?list-type=2 HTTP/1.1`.
 type Rule = Arc<dyn Fn(&str) -> Option<Mischief> + Send + Sync>;
 
 struct Shared {
@@ -85,7 +91,7 @@ impl Shared {
             false => self.count.lock().unwrap().other_requests += 1,
         }
         let rule = self.rule.lock().unwrap().clone();
-        let mischief = rule(head.lines().next().unwrap());
+        let mischief = rule(&head);
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
         let mut body = vec![0; length.map_or(0, |length| length.parse().unwrap())];
         for chunk in body.chunks_mut(16 << 10) {
@@ -97,27 +103,42 @@ impl Shared {
 
         let ask_server = || -> io::Result<Vec<u8>> {
             let (mut server, mut answer) = (TcpStream::connect(self.server)?, Vec::new());
+            let head = head.replacen("\r\n", "\r\nconnection: close\r\n", 1);
             server.write_all(&[head.as_bytes(), &body].concat())?;
             server.read_to_end(&mut answer)?;
             self.count.lock().unwrap().bytes_down += answer.len() as u64;
             Ok(answer)
+        };
+        let body_of = |answer: Vec<u8>| {
+            String::from_utf8(answer).unwrap().split_once("\r\n\r\n").unwrap().1.to_owned()
+        };
+        let mut answer = |status: &str, body: &str| {
+            write!(client, "HTTP/1.1 {status}\r\nConnection: close\r\n\r\n{body}")
         };
         match mischief {
             None | Some(Mischief::Throttle(_)) => client.write_all(&ask_server()?),
             Some(Mischief::Silence) => io::copy(&mut reader, &mut io::sink()).map(drop),
             Some(Mischief::Refuse(status, delay)) => {
                 thread::sleep(delay);
-                let body = format!("<Error><Code>{}</Code></Error>", &status[4..]);
-                write!(client, "HTTP/1.1 {status}\r\nConnection: close\r\n\r\n{body}")
+                answer(status, &format!("<Error><Code>{}</Code></Error>", &status[4..]))
+            }
+            Some(Mischief::Answer(status, body)) => answer(status, body),
+            Some(Mischief::LoseReply) => ask_server().map(drop),
+            Some(Mischief::Plant(keys)) => {
+                let listing = body_of(ask_server()?);
+                answer(
+                    "200 OK",
+                    &listing.replacen("</IsTruncated>", &format!("</IsTruncated>{keys}"), 1),
+                )
             }
             Some(Mischief::KeepAlive(time)) => {
-                let answer = String::from_utf8(ask_server()?).unwrap();
-                write!(client, "HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n")?;
+                let body = body_of(ask_server()?);
+                answer("200 OK", "")?;
                 for _ in 0..14 {
                     thread::sleep(time / 14);
                     client.write_all(b" ")?;
                 }
-                client.write_all(answer.split_once("\r\n\r\n").unwrap().1.as_bytes())
+                client.write_all(body.as_bytes())
             }
         }
     }

@@ -12,7 +12,7 @@ use serde_json::json;
 
 use crate::cloud::{Cloud, NAME, is_full};
 use crate::command::{expect, json, messages};
-use crate::proxy::Mischief::{KeepAlive, Refuse, Silence, Throttle};
+use crate::proxy::Mischief::{KeepAlive, Plant, Refuse, Silence, Throttle};
 use crate::rig::{contents, random};
 
 const SMALL: [&str; 3] = ["-k2", "-m1", "--force"];
@@ -41,7 +41,7 @@ fn is_download(request: &str) -> bool {
 }
 
 #[test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 fn three_seconds_of_slow_down_are_ridden_out() {
     let (cloud, data) = (with_timeout("busy", 3, DEFAULT), random(100_000, 1));
     let starts: Arc<[OnceLock<Instant>; 3]> = Arc::default();
@@ -59,7 +59,7 @@ fn three_seconds_of_slow_down_are_ridden_out() {
 }
 
 #[test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 fn a_late_500_is_retried_even_if_the_retry_outlasts_the_timeout() {
     let cloud = with_timeout("late", 1, 16);
     let (upload, download) = (AtomicBool::new(true), AtomicBool::new(true));
@@ -80,7 +80,7 @@ fn a_late_500_is_retried_even_if_the_retry_outlasts_the_timeout() {
 }
 
 #[tokio::test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 async fn an_outage_is_neither_damage_nor_absence_and_shows_its_cause() {
     let mut cloud = Cloud::new("outage", 3);
     cloud.encode(0, b"still there", &SMALL);
@@ -109,7 +109,7 @@ async fn an_outage_is_neither_damage_nor_absence_and_shows_its_cause() {
 
 /// Each upload takes longer than the six timeouts for which it may be silent.
 #[test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 fn a_slow_upload_is_not_a_silent_one() {
     let mut cloud = with_timeout("slow", 2, SHORT);
     cloud.proxy.set(|_| Some(Throttle(200_000)));
@@ -122,7 +122,7 @@ fn a_slow_upload_is_not_a_silent_one() {
 }
 
 #[test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 fn keep_alives_are_signs_of_life() {
     let (seconds, timeout) = if is_full() { (70, DEFAULT) } else { (LONG, SHORT) };
     let (cloud, data) = (with_timeout("alive", 2, timeout), random(6 << 20, 1));
@@ -135,7 +135,7 @@ fn keep_alives_are_signs_of_life() {
 }
 
 #[test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 fn silence_ends_an_upload_and_does_not_hold_up_a_read() {
     let (mut cloud, data) = (with_timeout("silent", 4, SHORT), random(300_000, 1));
     cloud.proxy.set(|r| (is_upload(r) && r.contains("03.mscr")).then_some(Silence));
@@ -156,7 +156,7 @@ fn silence_ends_an_upload_and_does_not_hold_up_a_read() {
 
 #[cfg(unix)]
 #[test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 fn the_time_that_the_command_was_stopped_is_not_held_against_the_server() {
     use rustix::process::{Pid, Signal, kill_process};
     let mut cloud = Cloud::new("stopped", 3);
@@ -181,7 +181,7 @@ fn the_time_that_the_command_was_stopped_is_not_held_against_the_server() {
 }
 
 #[tokio::test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 async fn deletes_need_no_bulk_call_and_are_reported_when_they_fail() {
     let cloud = Cloud::new("deletes", 3);
     let keys = async || contents(&cloud.buckets[0]).await.len();
@@ -203,13 +203,16 @@ async fn deletes_need_no_bulk_call_and_are_reported_when_they_fail() {
 }
 
 #[test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 fn foreign_keys_do_not_hide_an_only_bucket() {
     let mut cloud = Cloud::new("foreign", 1);
     cloud.encode(0, b"mine", &[&SMALL[..], &["--name=x"]].concat());
-    for key in ["x/Icon%0D", "x//y", "x/a//b", "Icon%0D", "/z"] {
-        cloud.plant(0, key);
-    }
+    // S3 stores such keys, and MinIO does not.
+    let keys = ["x/Icon&#13;", "x//y", "x/a//b", "Icon&#13;", "/z"].map(|key| {
+        let rest = "<LastModified>2031-01-01T00:00:00Z</LastModified><Size>0</Size>";
+        format!("<Contents><Key>shards/{key}</Key>{rest}</Contents>")
+    });
+    cloud.proxy.set(move |request| is_listing(request).then(|| Plant(keys.concat())));
     assert_eq!(json(expect(0, &mut cloud.mscr(&["list", "--json"])))["objects"][0]["name"], "x");
     assert_eq!(cloud.decode(), b"mine");
     cloud.encode(0, b"again", &[&SMALL[..], &["--name=x"]].concat());
@@ -218,7 +221,7 @@ fn foreign_keys_do_not_hide_an_only_bucket() {
 }
 
 #[tokio::test]
-#[ignore = "needs the S3 server of .ci/s3"]
+#[ignore = "needs the servers of .ci/stores"]
 async fn dead_servers_and_missing_buckets_are_erasures() {
     let mut cloud = with_timeout("faults", 14, 15);
     let (old, new) = (random(2 << 20, 1), random(3 << 20, 2));
