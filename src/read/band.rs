@@ -50,7 +50,7 @@ impl Band {
     }
 
     /// From the first byte of `rows` to their last.
-    fn span(&self, rows: &Range<usize>) -> Range<usize> {
+    pub fn span(&self, rows: &Range<usize>) -> Range<usize> {
         rows.start * self.row_len + self.columns.start
             ..(rows.end - 1) * self.row_len + self.columns.end
     }
@@ -91,19 +91,21 @@ impl Band {
         }
     }
 
-    /// As `read`, for windows to write.
+    /// As `read`, for windows to write, less their first `skipped` columns.
     pub fn write<'a>(
         &self,
         buffers: &mut Buffers<'a>,
         first: usize,
         windows: &[Window],
+        skipped: usize,
         extents: &'a mut [impl AsMut<[u8]>],
     ) {
-        let mut windows = (first..).zip(windows).peekable();
-        for (at, extent) in extents.iter_mut().enumerate() {
-            if let Some((number, window)) = windows.next_if(|(_, window)| window.extent == at) {
-                buffers.write(number, &mut extent.as_mut()[window.bytes.clone()], self.row_len);
-            }
+        let (mut extents, mut passed) = (extents.iter_mut(), 0);
+        for (number, window) in (first..).zip(windows) {
+            let extent = extents.nth(window.extent - passed).expect("windows are in order");
+            let bytes = &mut extent.as_mut()[window.bytes.start + skipped..window.bytes.end];
+            buffers.write(number, bytes, self.row_len);
+            passed = window.extent + 1;
         }
     }
 }

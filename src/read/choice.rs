@@ -1,18 +1,16 @@
 //! Picks the way to the wanted rows of one band that reads least.
-//!
-//! Reading plans on separate nodes depend on the choice for whole shards, so that is fixed.
 
 use super::patch::{Patch, Patched};
 use super::runs::Runs;
 use super::search::{Effort, Search};
-use super::slabs::Core;
+use super::slabs::{Core, Union};
 use super::solution::Solution;
 use crate::code::checks::Symbol;
-use crate::code::solver::{Recipe, Supply};
+use crate::code::solver::Supply;
 use crate::code::{Code, Definition};
 
 /// The rows of each shard that are wanted, and that cannot be read.
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone)]
 pub(super) struct Pattern {
     pub wanted: Vec<Runs>,
     pub missing: Vec<Runs>,
@@ -24,27 +22,24 @@ pub(super) enum Outcome {
     Holes(Vec<Runs>),
 }
 
-/// How to rebuild whole `lost` shards from whole `available` ones, if they can be.
-pub(crate) fn whole_shards(code: &Code, lost: &[usize], available: &[usize]) -> Option<Solution> {
-    let absent = (0..code.total_shards()).filter(|node| !available.contains(node));
-    let wanted = Runs::all_rows(code.definition(), lost.iter().copied());
-    match choose(code, &Pattern { wanted, missing: Runs::all_rows(code.definition(), absent) }) {
-        Outcome::Solved(solution) => Some(solution),
-        Outcome::Holes(_) => None,
+impl Pattern {
+    /// The shards with no missing row.
+    pub fn intact(&self) -> Vec<usize> {
+        (0..self.missing.len()).filter(|&node| self.missing[node].is_empty()).collect()
+    }
+
+    /// The k intact shards to decode from, with the wanted ones among them.
+    pub fn sources(&self, code: &Definition) -> Option<Vec<usize>> {
+        code.sources(self.intact(), |node| !self.wanted[node].is_empty()).ok()
     }
 }
 
 pub(super) fn choose(codec: &Code, pattern: &Pattern) -> Outcome {
     let (code, rows, data) = (codec.definition(), codec.rows(), codec.data_shards());
-    let lost =
-        pattern.wanted.iter().zip(&pattern.missing).map(|(w, m)| w.intersection(m)).collect();
-    let absent =
-        (0..code.total_shards).filter(|&node| pattern.missing[node].len() == rows).collect();
-    let mut chooser = Chooser { code, pattern, lost, absent, best: None, reads: usize::MAX };
-
+    let mut chooser = Chooser::new(code, pattern);
     let is_intact = chooser.lost.iter().all(Runs::is_empty);
     if is_intact {
-        chooser.offer(Solution::by_recipe(code, Recipe::default()));
+        chooser.offer(Solution::idle(code));
         if chooser.reads <= data * rows {
             return chooser.outcome();
         }
@@ -53,15 +48,13 @@ pub(super) fn choose(codec: &Code, pattern: &Pattern) -> Outcome {
     if code.total_shards - chooser.absent.len() < data {
         return chooser.outcome();
     }
-    if let Some(whole) = chooser.decode() {
-        chooser.offer(whole);
-    }
+    chooser.try_decode();
     let is_all_wanted = pattern.wanted.iter().filter(|wanted| wanted.len() == rows).count() >= data;
     if rows == 1 || (is_all_wanted && chooser.reads <= data * rows) {
         return chooser.outcome();
     }
     if chooser.best.is_none() || chooser.lost.iter().all(|lost| lost.len() < rows) {
-        let Verdict { mut holes, gave_up, .. } = chooser.try_near_rows(Effort::Modest);
+        let Shortfall { mut holes, gave_up, .. } = chooser.try_near_rows(Effort::Modest);
         if chooser.best.is_none() && gave_up {
             holes = chooser
                 .try_patch(codec)
@@ -71,11 +64,7 @@ pub(super) fn choose(codec: &Code, pattern: &Pattern) -> Outcome {
             return Outcome::Holes(Runs::of_symbols(code.total_shards, holes));
         }
     }
-    // No whole shard is rebuilt from less than the cut-set bound.
-    let radix = code.construction.radix();
-    if chooser.reads > rows * (data + radix - 1) / radix {
-        chooser.try_slabs();
-    }
+    chooser.try_slabs();
     if chooser.reads > data * rows {
         let rows = (0..rows).collect();
         chooser.attempt(&Trial { rows, recomputes: true, ..Trial::default() }, Effort::Modest);
@@ -86,40 +75,53 @@ pub(super) fn choose(codec: &Code, pattern: &Pattern) -> Outcome {
     chooser.outcome()
 }
 
-struct Chooser<'a> {
+pub(super) struct Chooser<'a> {
     code: &'a Definition,
     pattern: &'a Pattern,
     /// The rows of each shard that are wanted and missing.
     lost: Vec<Runs>,
     /// The shards that are missing altogether.
     absent: Vec<usize>,
-    best: Option<Solution>,
+    pub best: Option<Solution>,
     /// The symbols that `best` reads.
     reads: usize,
 }
 
 /// One run of the solver.
 #[derive(Default)]
-struct Trial {
+pub(super) struct Trial<'a> {
     /// The rows to start from.
-    rows: Vec<usize>,
+    pub rows: Vec<usize>,
     /// Shards to do without, though they are there.
-    silent: Vec<usize>,
+    pub silent: Vec<usize>,
+    /// The rows of each shard that are read in any case.
+    pub held: Option<&'a [Runs]>,
     /// Whether wanted symbols may be computed though they are there.
-    recomputes: bool,
+    pub recomputes: bool,
+    /// Whether the result tests the symbols read against the spare checks.
+    pub compares: bool,
+    /// Whether to keep to `rows`.
+    pub is_closed: bool,
 }
 
 /// What a trial leaves to be desired.
-struct Verdict {
+pub(super) struct Shortfall {
     holes: Vec<Symbol>,
     gave_up: bool,
     has_waste: bool,
 }
 
-impl Chooser<'_> {
+impl<'a> Chooser<'a> {
+    pub fn new(code: &'a Definition, pattern: &'a Pattern) -> Self {
+        let lost = Runs::pairwise(&pattern.wanted, &pattern.missing, Runs::intersection);
+        let is_absent = |&node: &usize| pattern.missing[node].len() == code.rows();
+        let absent = (0..code.total_shards).filter(is_absent).collect();
+        Self { code, pattern, lost, absent, best: None, reads: usize::MAX }
+    }
+
     /// Among equals the first stays.
     fn offer(&mut self, solution: Solution) {
-        let reads = solution.reads_for(&self.pattern.wanted).iter().map(Runs::len).sum();
+        let reads = Runs::total(&solution.reads_for(&self.pattern.wanted));
         if reads < self.reads {
             (self.best, self.reads) = (Some(solution), reads);
         }
@@ -129,16 +131,13 @@ impl Chooser<'_> {
         self.best.map_or(Outcome::Holes(self.lost), Outcome::Solved)
     }
 
-    /// Decodes from k intact shards, with the wanted ones among them.
-    fn decode(&self) -> Option<Solution> {
-        let (Pattern { wanted, missing }, code) = (self.pattern, self.code);
-        let intact: Vec<usize> =
-            (0..code.total_shards).filter(|&node| missing[node].is_empty()).collect();
-        let sources = code.sources(intact, |node| !wanted[node].is_empty()).ok()?;
-        Some(Solution::decode(code, &sources, wanted))
+    pub fn try_decode(&mut self) {
+        if let Some(sources) = self.pattern.sources(self.code) {
+            self.offer(Solution::decode(self.code, &sources, &self.pattern.wanted));
+        }
     }
 
-    fn attempt(&mut self, trial: &Trial, effort: Effort) -> Verdict {
+    pub fn attempt(&mut self, trial: &Trial<'_>, effort: Effort) -> Shortfall {
         let Pattern { wanted, missing } = self.pattern;
         let rows: Runs = trial.rows.iter().map(|&row| row..row + 1).collect();
         let supply = |symbol: Symbol| {
@@ -146,6 +145,8 @@ impl Chooser<'_> {
             if missing[node].contains(row) {
                 Supply::Missing
             } else if !trial.recomputes && wanted[node].contains(row) {
+                Supply::Given
+            } else if trial.held.is_some_and(|held| held[node].contains(row)) {
                 Supply::Given
             } else if trial.silent.contains(&node) {
                 Supply::Missing
@@ -159,54 +160,70 @@ impl Chooser<'_> {
         let absent = [&self.absent[..], &trial.silent].concat();
         let mut search = Search::new(self.code, &supply, &absent, effort);
         let mut holes: Vec<Symbol> = Runs::symbols(&self.lost).collect();
-        if search.add(trial.rows.clone()) {
+        search.solver.compares = trial.compares;
+        if search.add(trial.rows.clone()) && !trial.is_closed {
             holes = search.complete(holes);
         } else {
             holes.retain(|&symbol| !search.solver.has_found(symbol));
         }
         let (gave_up, has_waste) = (!search.may_go_on(), search.solver.has_waste());
-        if holes.is_empty() {
+        if holes.is_empty() && !(gave_up && trial.compares) {
             let results = if trial.recomputes { wanted } else { &self.lost };
-            let recipe = search.solver.finish(Runs::symbols(results));
-            self.offer(Solution::by_recipe(self.code, recipe));
+            let (rows, recipe) = (search.rows(), search.solver.finish(Runs::symbols(results)));
+            let mut solution = Solution::by_recipe(self.code, recipe);
+            (solution.rows, solution.compares) = (rows, trial.compares);
+            self.offer(solution);
         }
-        Verdict { holes, gave_up, has_waste }
+        Shortfall { holes, gave_up, has_waste }
     }
 
     /// Starts from each lost symbol's own row, and then from the row that its shard owns, which
     /// names s symbols of the shard at once.
-    fn try_near_rows(&mut self, effort: Effort) -> Verdict {
+    fn try_near_rows(&mut self, effort: Effort) -> Shortfall {
         let own: Vec<usize> = Runs::symbols(&self.lost).map(|symbol| symbol.row).collect();
         let owned =
             Runs::symbols(&self.lost).filter_map(|symbol| self.code.rows_naming(symbol).next());
         let owned: Vec<usize> = owned.collect();
         let differs = owned != own;
-        let verdict = self.attempt(&Trial { rows: own, ..Trial::default() }, effort);
+        let shortfall = self.attempt(&Trial { rows: own, ..Trial::default() }, effort);
         if differs && self.best.is_some() {
             self.attempt(&Trial { rows: owned, ..Trial::default() }, Effort::Modest);
         }
-        verdict
+        shortfall
     }
 
-    fn try_slabs(&mut self) {
+    /// Repairs on separate nodes depend on what this picks for whole shards, so that is fixed.
+    pub fn try_slabs(&mut self) {
+        // No whole shard is rebuilt from less than the cut-set bound.
+        let radix = self.code.construction.radix();
+        if self.reads <= self.code.rows() * (self.code.data_shards + radix - 1) / radix {
+            return;
+        }
         let lost: Vec<usize> =
             self.absent.iter().copied().filter(|&n| !self.lost[n].is_empty()).collect();
         let Some(core) = Core::new(self.code, &lost) else { return };
         let Some(union) = core.cheapest(&self.absent) else { return };
-        let mut trial = Trial { rows: core.rows(&union), ..Trial::default() };
-        if !self.attempt(&trial, Effort::Modest).has_waste {
+        let trial = Trial { rows: core.rows(&union), ..Trial::default() };
+        // With much parity, late rows find their symbols read already.
+        if self.attempt(&trial, Effort::Modest).has_waste {
+            self.try_few_helpers(&core, &union);
+        }
+    }
+
+    /// Solves the rows of `union` without as many shards as it can spare.
+    pub fn try_few_helpers(&mut self, core: &Core<'_>, union: &Union) {
+        if !core.solves(union, &self.absent) {
             return;
         }
-        // With much parity, late rows find their symbols read already. So leave out whole shards.
         let mut absent = self.absent.clone();
         for node in (0..self.code.total_shards).rev().filter(|node| !self.absent.contains(node)) {
             absent.push(node);
-            if absent.len() >= self.code.checks() || !core.solves(&union, &absent) {
+            if absent.len() >= self.code.checks() || !core.solves(union, &absent) {
                 absent.pop();
             }
         }
-        trial.silent = absent.split_off(self.absent.len());
-        self.attempt(&trial, Effort::Modest);
+        let silent = absent.split_off(self.absent.len());
+        self.attempt(&Trial { rows: core.rows(union), silent, ..Trial::default() }, Effort::Modest);
     }
 
     /// Returns the symbols that cannot be had, unless there are too many gaps to tell.
@@ -235,15 +252,8 @@ mod tests {
             let random = |_| Symbol { node: rng.usize(..shards), row: rng.usize(..code.rows()) };
             let missing =
                 Runs::of_symbols(shards, (0..code.checks() * code.rows() * 4 / 3).map(random));
-            let pattern = Pattern { wanted: missing.clone(), missing: missing.clone() };
-            let mut chooser = Chooser {
-                code,
-                pattern: &pattern,
-                lost: missing,
-                absent: vec![],
-                best: None,
-                reads: 0,
-            };
+            let pattern = Pattern { wanted: missing.clone(), missing };
+            let mut chooser = Chooser::new(code, &pattern);
             let holes = chooser.try_near_rows(Effort::Utmost).holes;
             mixed += usize::from((1..Runs::symbols(&chooser.lost).count()).contains(&holes.len()));
             assert_eq!(chooser.try_patch(&codec), Some(holes), "{spec}");

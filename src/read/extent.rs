@@ -16,8 +16,8 @@ pub struct Extent {
 }
 
 impl Extent {
-    /// Checks a caller's extent, and widens it to whole symbols.
-    pub(super) fn in_symbols(&self, code: &Code, shard_len: usize) -> Result<Self> {
+    /// Checks a caller's extent, and widens it to whole units. A shard's last may be short.
+    pub(super) fn in_units(&self, code: &Code, shard_len: usize, unit: usize) -> Result<Self> {
         let (index, Range { start, end }) = (self.index, self.range.clone());
         if index >= code.total_shards() {
             return Err(Error::ShardIndex { index, limit: code.total_shards() });
@@ -27,8 +27,8 @@ impl Extent {
                 "bytes {start}..{end} of shard {index} are not a range within its {shard_len} bytes"
             )));
         }
-        let unit = if start == end { 1 } else { code.field().symbol_len() };
-        Ok(Self { index, range: start / unit * unit..end.next_multiple_of(unit) })
+        let range = if start == end { start..end } else { rounded(start..end, unit, shard_len) };
+        Ok(Self { index, range })
     }
 
     /// Where `range` lies in this extent's buffer.
@@ -54,6 +54,11 @@ impl Extent {
             None => Ok(()),
         }
     }
+}
+
+/// The whole units that hold `range`, in a shard of `shard_len` bytes.
+pub(super) fn rounded(range: Range<usize>, unit: usize, shard_len: usize) -> Range<usize> {
+    range.start / unit * unit..range.end.div_ceil(unit).saturating_mul(unit).min(shard_len)
 }
 
 /// The bytes of each of `shards` shards that `extents` cover.

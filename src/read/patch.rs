@@ -13,6 +13,7 @@ const MAX_GAPS: usize = 512;
 /// The most memory for the trial decode, in which each gap has a column.
 const MAX_BYTES: usize = 128 << 20;
 
+#[derive(Clone)]
 pub(super) struct Patch {
     /// Ascending.
     pub sources: Vec<usize>,

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::runs::Runs;
 use crate::code::checks::Symbol;
-use crate::kernel::{Row, Rows};
+use crate::kernel::{Row, Rows, Steps};
 
 #[derive(Default)]
 pub(crate) struct Placement(Vec<Piece>);
@@ -18,6 +18,15 @@ struct Piece {
 }
 
 impl Placement {
+    /// Working rows for the rows of each of `shards`.
+    pub(super) fn scratch(steps: &mut Steps<'_>, shards: &[Runs]) -> Self {
+        let mut placement = Self::default();
+        for (node, rows) in shards.iter().enumerate() {
+            placement.pack(node, rows, steps.scratch(rows.len()));
+        }
+        placement
+    }
+
     pub fn add(&mut self, node: usize, rows: Range<usize>, place: Rows, first: usize) {
         let at = self.after(Symbol { node, row: rows.start });
         self.0.insert(at, Piece { node, rows, place, first });

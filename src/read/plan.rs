@@ -1,20 +1,15 @@
 //! Read plans on the caller's buffers.
 
 use std::fmt;
-use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
-use super::band::{self, Band, Window};
-use super::choice::{Outcome, Pattern, choose};
-use super::extent::{Extent, by_shard, holding, listed};
+use super::extent::{Extent, holding};
+use super::fetched::{Fetched, Listed, Pieces, Sorted};
 use super::runs::Runs;
-use super::solution::Solution;
+use super::stage::{Mode, Stage};
 use crate::buffer::padded;
-use crate::code::{Code, NodeSet};
-use crate::error::{Error, Result};
-use crate::kernel::{Buffers, Routine};
+use crate::code::{Code, Prepared};
+use crate::error::Result;
 
 /// The bytes to fetch so as to have some wanted bytes, and how to make those from them.
 ///
@@ -22,6 +17,13 @@ use crate::kernel::{Buffers, Routine};
 /// to get past bad sectors in more shards than the code has parity. A plan serves every stripe of
 /// the same length and pattern. It is prepared on its first use, is `Send + Sync`, and is cheap to
 /// clone. Later versions may choose other reads, so parties should share the list and not the request.
+///
+/// | the fetched bytes | call |
+/// |---|---|
+/// | a buffer for each read | [`rebuild`](Self::rebuild) |
+/// | in any pieces, or without some [spares](crate::ReadOptions::spares) | [`rebuild_from`](Self::rebuild_from) |
+/// | from helpers that may be wrong | [`rebuild_checked`](Self::rebuild_checked) |
+/// | a few at a time, or on several hosts | [`accumulate`](Self::accumulate) |
 ///
 /// ```
 /// use mscr::{Code, Extent};
@@ -44,203 +46,42 @@ use crate::kernel::{Buffers, Routine};
 /// # Ok::<(), mscr::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct ReadPlan(Arc<Inner>);
+pub struct ReadPlan(pub(super) Arc<Inner>);
 
-struct Inner {
-    code: Code,
-    reads: Vec<Extent>,
-    wanted: Vec<Extent>,
+pub(super) struct Inner {
+    pub code: Code,
+    pub shard_len: usize,
+    /// Its key in the cache.
+    pub key: Vec<u64>,
+    pub reads: Arc<[Extent]>,
+    /// The reads before they were fitted to the store.
+    pub used: Arc<[Extent]>,
+    /// Those of `used` that are not spare.
+    pub needed: Arc<[Extent]>,
+    pub spares: usize,
+    /// The rows whose checks the spares serve.
+    pub rows: Runs,
+    /// Whether its stages compare all that they read.
+    pub compares: bool,
+    pub wanted: Vec<Extent>,
     /// What is made and then copied from, if wanted extents overlap or split a symbol.
-    staged: Option<Vec<Extent>>,
-    stages: Vec<Stage>,
-    copies: Vec<Transfer>,
+    pub staged: Option<Vec<Extent>>,
+    pub stages: Vec<Stage>,
+    pub copies: Vec<Transfer>,
+    /// The memory that all this holds, apart from what the stages keep.
+    pub bytes: usize,
 }
 
-/// The work on one band.
-struct Stage {
-    band: Band,
-    solution: Arc<Solution>,
-    inputs: Vec<Window>,
-    outputs: Vec<Window>,
-    /// It serves rows of any width.
-    routine: Arc<OnceLock<Routine>>,
+/// Wanted bytes that are simply read, and the position of the result that they are part of.
+pub(super) struct Transfer {
+    pub part: Extent,
+    pub result: usize,
 }
 
-/// Wanted bytes that are simply read: their place among the reads, and among the results.
-struct Transfer {
-    read: usize,
-    from: Range<usize>,
-    result: usize,
-    to: Range<usize>,
-}
-
-/// A plan for all that can be had of what is wanted, and the rest.
-#[cfg(feature = "stream")]
-pub(crate) struct Salvage {
-    pub plan: ReadPlan,
-    pub holes: Vec<Extent>,
-}
-
-enum Planned {
-    Whole(ReadPlan),
-    /// The bytes of each shard that cannot be had, in whole symbols.
-    Holes(Vec<Runs>),
-}
-
-impl Code {
-    /// Plans the fewest reads that it can find to give the `want`ed bytes of a stripe with shards of
-    /// `shard_len` bytes. It reads only from the `available` shards, and none of their `bad` bytes.
-    ///
-    /// Wanted bytes may be lost or not. It never reads more than `data_shards` shards' worth, nor
-    /// more for part of a lost shard than for all of it. In GF(2^16), ranges are widened to whole
-    /// symbols.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Unrecoverable`] if some wanted bytes cannot be had. Others if the code has no shards
-    /// of that length, an index is out of range, one is repeated in `available`, or a range does not
-    /// lie in a shard.
-    pub fn read_plan(
-        &self,
-        shard_len: usize,
-        want: &[Extent],
-        available: &[usize],
-        bad: &[Extent],
-    ) -> Result<ReadPlan> {
-        match self.plan_reads(shard_len, want, available, bad, false)? {
-            Planned::Whole(plan) => Ok(plan),
-            Planned::Holes(holes) => {
-                let Extent { index, range } = among(want, &holes).swap_remove(0);
-                Err(Error::Unrecoverable { index, range })
-            }
-        }
+impl Prepared for ReadPlan {
+    fn bytes(&self) -> usize {
+        self.0.bytes + self.0.stages.iter().map_while(Stage::kept_bytes).sum::<usize>()
     }
-
-    /// As `read_plan`, but leaves out what cannot be had, and copies nothing: wanted bytes that are
-    /// read are among the plan's reads alone. The extents must be whole symbols.
-    #[cfg(feature = "stream")]
-    pub(crate) fn salvage_plan(
-        &self,
-        shard_len: usize,
-        want: &[Extent],
-        available: &[usize],
-        bad: &[Extent],
-    ) -> Result<Salvage> {
-        let (mut want, mut lost) = (want.to_vec(), Vec::new());
-        loop {
-            match self.plan_reads(shard_len, &want, available, bad, true)? {
-                Planned::Whole(plan) => {
-                    return Ok(Salvage {
-                        plan,
-                        holes: listed(&by_shard(self.total_shards(), &lost)),
-                    });
-                }
-                Planned::Holes(holes) => {
-                    lost.extend(among(&want, &holes));
-                    let rest = |Extent { index, range }: Extent| {
-                        holes[index].gaps(range).map(move |range| Extent { index, range })
-                    };
-                    want = want.into_iter().flat_map(rest).collect();
-                }
-            }
-        }
-    }
-
-    fn plan_reads(
-        &self,
-        shard_len: usize,
-        want: &[Extent],
-        available: &[usize],
-        bad: &[Extent],
-        in_place: bool,
-    ) -> Result<Planned> {
-        let (row_len, shards) = (self.row_len(shard_len)?, self.total_shards());
-        let present = NodeSet::checked(available.iter().copied(), shards, &NodeSet::EMPTY)?;
-        let widen = |extents: &[Extent]| -> Result<Vec<Extent>> {
-            extents.iter().map(|extent| extent.in_symbols(self, shard_len)).collect()
-        };
-        let (widened, mut missing) = (widen(want)?, widen(bad)?);
-        missing.retain(|extent| present.contains(extent.index));
-        let absent = (0..shards).filter(|&index| !present.contains(index));
-        missing.extend(absent.map(|index| Extent { index, range: 0..shard_len }));
-        let merged = listed(&by_shard(shards, &widened));
-        let total =
-            |extents: &[Extent]| extents.iter().map(|e| e.range.len() as u128).sum::<u128>();
-        let staged = (widened != want || total(&merged) != total(want)).then_some(merged);
-        let results = staged.as_deref().unwrap_or(want);
-
-        let mut known: FxHashMap<Pattern, Arc<Solution>> = FxHashMap::default();
-        let (mut reads, mut made, mut holes) = (Vec::new(), Vec::new(), Vec::new());
-        let mut solved: Vec<(Band, Arc<Solution>)> = Vec::new();
-        for band in Band::all(row_len, results.iter().chain(&missing)) {
-            if results.iter().all(|extent| band.rows(&extent.range).is_empty()) {
-                continue;
-            }
-            let [wanted, missing] =
-                [results, &missing].map(|extents| band.rows_by_shard(shards, extents));
-            let pattern = Pattern { wanted, missing };
-            let solution = match known.get(&pattern) {
-                Some(solution) => Arc::clone(solution),
-                None => match choose(self, &pattern) {
-                    Outcome::Solved(solution) => Arc::new(solution),
-                    Outcome::Holes(rows) => {
-                        holes.extend(band.bytes(&rows));
-                        continue;
-                    }
-                },
-            };
-            reads.extend(band.bytes(&solution.reads));
-            made.extend(band.bytes(&solution.makes));
-            known.insert(pattern, Arc::clone(&solution));
-            solved.push((band, solution));
-        }
-        if !holes.is_empty() {
-            return Ok(Planned::Holes(Runs::by_shard(shards, holes)));
-        }
-
-        let made = Runs::by_shard(shards, made);
-        let copied =
-            results.iter().enumerate().flat_map(|(result, &Extent { index, ref range })| {
-                made[index].gaps(range.clone()).map(move |range| (result, Extent { index, range }))
-            });
-        let mut copied: Vec<(usize, Extent)> = copied.collect();
-        reads.extend(copied.iter().map(|(_, part)| (part.index, part.range.clone())));
-        let reads = listed(&Runs::by_shard(shards, reads));
-        let wanted = if in_place { listed(&made) } else { want.to_vec() };
-        let staged = staged.filter(|_| !in_place);
-        let results = staged.as_deref().unwrap_or(&wanted);
-        copied.retain(|_| !in_place);
-        let transfer = |(result, part): (usize, Extent)| {
-            let read = holding(&reads, &part);
-            let (from, to) = (reads[read].locate(&part.range), results[result].locate(&part.range));
-            Transfer { read, from, result, to }
-        };
-        let stage = |(band, solution): (Band, Arc<Solution>)| {
-            let inputs = band.windows(&reads, &solution.reads);
-            let outputs = band.windows(results, &solution.makes);
-            Stage { band, solution, inputs, outputs, routine: Arc::default() }
-        };
-        let copies = copied.into_iter().map(transfer).collect();
-        let stages =
-            solved.into_iter().map(stage).filter(|stage| !stage.outputs.is_empty()).collect();
-        let code = self.clone();
-        Ok(Planned::Whole(ReadPlan(Arc::new(Inner {
-            code,
-            reads,
-            wanted,
-            staged,
-            stages,
-            copies,
-        }))))
-    }
-}
-
-/// The parts of `extents` that are among some `bytes` of each shard.
-fn among(extents: &[Extent], bytes: &[Runs]) -> Vec<Extent> {
-    let parts = extents.iter().flat_map(|&Extent { index, ref range }| {
-        bytes[index].within(range.clone()).map(move |range| Extent { index, range })
-    });
-    parts.collect()
 }
 
 impl ReadPlan {
@@ -256,9 +97,16 @@ impl ReadPlan {
         &self.0.wanted
     }
 
+    /// How many of the shards that it reads may fail, whichever they are. This is less than
+    /// [`ReadOptions::spares`](crate::ReadOptions::spares) asked for if too few are available.
+    #[must_use]
+    pub fn spares(&self) -> usize {
+        self.0.spares
+    }
+
     /// Overwrites `want`, a buffer for each of [`wanted`](Self::wanted), from `fetched`, a buffer
     /// for each of [`reads`](Self::reads). It trusts those bytes. After the first call it does not
-    /// allocate, unless wanted ranges overlap or split a symbol.
+    /// allocate, unless wanted ranges overlap or split a symbol, or there are dozens of ranges.
     ///
     /// # Errors
     ///
@@ -269,67 +117,160 @@ impl ReadPlan {
         want: &mut [impl AsMut<[u8]>],
     ) -> Result<()> {
         Extent::check_buffers(self.reads(), fetched.iter().map(|bytes| bytes.as_ref().len()))?;
-        Extent::check_buffers(self.wanted(), want.iter_mut().map(|bytes| bytes.as_mut().len()))?;
-        let Some(staged) = &self.0.staged else { return self.run(fetched, want) };
-        let results = staged.iter().map(|extent| padded(&[], extent.range.len()));
-        let mut results: Vec<Vec<u8>> = results.collect::<Result<_>>()?;
-        self.run(fetched, &mut results)?;
-        for (extent, bytes) in self.wanted().iter().zip(want).filter(|(e, _)| !e.range.is_empty()) {
-            let at = holding(staged, extent);
-            bytes.as_mut().copy_from_slice(&results[at][staged[at].locate(&extent.range)]);
-        }
-        Ok(())
+        self.check_wanted(want)?;
+        self.run(Mode::Rebuild, &Listed { reads: self.reads(), buffers: fetched }, want).map(drop)
     }
 
-    /// The same plan for rows `factor` times as wide, with the same tables. All that it gives must
-    /// be missing, and in whole symbols.
+    /// As [`rebuild`](Self::rebuild), from pieces in any order that hold the reads: whole shards,
+    /// say, or the blocks between a file's checksums. They are used where they lie, and bytes beyond
+    /// the reads are ignored. It is fastest if no piece ends within a row.
+    ///
+    /// The reads of up to [`spares`](Self::spares) shards may be left out, wholly or in part.
+    ///
+    /// ```ignore
+    /// use mscr::{Code, Extent, Fetched, ReadOptions};
+    ///
+    /// let code = Code::new(10, 4)?;
+    /// let shards = code.encode_object(&vec![7; 100_000])?;
+    /// let len = shards[0].len();
+    /// let (want, others) = ([Extent { index: 0, range: 0..len }], Vec::from_iter(1..14));
+    /// let plan = code.read_plan_with(len, &want, &others, &[], ReadOptions::new().spares(1))?;
+    ///
+    /// // Shard 5 does not answer.
+    /// let answers = plan.reads().iter().filter(|read| read.index != 5).map(|read| {
+    ///     let bytes = &shards[read.index][read.range.clone()];
+    ///     Fetched { index: read.index, offset: read.range.start, bytes }
+    /// });
+    /// let mut found = [vec![0; len]];
+    /// plan.rebuild_from(&Vec::from_iter(answers), &mut found)?;
+    /// assert_eq!(found[0], shards[0]);
+    /// # Ok::<(), mscr::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unrecoverable`](crate::Error::Unrecoverable) if too much is left out. Others if the
+    /// pieces overlap or are not whole symbols of a shard, or `want` does not match the plan.
+    pub fn rebuild_from(
+        &self,
+        fetched: &[Fetched<impl AsRef<[u8]>>],
+        want: &mut [impl AsMut<[u8]>],
+    ) -> Result<()> {
+        let pieces = self.sorted(fetched, want)?;
+        if pieces.hold(&self.0.needed) {
+            return self.run(Mode::Rebuild, &pieces, want).map(drop);
+        }
+        self.making_do(&self.shortages(&pieces), false)?.run(Mode::Rebuild, &pieces, want).map(drop)
+    }
+
+    /// Adds to `sums`, a buffer for each of [`wanted`](Self::wanted), what some `fetched` bytes
+    /// contribute. Start from zeros and add each byte of the reads once, in any order and any
+    /// pieces, to get what [`rebuild`](Self::rebuild) gives.
+    ///
+    /// Adding is XOR, so sums that were made apart are merged by XOR. A node can thus decode as
+    /// shards arrive, helpers can pass one sum along a chain, and a rack can send one sum for all
+    /// its helpers. Every party needs the same plan, and so the same version of this library. A byte
+    /// that is left out or added twice goes unnoticed, and spare reads contribute nothing.
+    ///
+    /// ```ignore
+    /// use mscr::{Code, Extent, Fetched};
+    ///
+    /// let code = Code::new(4, 2)?;
+    /// let shards = code.encode_object(b"any bytes")?;
+    /// let len = shards[0].len();
+    /// let plan = code.read_plan(len, &[Extent { index: 0, range: 0..len }], &[1, 2, 3, 4, 5], &[])?;
+    ///
+    /// let mut sum = [vec![0; len]];
+    /// for index in [4, 1, 5, 3, 2] {
+    ///     plan.accumulate(&[Fetched { index, offset: 0, bytes: &shards[index] }], &mut sum)?;
+    /// }
+    /// assert_eq!(sum[0], shards[0]);
+    /// # Ok::<(), mscr::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the pieces overlap or are not whole symbols of a shard, or `sums` does not match the plan.
+    pub fn accumulate(
+        &self,
+        fetched: &[Fetched<impl AsRef<[u8]>>],
+        sums: &mut [impl AsMut<[u8]>],
+    ) -> Result<()> {
+        let pieces = self.sorted(fetched, sums)?;
+        let mut nodes: Vec<usize> = (0..pieces.count()).map(|at| pieces.get(at).index).collect();
+        nodes.dedup();
+        self.run(Mode::Accumulate(&nodes), &pieces, sums).map(drop)
+    }
+
+    fn check_wanted(&self, want: &mut [impl AsMut<[u8]>]) -> Result<()> {
+        Extent::check_buffers(self.wanted(), want.iter_mut().map(|bytes| bytes.as_mut().len()))
+    }
+
+    /// Checks the arguments of a call.
+    pub(super) fn sorted<'a, B: AsRef<[u8]>>(
+        &self,
+        fetched: &'a [Fetched<B>],
+        want: &mut [impl AsMut<[u8]>],
+    ) -> Result<Sorted<'a, B>> {
+        self.check_wanted(want)?;
+        Sorted::new(&self.0.code, self.0.shard_len, fetched)
+    }
+
+    /// The same plan for rows `factor` times as wide. All that it gives must be whole lost shards.
     #[cfg(feature = "stream")]
     pub(crate) fn widened(&self, factor: usize) -> Self {
-        let Inner { code, reads, wanted, staged, stages, copies } = &*self.0;
-        assert!(staged.is_none() && copies.is_empty());
-        let widen = |range: &Range<usize>| range.start * factor..range.end * factor;
-        let [reads, wanted] = [reads, wanted].map(|extents| {
-            extents.iter().map(|e| Extent { index: e.index, range: widen(&e.range) }).collect()
-        });
-        let stage = |Stage { band, solution, inputs, outputs, routine }: &Stage| {
-            let band = Band { row_len: band.row_len * factor, columns: widen(&band.columns) };
-            let [inputs, outputs] = [inputs, outputs].map(|windows| {
-                windows.iter().map(|w| Window { bytes: widen(&w.bytes), ..w.clone() }).collect()
-            });
-            Stage { band, solution: solution.clone(), inputs, outputs, routine: routine.clone() }
-        };
-        let (code, stages) = (code.clone(), stages.iter().map(stage).collect());
-        Self(Arc::new(Inner { code, reads, wanted, staged: None, stages, copies: Vec::new() }))
+        let (Inner { code, key, .. }, len) = (&*self.0, self.0.shard_len * factor);
+        let want = self.wanted().iter().map(|extent| Extent { index: extent.index, range: 0..len });
+        let available = key[7..][..key[6] as usize].iter().map(|&index| index as usize);
+        let plan = code.read_plan(len, &Vec::from_iter(want), &Vec::from_iter(available), &[]);
+        plan.expect("the width of the rows does not matter")
     }
 
-    fn run(&self, fetched: &[impl AsRef<[u8]>], results: &mut [impl AsMut<[u8]>]) -> Result<()> {
-        for stage in &self.0.stages {
-            let Stage { band, inputs, outputs, .. } = stage;
-            let routine = stage.prepared(&self.0.code);
-            let mut buffers = Buffers::new(inputs.len() + outputs.len());
-            band.read(&mut buffers, 0, inputs, fetched);
-            band.write(&mut buffers, inputs.len(), outputs, results);
-            routine.run(&mut buffers, band.columns.len())?;
+    /// Returns whether every comparison held.
+    pub(super) fn run(
+        &self,
+        mode: Mode<'_>,
+        pieces: &impl Pieces,
+        want: &mut [impl AsMut<[u8]>],
+    ) -> Result<bool> {
+        let Some(staged) = &self.0.staged else { return self.fill(mode, pieces, want) };
+        let results = staged.iter().map(|extent| padded(&[], extent.range.len()));
+        let mut results: Vec<Vec<u8>> = results.collect::<Result<_>>()?;
+        let is_equal = self.fill(mode, pieces, &mut results)?;
+        for (extent, bytes) in self.wanted().iter().zip(want).filter(|(e, _)| !e.range.is_empty()) {
+            let at = holding(staged, extent);
+            put(mode, bytes.as_mut(), &results[at][staged[at].locate(&extent.range)]);
         }
-        for Transfer { read, from, result, to } in &self.0.copies {
-            results[*result].as_mut()[to.clone()]
-                .copy_from_slice(&fetched[*read].as_ref()[from.clone()]);
+        Ok(is_equal)
+    }
+
+    fn fill(
+        &self,
+        mode: Mode<'_>,
+        pieces: &impl Pieces,
+        results: &mut [impl AsMut<[u8]>],
+    ) -> Result<bool> {
+        let Inner { code, wanted, staged, stages, copies, .. } = &*self.0;
+        for stage in stages {
+            if !stage.run(code, mode, pieces, results)? {
+                return Ok(false);
+            }
         }
-        Ok(())
+        let extents = staged.as_ref().unwrap_or(wanted);
+        for Transfer { part, result } in copies {
+            for piece in pieces.within(part) {
+                let place = extents[*result].locate(&(piece.offset..piece.end()));
+                put(mode, &mut results[*result].as_mut()[place], piece.bytes);
+            }
+        }
+        Ok(true)
     }
 }
 
-impl Stage {
-    fn prepared(&self, code: &Code) -> &Routine {
-        self.routine.get_or_init(|| {
-            let solution = Arc::clone(&self.solution);
-            let (inputs, outputs) = (self.inputs.clone(), self.outputs.clone());
-            code.routine(move |code, steps| {
-                let sources = band::place(steps, 0, &inputs);
-                let targets = band::place(steps, inputs.len(), &outputs);
-                solution.emit(code, steps, &sources, &targets);
-            })
-        })
+fn put(mode: Mode<'_>, target: &mut [u8], source: &[u8]) {
+    match mode {
+        Mode::Rebuild => target.copy_from_slice(source),
+        Mode::Accumulate(_) => target.iter_mut().zip(source).for_each(|(sum, byte)| *sum ^= byte),
     }
 }
 

@@ -16,7 +16,12 @@ impl Runs {
         ranges: impl IntoIterator<Item = (usize, Range<usize>)>,
     ) -> Vec<Self> {
         let mut lists: Vec<Vec<Range<usize>>> = vec![Vec::new(); shards];
-        ranges.into_iter().for_each(|(shard, range)| lists[shard].push(range));
+        for (shard, range) in ranges {
+            match lists[shard].last_mut() {
+                Some(last) if last.end == range.start => last.end = range.end,
+                _ => lists[shard].push(range),
+            }
+        }
         lists.into_iter().map(Self::merged).collect()
     }
 
@@ -35,6 +40,26 @@ impl Runs {
         shards.flat_map(|(node, rows)| rows.members().map(move |row| Symbol { node, row }))
     }
 
+    /// The members of all `shards` together.
+    pub fn total(shards: &[Self]) -> usize {
+        shards.iter().map(Self::len).sum()
+    }
+
+    /// About the memory that `shards` hold.
+    pub fn bytes(shards: &[Self]) -> usize {
+        shards.iter().map(|runs| size_of::<Self>() + size_of_val(&runs.0[..])).sum()
+    }
+
+    /// `combine` of each shard's two sets.
+    pub fn pairwise(left: &[Self], right: &[Self], combine: fn(&Self, &Self) -> Self) -> Vec<Self> {
+        left.iter().zip(right).map(|(left, right)| combine(left, right)).collect()
+    }
+
+    /// The numbers below `end` that each of `shards` lacks.
+    pub fn complements(shards: &[Self], end: usize) -> Vec<Self> {
+        shards.iter().map(|runs| Self(runs.gaps(0..end).collect())).collect()
+    }
+
     fn merged(mut ranges: Vec<Range<usize>>) -> Self {
         ranges.retain(|range| !range.is_empty());
         ranges.sort_by_key(|range| range.start);
@@ -45,6 +70,7 @@ impl Runs {
             }
             touches
         });
+        ranges.shrink_to_fit();
         Self(ranges)
     }
 
@@ -58,6 +84,16 @@ impl Runs {
 
     pub fn len(&self) -> usize {
         self.0.iter().map(Range::len).sum()
+    }
+
+    /// How many ranges it has.
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    /// From its first member to its last.
+    pub fn hull(&self) -> Option<Range<usize>> {
+        Some(self.0.first()?.start..self.0.last()?.end)
     }
 
     pub fn is_empty(&self) -> bool {

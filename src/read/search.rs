@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::runs::Runs;
 use crate::code::Definition;
 use crate::code::checks::{RowOrder, Symbol};
 use crate::code::solver::{Solver, Supply};
@@ -48,6 +49,11 @@ impl<'a> Search<'a> {
             }
             self.may_go_on()
         })
+    }
+
+    /// The rows that have been added.
+    pub fn rows(&self) -> Runs {
+        self.added.iter().map(|&row| row..row + 1).collect()
     }
 
     /// Whether it is still within its limits.

@@ -22,7 +22,7 @@ const MAX_TRIED_ROWS: usize = 1 << 15;
 
 /// A union of slabs: the chosen values of each of the core's digits.
 #[derive(Clone)]
-pub(super) struct Union(Vec<Vec<usize>>);
+pub(super) struct Union(pub Vec<Vec<usize>>);
 
 pub(super) struct Core<'a> {
     code: &'a Definition,
@@ -55,7 +55,7 @@ impl<'a> Core<'a> {
             core.digits.push(digit);
             core.least.0.push(values);
         }
-        (!lost.is_empty() && code.rows() <= MAX_SYMBOLS / code.total_shards).then_some(core)
+        (!lost.is_empty() && fits_in_memory(code)).then_some(core)
     }
 
     fn among(&self, union: &Union, rows: impl Iterator<Item = usize>) -> Vec<usize> {
@@ -95,7 +95,7 @@ impl<'a> Core<'a> {
         let named = self.named();
         let mut marks = vec![usize::MAX; self.code.total_shards * self.rows.len()];
         let mut priced: Vec<(usize, Union)> = Vec::new();
-        for (number, union) in self.unions().into_iter().enumerate().skip(1) {
+        for (number, union) in self.unions(first_few).into_iter().enumerate().skip(1) {
             let rows = self.core_rows(&union);
             let symbols =
                 rows.iter().flat_map(|row| &named[self.rows.partition_point(|r| r < row)]);
@@ -126,22 +126,30 @@ impl<'a> Core<'a> {
         self.rows.iter().map(row).collect()
     }
 
-    /// The least union, then those with more slabs. None has all values of a digit.
-    fn unions(&self) -> Vec<Union> {
+    /// The unions whose slabs lie side by side, which is what units and requests favour.
+    pub fn compact_unions(&self) -> Vec<Union> {
+        self.unions(|least, spare| {
+            let (first, last) = (least[0], least[least.len() - 1]);
+            let between = |low: usize, high: usize| -> Vec<usize> {
+                spare.iter().copied().filter(|value| (low..high).contains(value)).collect()
+            };
+            let highs = last + 1..=least.len() + spare.len();
+            let extras = (0..=first).flat_map(|low| highs.clone().map(move |high| (low, high)));
+            let extras = extras.map(|(low, high)| between(low, high));
+            let extras = extras.filter(|extra| (1..spare.len()).contains(&extra.len()));
+            [Vec::new()].into_iter().chain(extras).collect()
+        })
+    }
+
+    /// The least union, then those with more slabs. `extras` gives the sets of a digit's spare
+    /// values to try beside its least ones: first none, and never all.
+    fn unions(&self, extras: impl Fn(&[usize], &[usize]) -> Vec<Vec<usize>>) -> Vec<Union> {
         let mut unions = vec![Union(Vec::new())];
         for (digit, least) in self.digits.iter().zip(&self.least.0) {
             let spare: Vec<usize> =
                 (0..digit.radix).filter(|value| !least.contains(value)).collect();
-            let subset = |mask: usize| {
-                (0..spare.len()).filter(|at| mask >> at & 1 != 0).map(|at| spare[at]).collect()
-            };
-            let extras: Vec<Vec<usize>> = if spare.len() <= MAX_FREE_CHOICE {
-                (0..(1 << spare.len()) - 1).map(subset).collect()
-            } else {
-                (0..spare.len()).map(|count| spare[..count].to_vec()).collect()
-            };
-            let extended = extras.iter().flat_map(|extra| {
-                let values = [&least[..], extra].concat();
+            let extended = extras(least, &spare).into_iter().flat_map(|extra| {
+                let values = [&least[..], &extra].concat();
                 unions
                     .iter()
                     .map(move |union| Union([&union.0[..], std::slice::from_ref(&values)].concat()))
@@ -150,4 +158,21 @@ impl<'a> Core<'a> {
         }
         unions
     }
+}
+
+/// Every subset of a few `spare` values, or else the first ones.
+fn first_few(_: &[usize], spare: &[usize]) -> Vec<Vec<usize>> {
+    let subset = |mask: usize| {
+        (0..spare.len()).filter(|at| mask >> at & 1 != 0).map(|at| spare[at]).collect()
+    };
+    if spare.len() <= MAX_FREE_CHOICE {
+        (0..(1 << spare.len()) - 1).map(subset).collect()
+    } else {
+        (0..spare.len()).map(|count| spare[..count].to_vec()).collect()
+    }
+}
+
+/// Whether the solver may be run on most rows of the code.
+pub(super) fn fits_in_memory(code: &Definition) -> bool {
+    code.rows() <= MAX_SYMBOLS / code.total_shards
 }

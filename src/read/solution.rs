@@ -3,10 +3,10 @@
 use super::patch::Patch;
 use super::placement::Placement;
 use super::runs::Runs;
-use crate::code::Definition;
 use crate::code::checks::Symbol;
 use crate::code::erasure::{Erasure, Known, Unknown};
 use crate::code::solver::Recipe;
+use crate::code::{Definition, Prepared};
 use crate::kernel::{Row, Rows, Steps};
 
 pub(crate) struct Solution {
@@ -14,7 +14,18 @@ pub(crate) struct Solution {
     pub reads: Vec<Runs>,
     /// The rows of each shard that it gives.
     pub makes: Vec<Runs>,
+    /// The rows whose checks it uses, unless it is whole.
+    pub(super) rows: Runs,
+    /// Whether it also tests what it reads against every check that it has to spare.
+    pub(super) compares: bool,
     method: Method,
+    bytes: usize,
+}
+
+impl Prepared for Solution {
+    fn bytes(&self) -> usize {
+        self.bytes
+    }
 }
 
 enum Method {
@@ -28,20 +39,80 @@ enum Method {
 }
 
 impl Solution {
+    fn new(reads: Vec<Runs>, makes: Vec<Runs>, method: Method) -> Self {
+        let held = match &method {
+            Method::Recipe(recipe) => recipe.bytes(),
+            Method::Whole { patch, .. } => patch.as_ref().map_or(0, |p| 2 * p.gaps.len().pow(2)),
+        };
+        let bytes = size_of::<Self>() + Runs::bytes(&reads) + Runs::bytes(&makes) + held;
+        Self { reads, makes, rows: Runs::default(), compares: false, method, bytes }
+    }
+
     pub(super) fn by_recipe(code: &Definition, recipe: Recipe) -> Self {
-        Self {
-            reads: Runs::of_symbols(code.total_shards, recipe.reads()),
-            makes: Runs::of_symbols(code.total_shards, recipe.makes()),
-            method: Method::Recipe(recipe),
+        let reads = Runs::of_symbols(code.total_shards, recipe.reads());
+        let makes = Runs::of_symbols(code.total_shards, recipe.makes());
+        Self::new(reads, makes, Method::Recipe(recipe))
+    }
+
+    /// Reads nothing and makes nothing.
+    pub(super) fn idle(code: &Definition) -> Self {
+        Self::by_recipe(code, Recipe::default())
+    }
+
+    /// Decodes from the k `sources`, and compares the rest of `reads` with what they give.
+    pub(super) fn comparing(
+        code: &Definition,
+        sources: &[usize],
+        reads: Vec<Runs>,
+        wanted: &[Runs],
+    ) -> Self {
+        let makes = Runs::pairwise(wanted, &reads, Runs::minus);
+        let unknown = (0..code.total_shards).filter(|node| !sources.contains(node)).collect();
+        Self { compares: true, ..Self::new(reads, makes, Method::Whole { unknown, patch: None }) }
+    }
+
+    /// What the reads of the ascending `nodes` add to the results. It may list other reads too,
+    /// which must then be zeros.
+    pub(super) fn share(&self, code: &Definition, nodes: &[usize]) -> Self {
+        let is_given = |node: usize| nodes.binary_search(&node).is_ok();
+        match &self.method {
+            Method::Recipe(recipe) => {
+                Self::by_recipe(code, recipe.share(|symbol| is_given(symbol.node)))
+            }
+            Method::Whole { unknown, patch } => {
+                let reads = self.reads.iter().enumerate().map(|(node, rows)| {
+                    if patch.is_some() || is_given(node) { rows.clone() } else { Runs::default() }
+                });
+                let method = Method::Whole { unknown: unknown.clone(), patch: patch.clone() };
+                Self::new(reads.collect(), self.makes.clone(), method)
+            }
+        }
+    }
+
+    /// As `emit`, but adds the results to the outputs.
+    pub(super) fn emit_adding(
+        &self,
+        code: &Definition,
+        steps: &mut Steps<'_>,
+        inputs: &Placement,
+        outputs: &Placement,
+    ) {
+        if code.rows() == 1 && self.is_whole() {
+            return steps.adding(|steps| self.emit(code, steps, inputs, outputs));
+        }
+        let aside = Placement::scratch(steps, &self.makes);
+        self.emit(code, steps, inputs, &aside);
+        for symbol in Runs::symbols(&self.makes) {
+            steps.sum(outputs.row(symbol), [outputs.row(symbol), aside.row(symbol)]);
         }
     }
 
     /// Reads the k `sources` whole, and makes the rest of what is `wanted`.
     pub fn decode(code: &Definition, sources: &[usize], wanted: &[Runs]) -> Self {
         let reads = Runs::all_rows(code, sources.iter().copied());
-        let makes = wanted.iter().zip(&reads).map(|(wanted, read)| wanted.minus(read)).collect();
+        let makes = Runs::pairwise(wanted, &reads, Runs::minus);
         let unknown = (0..code.total_shards).filter(|&node| reads[node].is_empty()).collect();
-        Self { reads, makes, method: Method::Whole { unknown, patch: None } }
+        Self::new(reads, makes, Method::Whole { unknown, patch: None })
     }
 
     /// As `decode`, from sources with `missing` rows.
@@ -56,16 +127,16 @@ impl Solution {
         let probes = patch.probes.iter().map(|probe| (probe.node, probe.row..probe.row + 1));
         let reads =
             Runs::by_shard(code.total_shards, patch.sources.iter().flat_map(present).chain(probes));
-        let makes = wanted.iter().zip(&reads).map(|(wanted, read)| wanted.minus(read)).collect();
+        let makes = Runs::pairwise(wanted, &reads, Runs::minus);
         let unknown = (0..code.total_shards).filter(|node| !patch.sources.contains(node)).collect();
-        Self { reads, makes, method: Method::Whole { unknown, patch: Some(patch) } }
+        Self::new(reads, makes, Method::Whole { unknown, patch: Some(patch) })
     }
 
     /// Makes all the parity of a stripe whose data is zeros but for `reads`.
     pub(super) fn encode(code: &Definition, reads: Vec<Runs>) -> Self {
         let parity = code.data_shards..code.total_shards;
         let makes = Runs::all_rows(code, parity.clone());
-        Self { reads, makes, method: Method::Whole { unknown: parity.collect(), patch: None } }
+        Self::new(reads, makes, Method::Whole { unknown: parity.collect(), patch: None })
     }
 
     pub fn is_whole(&self) -> bool {
@@ -119,6 +190,11 @@ impl Solution {
                 .for_each(|(&probe, &row)| steps.sum(row, [row, inputs.row(probe)]));
             steps.apply(&gaps.iter().map(|&gap| place(gap)).collect::<Vec<Row>>(), fill, &errors);
             code.solve(steps, &erasure);
+        }
+        for &node in unknown.iter().filter(|_| self.compares) {
+            for symbol in self.reads[node].members().map(|row| Symbol { node, row }) {
+                steps.compare([place(symbol), inputs.row(symbol)]);
+            }
         }
         for symbol in Runs::symbols(&self.makes).filter(|&s| place(s) != outputs.row(s)) {
             steps.sum(outputs.row(symbol), [place(symbol)]);

@@ -78,7 +78,7 @@ impl Code {
         if change.index >= self.data_shards() {
             return Err(Error::ShardIndex { index: change.index, limit: self.data_shards() });
         }
-        let widened = change.in_symbols(self, shard_len)?;
+        let widened = change.in_units(self, shard_len, self.field().symbol_len())?;
         let changed = slice::from_ref(&widened);
         let bands = Band::all(row_len, changed.iter()).into_iter();
         let solve = |band: Band| {
@@ -171,7 +171,7 @@ impl UpdatePlan {
             let (band, mut buffers) = (&stage.band, Buffers::new(2 + stage.parity.len()));
             band.read(&mut buffers, 0, &stage.data, &old);
             band.read(&mut buffers, 1, &stage.data, &new);
-            band.write(&mut buffers, 2, &stage.parity, parity);
+            band.write(&mut buffers, 2, &stage.parity, 0, parity);
             routine.run(&mut buffers, band.columns.len())?;
         }
         Ok(())
@@ -186,23 +186,14 @@ impl Stage {
             code.routine(move |code, steps| {
                 let versions = [0, 1].map(|buffer| band::place(steps, buffer, &data));
                 let parity = band::place(steps, 2, &parity);
-                let [inputs, outputs] = [&solution.reads, &solution.makes].map(|shards| {
-                    let mut placement = Placement::default();
-                    for (node, rows) in shards.iter().enumerate() {
-                        placement.pack(node, rows, steps.scratch(rows.len()));
-                    }
-                    placement
-                });
+                let inputs = Placement::scratch(steps, &solution.reads);
                 for symbol in Runs::symbols(&solution.reads) {
                     steps.sum(
                         inputs.row(symbol),
                         versions.iter().map(|version| version.row(symbol)),
                     );
                 }
-                solution.emit(code, steps, &inputs, &outputs);
-                for symbol in Runs::symbols(&solution.makes) {
-                    steps.sum(parity.row(symbol), [parity.row(symbol), outputs.row(symbol)]);
-                }
+                solution.emit_adding(code, steps, &inputs, &parity);
             })
         })
     }

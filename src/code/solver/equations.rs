@@ -144,8 +144,9 @@ impl Equations {
         }
     }
 
-    pub fn all_are_solved(&self) -> bool {
-        !self.pivots.contains(&None)
+    /// Once all unknowns have had their turn, these have only known columns.
+    pub fn unsolved(&self) -> impl Iterator<Item = usize> {
+        (0..self.pivots.len()).filter(|&equation| self.pivots[equation].is_none())
     }
 
     /// Each solved equation, and its variable.
@@ -158,12 +159,12 @@ impl Equations {
         })
     }
 
-    /// The other columns that the solved equations have, with their positions.
-    pub fn right_side(&self) -> impl Iterator<Item = (usize, Column)> {
-        self.columns.iter().copied().enumerate().rev().filter(|&(column, _)| {
+    /// The other columns that the solved equations have, or `all` equations, with their positions.
+    pub fn right_side(&self, all: bool) -> impl Iterator<Item = (usize, Column)> {
+        self.columns.iter().copied().enumerate().rev().filter(move |&(column, _)| {
             let mut pivots = self.pivots.iter().enumerate();
             pivots.any(|(at, pivot)| {
-                pivot.is_some_and(|p| p != column) && self.entry(at, column) != 0
+                pivot.map_or(all, |p| p != column) && self.entry(at, column) != 0
             })
         })
     }

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 
 use equations::{Column, Equations};
 pub(crate) use recipe::Recipe;
-use recipe::{Home, Value};
+use recipe::{Home, Step, Value};
 use tie::Tie;
 
 use super::Definition;
@@ -62,6 +62,8 @@ pub(crate) struct Solver<'a> {
     terms: Vec<Term>,
     tie_work: usize,
     has_waste: bool,
+    /// Whether the recipe tests the checks that find nothing.
+    pub compares: bool,
 }
 
 impl<'a> Solver<'a> {
@@ -75,6 +77,7 @@ impl<'a> Solver<'a> {
             terms: Vec::with_capacity(64),
             tie_work: 0,
             has_waste: false,
+            compares: false,
         }
     }
 
@@ -129,7 +132,7 @@ impl<'a> Solver<'a> {
 
         equations.solve_for(|column| matches!(column, Column::Free(_)));
         equations.solve_for(|column| matches!(column, Column::Unread(_)));
-        self.has_waste |= !equations.all_are_solved();
+        self.has_waste |= equations.unsolved().next().is_some();
         self.record(&equations);
     }
 
@@ -139,7 +142,7 @@ impl<'a> Solver<'a> {
                 Supply::Missing => State::Free(Vec::new()),
                 Supply::Available => State::Unread { is_remote: false },
                 Supply::Remote => State::Unread { is_remote: true },
-                Supply::Given => State::Known(self.recipe.value(Home::Read(symbol))),
+                Supply::Given => State::Known(self.recipe.value(Home::Read(symbol.into()))),
                 Supply::Zero => State::Zero,
             };
             self.entries.push(Entry { symbol, state });
@@ -159,7 +162,7 @@ impl<'a> Solver<'a> {
     fn record(&mut self, equations: &Equations) {
         let mut sources: Vec<Value> = Vec::with_capacity(equations.width());
         let (mut known, mut free) = (Vec::with_capacity(equations.width()), Vec::new());
-        for (at, column) in equations.right_side() {
+        for (at, column) in equations.right_side(self.compares) {
             sources.push(match column {
                 Column::Free(variable) => {
                     free.push((at, variable));
@@ -168,7 +171,7 @@ impl<'a> Solver<'a> {
                 Column::Known(value) => value,
                 Column::Unread(variable) => {
                     let symbol = self.entries[variable as usize].symbol;
-                    let value = self.recipe.value(Home::Read(symbol));
+                    let value = self.recipe.value(Home::Read(symbol.into()));
                     self.set(variable, State::Known(value));
                     value
                 }
@@ -182,12 +185,19 @@ impl<'a> Solver<'a> {
             let factor = |at: usize| equations.entry(equation, at);
             let value = known.iter().any(|&at| factor(at) != 0).then(|| {
                 factors.extend(known.iter().map(|&at| factor(at)));
-                self.recipe.solution(equations.weight(equation))
+                self.recipe.weighted(Home::Temporary, equations.weight(equation))
             });
             targets.extend(value);
             results.push((variable, Tie::new(value, free.iter().map(|&(at, v)| (v, factor(at))))));
         }
-        self.recipe.step(targets, sources, factors);
+        for equation in equations.unsolved().filter(|_| self.compares) {
+            let row = known.iter().map(|&at| equations.entry(equation, at));
+            if row.clone().any(|factor| factor != 0) {
+                factors.extend(row);
+                targets.push(self.recipe.value(Home::Residue));
+            }
+        }
+        self.recipe.add(Step { targets: &targets, sources: &sources, factors: &factors });
         self.settle(results);
     }
 
@@ -233,7 +243,7 @@ impl<'a> Solver<'a> {
                 State::Zero
             } else {
                 let value = self.recipe.value(Home::Temporary);
-                self.recipe.step(vec![value], sources, factors);
+                self.recipe.add(Step { targets: &[value], sources: &sources, factors: &factors });
                 State::Known(value)
             };
             self.set(variable, state);
