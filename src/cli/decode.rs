@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use mscr::stream::{self, DecodeReport, Error, Findings, Output, raw};
 use serde_json::{Value, json};
 
+use super::cells::CellArgs;
 use super::code::RawArgs;
 use super::objects::PickArgs;
 use super::outcome::{Failure, Outcome, Status};
@@ -22,7 +23,10 @@ Examples:
   mscr decode shards --name photo.tar -o copy.tar   one of several objects
   mscr decode shards --range 4MiB-5MiB -o part
   mscr decode shards --salvage -o rest.tar          when too much is lost
-  mscr decode plain --raw --code rs --length 1234567 -o photo.tar")]
+  mscr decode plain --raw --code rs --length 1234567 -o photo.tar
+
+Fields of --json: status (ok, salvaged or failed), written_bytes, read_bytes, and the findings \
+that `mscr verify --help` lists")]
 pub struct Args {
     /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
@@ -47,10 +51,8 @@ pub struct Args {
     remote: remote::RemoteArgs,
     #[command(flatten)]
     raw: RawArgs,
-    /// The length of the file in raw shards [default: all that they hold, with the padding]
-    #[arg(long, value_name = "SIZE", value_parser = size::parse, requires = "raw")]
-    #[arg(help_heading = "Code")]
-    length: Option<u64>,
+    #[command(flatten)]
+    cells: CellArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -62,15 +64,15 @@ pub fn run(args: Args) -> Outcome {
         true => Output::Writer(&mut stdout),
         false => Output::File(&args.output),
     };
-    let (paths, options) =
-        (&args.paths, args.pick.apply(args.write.options()).salvage(args.salvage));
+    let options = args.cells.apply(args.pick.apply(args.remote.apply(args.write.options())));
+    let (paths, options) = (&args.paths, options.salvage(args.salvage));
     let code = args.raw.code()?;
     let decoded = match (args.remote.open(paths, code.is_some())?, &code, args.range) {
         (Some(remote), _, range) => args.pick.among(remote)?.decode(range, output, &options),
         (None, Some(code), Some(range)) => {
-            raw::decode_range(paths, code, args.length, range, output, &options)
+            raw::decode_range(paths, code, args.cells.length, range, output, &options)
         }
-        (None, Some(code), None) => raw::decode(paths, code, args.length, output, &options),
+        (None, Some(code), None) => raw::decode(paths, code, args.cells.length, output, &options),
         (None, None, Some(range)) => stream::decode_range(paths, range, output, &options),
         (None, None, None) => stream::decode(paths, output, &options),
     };
@@ -80,7 +82,8 @@ pub fn run(args: Args) -> Outcome {
     }
     let DecodeReport { findings, written_bytes, .. } = decoded.map_err(with_advice)?;
     print::problems(&findings).for_each(print::note);
-    print::warn_if_unchecked(code.as_ref(), &findings);
+    args.cells.warn_of_guesses(code.as_ref(), &findings);
+    args.cells.warn_of_zfec(code.as_ref(), &findings);
     let holes: u64 = findings.lost.iter().map(|lost| lost.end - lost.start).sum();
     if holes > 0 {
         let (kept, fate) = (written_bytes - holes, print::fate(&findings));

@@ -5,7 +5,7 @@ use std::io;
 use std::path::PathBuf;
 
 use mscr::Code;
-use mscr::stream::{self, Format, Input, raw};
+use mscr::stream::{self, Format, Input, Options, raw};
 
 use super::code::CodeArgs;
 use super::outcome::{Outcome, Status};
@@ -43,6 +43,10 @@ pub struct Args {
     /// Write one stripe, with no headers and no checksums
     #[arg(long, conflicts_with = "row_bytes", help_heading = "Code")]
     raw: bool,
+    /// Deal the file round the raw data shards in cells of this size, with no padding, as Hadoop does
+    #[arg(long, value_name = "SIZE", value_parser = size::parse, requires = "raw")]
+    #[arg(help_heading = "Code")]
+    cell: Option<u64>,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -54,11 +58,20 @@ pub fn run(args: Args) -> Outcome {
     let name = args.name.as_deref().or(own_name).unwrap_or(OsStr::new("stdin"));
     let remote = args.remote.open(&args.output, args.raw)?;
     let folders = &args.output;
+    let options = || args.remote.apply(args.write.options()).skip_dead_folders(true);
     if args.raw {
-        let code = args.code.builder().build()?;
-        let count = raw::encode_across(input, folders, name, &code, &args.write.options())?.len();
-        report(&format!("{count} raw shards"), folders, &code);
-        return Ok(Status::Fine);
+        let (code, options) = (args.code.builder().build()?, options());
+        let options = args.cell.into_iter().fold(options, Options::raw_cell);
+        let shards = raw::encode_across(input, folders, name, &code, &options)?;
+        drop(options);
+        let failed = shards.iter().filter(|shard| !shard.damage.is_empty());
+        let failed: Vec<String> = failed.map(ToString::to_string).collect();
+        return Ok(report(
+            &format!("{} raw shards", shards.len() - failed.len()),
+            folders,
+            &code,
+            &failed,
+        ));
     }
     let mut format = Format::new(args.code.builder());
     if let Some(bytes) = args.row_bytes {
@@ -72,15 +85,17 @@ pub fn run(args: Args) -> Outcome {
         }
         return Ok(status);
     }
-    let object = stream::encode_across(input, folders, name, &format, &args.write.options())?;
+    let object = stream::encode_across(input, folders, name, &format, &options())?;
     let (count, each) = (object.shards.len(), size::show(object.file_bytes));
-    report(&format!("{count} shards of {each}"), folders, &object.code);
-    Ok(Status::Fine)
+    let failed: Vec<String> = object.ignored.iter().map(ToString::to_string).collect();
+    Ok(report(&format!("{count} shards of {each}"), folders, &object.code, &failed))
 }
 
-fn report(shards: &str, folders: &[PathBuf], code: &Code) {
+/// `failed` describes the shards that were not written.
+fn report(shards: &str, folders: &[PathBuf], code: &Code, failed: &[String]) -> Status {
     if let [folder] = folders {
-        return print::note(format_args!("wrote {shards} to {folder:?}: {code}"));
+        print::note(format_args!("wrote {shards} to {folder:?}: {code}"));
+        return Status::Fine;
     }
     print::note(format_args!("wrote {shards} to {} folders: {code}", folders.len()));
     let most = code.total_shards().div_ceil(folders.len());
@@ -90,4 +105,10 @@ fn report(shards: &str, folders: &[PathBuf], code: &Code) {
             "warning: {first:?} holds {most} shards, too many to lose at once"
         ));
     }
+    if failed.is_empty() {
+        return Status::Fine;
+    }
+    failed.iter().for_each(|shard| print::note(format_args!("warning: not written: {shard}")));
+    print::note("run `mscr repair` when those folders work");
+    Status::Repairable
 }

@@ -13,7 +13,11 @@ use super::{print, remote};
 #[command(after_help = "\
 Examples:
   mscr info shards
-  mscr info shards/photo.tar.03.mscr --json")]
+  mscr info shards/photo.tar.03.mscr --json
+
+Fields of --json: ignored, and objects, each with id, object_bytes, code, row_bytes, stripes, \
+shard_bytes, file_bytes, missing and shards. A code has family, field_bits, data_shards, \
+parity_shards, max_helpers, digits, parts and rows")]
 pub struct Args {
     /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]

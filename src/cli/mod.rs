@@ -1,5 +1,6 @@
 //! Arguments, progress and messages. Each subcommand is a module with its `Args` and its `run`.
 
+mod cells;
 mod chart;
 mod code;
 mod completions;

@@ -1,7 +1,7 @@
 //! Runs a subcommand on every object at some paths, and adds up the reports.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use mscr::Code;
 use mscr::stream::{self, Error, Ignored, Options, RepairReport, StoredObject, VerifyReport, raw};
@@ -11,22 +11,26 @@ use super::outcome::{Failure, Outcome, Status};
 use super::print;
 use super::remote::{Remote, RemoteArgs};
 
-/// The flag that picks one of several objects.
+/// The flags that pick one of several objects.
 #[derive(clap::Args)]
 pub struct PickArgs {
     /// Only the object of this name, such as photo.tar for photo.tar.03.mscr
     #[arg(long)]
     name: Option<OsString>,
+    /// Only the version whose id starts with this, as `mscr info` shows it (not with URLs)
+    #[arg(long, value_name = "HEX")]
+    id: Option<String>,
 }
 
 impl PickArgs {
     pub fn apply(&self, options: Options) -> Options {
-        self.name.iter().fold(options, Options::name)
+        let options = self.name.iter().fold(options, Options::name);
+        self.id.as_deref().into_iter().fold(options, Options::id)
     }
 
-    /// The shards that the flag picks among `paths`, or else all of those.
+    /// The shards that the flags pick among `paths`, or else all of those.
     pub fn shards(&self, paths: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
-        if self.name.is_none() {
+        if self.name.is_none() && self.id.is_none() {
             return Ok(paths.into());
         }
         let object = stream::open(paths, &self.apply(Options::new()))?.object();
@@ -34,6 +38,11 @@ impl PickArgs {
     }
 
     pub fn among(&self, remote: Remote) -> Result<Remote, Failure> {
+        if self.id.is_some() {
+            return Err(Failure::Usage(
+                "--id works on folders only; leave it out with URLs".into(),
+            ));
+        }
         remote.named(self.name.as_deref())
     }
 }
@@ -119,7 +128,7 @@ impl Batch {
             let found = pick.among(remote)?.objects(&mut ignored).into_iter().map(Box::new);
             return Ok(Self { objects: found.map(Object::Remote).collect(), ignored });
         }
-        let options = pick.apply(Options::new());
+        let options = pick.apply(remote.apply(Options::new()));
         let all = match raw {
             Some(code) => raw::objects(paths, code, &options),
             None => stream::objects(paths, &options),
@@ -135,12 +144,21 @@ impl Batch {
         let (count, mut entries, mut outcomes) = (self.objects.len(), Vec::new(), Vec::new());
         let mut total =
             merged(R::json(None), &json!({ "ignored": print::ignored_json(&self.ignored) }));
-        for object in self.objects {
-            let (name, id) = match &object {
-                Object::Local(object) => (Some(PathBuf::from(object.name())), object.id()),
-                Object::Remote(remote) => (remote.name().map(PathBuf::from), remote.id()),
-            };
-            let label = name.as_deref().filter(|_| count > 1);
+        let name_of = |object: &Object| match object {
+            Object::Local(object) => (Some(PathBuf::from(object.name())), object.id()),
+            Object::Remote(remote) => (remote.name().map(PathBuf::from), remote.id()),
+        };
+        let names: Vec<_> = self.objects.iter().map(name_of).collect();
+        for (place, (object, (name, id))) in self.objects.into_iter().zip(&names).enumerate() {
+            // They are in order of name.
+            let mut others =
+                [place.wrapping_sub(1), place + 1].into_iter().flat_map(|p| names.get(p));
+            let has_namesake = others.any(|(other, _)| other == name);
+            let label = name.as_ref().filter(|_| count > 1).map(|name| match id {
+                Some(id) if has_namesake => format!("{name:?} --id {:.8}", id.to_string()),
+                _ => format!("{name:?}"),
+            });
+            let label = label.as_deref();
             let done = work(object);
             let fields = as_json.then(|| done.json());
             for line in done.report.iter().filter(|_| !as_json).flat_map(R::lines) {
@@ -174,8 +192,8 @@ impl Batch {
     }
 }
 
-fn labelled(name: Option<&Path>, text: &str) -> String {
-    name.map_or_else(|| text.into(), |name| format!("{name:?}: {text}"))
+fn labelled(name: Option<&str>, text: &str) -> String {
+    name.map_or_else(|| text.into(), |name| format!("{name}: {text}"))
 }
 
 fn status<R: Report>(outcome: &Outcome) -> &'static str {

@@ -1,5 +1,8 @@
 //! How a subcommand ends, and the exit code for it.
 
+use std::collections::BTreeSet;
+use std::path::Path;
+
 use mscr::stream;
 
 /// What a subcommand returns.
@@ -52,9 +55,12 @@ impl From<stream::Error> for Failure {
             stream::Error::Code(error) => error.into(),
             stream::Error::Invalid(problem) => Self::Usage(problem),
             stream::Error::Exists(_) => Self::Failed(format!("{error} with --force")),
-            stream::Error::SeveralObjects(_) => {
-                Self::Failed(format!("{error}\npick one with --name, as in --name photo.tar"))
+            stream::Error::SeveralObjects(ref objects) => {
+                Self::Failed(format!("{error}\n{}", how_to_pick(objects)))
             }
+            stream::Error::Io { action: "sync", .. } => Self::Failed(format!(
+                "{error}\nif this file system cannot sync, --no-sync does without"
+            )),
             stream::Error::NoShards(ref files) if files.iter().any(is_raw) => {
                 Self::Failed(format!(
                     "{error}\nraw shards need --raw, and the code flags that they were encoded with"
@@ -63,6 +69,23 @@ impl From<stream::Error> for Failure {
             _ => Self::Failed(error.to_string()),
         }
     }
+}
+
+/// Versions of one name differ in their ids, and to a person in their age.
+fn how_to_pick(objects: &[stream::ObjectInfo]) -> String {
+    let stem = |object: &stream::ObjectInfo| {
+        Some(Path::new(object.shards.first()?.path.file_stem()?).file_stem()?.to_owned())
+    };
+    if objects.iter().map(stem).collect::<BTreeSet<_>>().len() > 1 {
+        return "pick one with --name, as in --name photo.tar, or by the start of its --id".into();
+    }
+    let choices = objects.iter().take(32).map(|object| {
+        let times = object.shards.iter().flat_map(|shard| shard.path.metadata()?.modified());
+        let age = times.min().and_then(|time| time.elapsed().ok()).map(indicatif::HumanDuration);
+        let age = age.map_or_else(String::new, |age| format!(", first written {age} ago"));
+        format!("\n  --id {:.8}   {} bytes{age}", object.id.to_string(), object.object_bytes)
+    });
+    format!("they are versions of one name, so pick one by its id:{}", choices.collect::<String>())
 }
 
 fn is_raw(file: &stream::Ignored) -> bool {

@@ -97,6 +97,7 @@ fn damage_json(damage: &Damage) -> Value {
         Damage::Unrecognised => "unrecognised",
         Damage::Unmarked => "unmarked",
         Damage::TextMode => "text_mode",
+        Damage::SearchLimit => "search_limit",
         _ => "other",
     };
     json!({ "kind": kind, "message": damage.to_string() })
@@ -142,12 +143,4 @@ pub fn problems(findings: &Findings) -> impl Iterator<Item = String> {
 /// What to call the bytes that could not be had.
 pub fn fate(findings: &Findings) -> &'static str {
     if findings.unreachable.is_empty() { "lost" } else { "out of reach" }
-}
-
-/// Raw shards have only each other to be checked against.
-pub fn warn_if_unchecked(raw: Option<&Code>, findings: &Findings) {
-    let sound = findings.shards.len() - findings.damaged().count();
-    if raw.is_some_and(|code| code.data_shards() >= sound) {
-        note("warning: no raw shard was spare, so nothing could be checked");
-    }
 }

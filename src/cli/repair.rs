@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use mscr::stream::{Error, Findings, Ignored, Options, Reason, RepairReport, ShardInfo};
 use serde_json::{Value, json};
 
+use super::cells::CellArgs;
 use super::code::RawArgs;
 use super::objects::{Batch, Done, PickArgs, Report, merged};
 use super::outcome::{Outcome, Status};
@@ -18,7 +19,11 @@ Examples:
   mscr repair shards
   mscr repair /mnt/disk*/shards --no-scan --json   read only what the missing shards need
   mscr repair shards --no-scan --prefer reads      spare the helpers' disks
-  mscr repair plain --raw --code rs -k 10 -m 4")]
+  mscr repair plain --raw --code rs -k 10 -m 4
+
+Fields of --json: status (ok, repairable or failed), rebuilt, written, kept, crowded, unmounted, \
+helpers, degraded (too few helpers for the best scheme), shard_bytes, traffic_bytes, bound_bytes, \
+read_bytes (by helpers), scan_bytes, unscanned, and the findings that `mscr verify --help` lists")]
 pub struct Args {
     /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
@@ -43,6 +48,8 @@ pub struct Args {
     remote: remote::RemoteArgs,
     #[command(flatten)]
     raw: RawArgs,
+    #[command(flatten)]
+    cells: CellArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -56,8 +63,9 @@ pub fn run(args: Args) -> Outcome {
             report.findings.lost.clone_from(&findings.lost);
         }
         if let Some(report) = &report {
-            print::warn_if_unchecked(code.as_ref(), &report.findings);
+            args.cells.warn_of_guesses(code.as_ref(), &report.findings);
             report.crowded.iter().for_each(|path| warn_of_crowding(path));
+            report.unmounted.iter().for_each(|path| warn_of_mount(path));
         }
         Done { report: report.map(Repaired), error: outcome.err() }
     })
@@ -65,7 +73,8 @@ pub fn run(args: Args) -> Outcome {
 
 impl Args {
     fn options(&self) -> Options {
-        let options = self.pick.apply(self.write.options()).prefer(self.prefer.into());
+        let options = self.cells.apply(self.pick.apply(self.remote.apply(self.write.options())));
+        let options = options.prefer(self.prefer.into());
         if self.scan || self.no_scan { options.scan(self.scan) } else { options }
     }
 }
@@ -74,6 +83,13 @@ fn warn_of_crowding(path: &Path) {
     print::note(format_args!(
         "warning: {path:?} shares its folder or disk with another shard, so one failure can take \
          both; move it to a disk of its own"
+    ));
+}
+
+fn warn_of_mount(path: &Path) {
+    print::note(format_args!(
+        "warning: {path:?} lies on the disk that the other shards' disks are mounted on; \
+         if its own is not mounted, remove it, mount that and repair again"
     ));
 }
 
@@ -88,13 +104,19 @@ impl Report for Repaired {
         let is_left = |key: &Ignored| matches!(key.reason, Reason::Outdated(_));
         let is_unchecked = |shard: &ShardInfo| !self.0.rebuilt.contains(&shard.index);
         let has_rest = ignored.iter().any(is_left) || unreachable.iter().any(is_unchecked);
-        Ok(if has_rest { Status::Repairable } else { Status::Fine })
+        let is_damaged = |file: &Ignored| self.0.findings.damaged().any(|s| s.path == file.path);
+        Ok(if has_rest || self.0.kept.iter().any(is_damaged) {
+            Status::Repairable
+        } else {
+            Status::Fine
+        })
     }
 
     fn lines(&self) -> Vec<String> {
         let report = &self.0;
         let mut lines: Vec<String> = print::problems(&report.findings).collect();
         lines.extend(report.written.iter().map(|shard| format!("rebuilt: {shard}")));
+        lines.extend(report.kept.iter().map(|file| format!("kept: {file}")));
         if report.written.is_empty() {
             lines.extend(report.findings.is_healthy().then(|| "nothing to repair".into()));
         } else if !report.helpers.is_empty() {
@@ -111,6 +133,9 @@ impl Report for Repaired {
                 "too few helpers were left for this code's best scheme, so a costlier one ran";
             lines.extend(report.degraded.then(|| costlier.into()));
         }
+        let unscanned =
+            "the shards were not scanned for damage; --scan does that, and reads them all";
+        lines.extend(report.unscanned.then(|| unscanned.into()));
         lines
     }
 
@@ -121,6 +146,8 @@ impl Report for Repaired {
             "rebuilt": report.rebuilt,
             "written": report.written.iter().map(|s| print::path_json(&s.path)).collect::<Value>(),
             "crowded": report.crowded.iter().map(|path| print::path_json(path)).collect::<Value>(),
+            "unmounted": report.unmounted.iter().map(|path| print::path_json(path)).collect::<Value>(),
+            "kept": print::ignored_json(&report.kept),
             "helpers": report.helpers,
             "degraded": report.degraded,
             "shard_bytes": report.shard_bytes,
@@ -128,6 +155,7 @@ impl Report for Repaired {
             "bound_bytes": report.bound_bytes,
             "read_bytes": report.read_bytes,
             "scan_bytes": report.scan_bytes,
+            "unscanned": report.unscanned,
         });
         merged(fields, &print::findings_json(&report.findings))
     }

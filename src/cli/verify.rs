@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use mscr::stream::{Findings, VerifyReport};
 use serde_json::Value;
 
+use super::cells::CellArgs;
 use super::code::RawArgs;
 use super::objects::{Batch, PickArgs, Report};
 use super::outcome::{Failure, Outcome, Status};
@@ -18,7 +19,13 @@ Examples:
   mscr verify shards || mscr repair shards
   mscr verify /mnt/disk*/shards --json
 
-Exit codes: 0 all is well, 1 damaged but repairable, 3 beyond repair; the worst object counts")]
+Exit codes: 0 all is well, 1 damaged but repairable, 3 beyond repair; the worst object counts
+
+Fields of --json: status (ok, repairable or unrecoverable), good, and the findings: missing, damaged, \
+unreachable, ignored and lost_ranges. A shard is {index, path, damage}, an ignored file {path, reason} \
+and a range {offset, bytes}. Each damage has a message and a kind: header, trailer, length, checksum, \
+digest, parity, unreadable, unrecognised, unmarked, text_mode or search_limit. A byte of a path that is not UTF-8 \
+appears as \\xNN")]
 pub struct Args {
     /// Shards, folders of shards, or URLs of object stores
     #[arg(required = true, value_name = "PATH")]
@@ -34,10 +41,12 @@ pub struct Args {
     remote: remote::RemoteArgs,
     #[command(flatten)]
     raw: RawArgs,
+    #[command(flatten)]
+    cells: CellArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
-    let options = || args.pick.apply(args.work.options());
+    let options = || args.cells.apply(args.pick.apply(args.remote.apply(args.work.options())));
     let batch = Batch::find(&args.paths, &args.pick, &args.remote, args.raw.code()?.as_ref())?;
     batch.run(args.json, |object| object.verify(&options()).map(Verified).into())
 }

@@ -32,6 +32,10 @@ pub enum Error {
     InputChanged(PathBuf),
     /// This file is in the way, and overwriting was not asked for.
     Exists(PathBuf),
+    /// This file is no longer the one that was examined, so the work stopped short of it.
+    Changed(PathBuf),
+    /// The shards in sight, such as this one, are only some of those that an encode has staged.
+    Unfinished(PathBuf),
     /// No shard was found; these files were passed over.
     NoShards(Vec<Ignored>),
     /// The shards belong to several objects, and none is clearly the one meant.
@@ -157,6 +161,14 @@ impl fmt::Display for Error {
             Self::Exists(path) => write!(
                 f,
                 "{path:?} exists with other content; choose another place, or force overwriting"
+            ),
+            Self::Changed(path) => {
+                write!(f, "{path:?} was written or removed by another program meanwhile; try again")
+            }
+            Self::Unfinished(path) => write!(
+                f,
+                "{path:?} is of an encode that was cut off; give all the folders, encode again, \
+                 or force the repair to make this the version that counts"
             ),
             Self::NoShards(ignored) => {
                 f.write_str("found no shards; give shard files, or the folders that hold them")?;

@@ -1,9 +1,10 @@
-//! The parsers on bytes in memory, for `fuzz/`. This is not part of the API.
+//! The parsers on bytes in memory, for `fuzz/`, and a probe for tests. This is not part of the API.
 
 use std::io;
 use std::path::Path;
 
 use super::io::source::{Segment, Source};
+pub use super::io::watch::set_probe;
 use super::ops::decoder::{self, Destination};
 use super::ops::scanner;
 use super::shards::inventory::Inventory;

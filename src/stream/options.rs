@@ -5,7 +5,9 @@ use std::fmt;
 use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::ObjectId;
 use crate::shard::prepared::has_large_tables;
 use crate::{Code, Prefer};
 
@@ -83,52 +85,39 @@ pub struct Progress {
     pub total: Option<u64>,
 }
 
-/// How the work is done. No option changes the bytes of a shard.
-#[derive(Clone)]
+/// How the work is done. No option but [`Options::raw_cell`] changes the bytes of a shard.
+#[derive(Clone, Debug, Default)]
 pub struct Options {
     threads: usize,
     pub(crate) salvage: bool,
     pub(crate) prefer: Prefer,
     pub(crate) mmap: bool,
-    pub(crate) sync: bool,
+    no_sync: bool,
     pub(crate) force: bool,
     pub(crate) scan: Option<bool>,
     pub(crate) name: Option<OsString>,
-    progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
-    on_lock_wait: Option<Arc<OnPath>>,
+    pub(crate) id: Option<String>,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) skip_dead_folders: bool,
+    pub(crate) raw_cell: Option<u64>,
+    pub(crate) raw_len: Option<u64>,
+    progress: Option<Callback<dyn Fn(Progress) + Send + Sync>>,
+    on_lock_wait: Option<Callback<OnPath>>,
 }
 
 type OnPath = dyn Fn(&Path) + Send + Sync;
 
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            threads: 0,
-            salvage: false,
-            prefer: Prefer::Traffic,
-            mmap: false,
-            sync: true,
-            force: false,
-            scan: None,
-            name: None,
-            progress: None,
-            on_lock_wait: None,
-        }
+struct Callback<F: ?Sized>(Arc<F>);
+
+impl<F: ?Sized> Clone for Callback<F> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
     }
 }
 
-impl fmt::Debug for Options {
+impl<F: ?Sized> fmt::Debug for Callback<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Options")
-            .field("threads", &self.threads)
-            .field("salvage", &self.salvage)
-            .field("prefer", &self.prefer)
-            .field("mmap", &self.mmap)
-            .field("sync", &self.sync)
-            .field("force", &self.force)
-            .field("scan", &self.scan)
-            .field("name", &self.name)
-            .finish_non_exhaustive()
+        f.write_str("..")
     }
 }
 
@@ -160,7 +149,7 @@ impl Options {
     /// Sets whether output is synced to disk before and after it is renamed into place.
     #[must_use]
     pub fn sync(mut self, sync: bool) -> Self {
-        self.sync = sync;
+        self.no_sync = !sync;
         self
     }
 
@@ -198,7 +187,7 @@ impl Options {
     /// Sets a function to call after each stripe, in order, from any of the worker threads.
     #[must_use]
     pub fn progress(mut self, progress: impl Fn(Progress) + Send + Sync + 'static) -> Self {
-        self.progress = Some(Arc::new(progress));
+        self.progress = Some(Callback(Arc::new(progress)));
         self
     }
 
@@ -210,21 +199,71 @@ impl Options {
         self
     }
 
+    /// Picks an object among those in folders by the start of its [`ObjectId`] in hexadecimal, as
+    /// it takes to tell two versions of one name apart.
+    #[must_use]
+    pub fn id(mut self, start: &str) -> Self {
+        self.id = Some(start.to_ascii_lowercase());
+        self
+    }
+
+    /// Sets how long to wait for a folder to be listed, or a shard in it to be read or written,
+    /// before it counts as failed. Each such call then costs a thread and a copy.
+    #[must_use]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = Some(timeout);
+        self
+    }
+
+    /// Sets whether an encode goes on past folders that fail, while it can write more than k and
+    /// more than m shards. The caller must then look at [`ObjectInfo::ignored`], or at the damage
+    /// of raw shards.
+    ///
+    /// [`ObjectInfo::ignored`]: super::ObjectInfo::ignored
+    #[must_use]
+    pub fn skip_dead_folders(mut self, skip: bool) -> Self {
+        self.skip_dead_folders = skip;
+        self
+    }
+
+    /// Says that the object is dealt round the [raw](super::raw) data shards in cells of this many
+    /// bytes. Its last stripe need not be padded.
+    #[must_use]
+    pub fn raw_cell(mut self, bytes: u64) -> Self {
+        self.raw_cell = Some(bytes);
+        self
+    }
+
+    /// Gives the length of an object in raw cells, which tells a repair how long each shard is.
+    #[must_use]
+    pub fn raw_len(mut self, bytes: u64) -> Self {
+        self.raw_len = Some(bytes);
+        self
+    }
+
     /// Sets a function to call when a writer starts to wait for a folder that another program has
     /// locked.
     #[must_use]
     pub fn on_lock_wait(mut self, announce: impl Fn(&Path) + Send + Sync + 'static) -> Self {
-        self.on_lock_wait = Some(Arc::new(announce));
+        self.on_lock_wait = Some(Callback(Arc::new(announce)));
         self
     }
 
+    pub(crate) fn syncs(&self) -> bool {
+        !self.no_sync
+    }
+
+    pub(crate) fn picks(&self, id: ObjectId) -> bool {
+        self.id.as_ref().is_none_or(|start| id.to_string().starts_with(start))
+    }
+
     pub(crate) fn report_lock_wait(&self, folder: &Path) {
-        self.on_lock_wait.iter().for_each(|announce| announce(folder));
+        self.on_lock_wait.iter().for_each(|announce| announce.0(folder));
     }
 
     pub(crate) fn report(&self, task: Task, done: u64, total: Option<u64>) {
         if let Some(progress) = &self.progress {
-            progress(Progress { task, done, total });
+            progress.0(Progress { task, done, total });
         }
     }
 

@@ -41,6 +41,8 @@ pub enum Damage {
     Unmarked,
     /// Its line ends were converted, as by a transfer in text mode.
     TextMode,
+    /// The search for its moved bytes stopped at its limit.
+    SearchLimit,
 }
 
 const TEXT_MODE: &str =
@@ -61,6 +63,7 @@ impl fmt::Display for Damage {
             Self::Unrecognised => f.write_str("no valid header"),
             Self::Unmarked => f.write_str("no commit marker"),
             Self::TextMode => f.write_str(TEXT_MODE),
+            Self::SearchLimit => f.write_str("the search for moved bytes stopped at its limit"),
         }
     }
 }
@@ -103,6 +106,12 @@ pub enum Reason {
     Unreadable(String),
     /// It lies in an object store, but belongs to no current version. The message says why it does.
     Outdated(String),
+    /// It was staged by an encode that has not finished, and is not the version that counts.
+    Staged,
+    /// It is of the version that an unfinished encode has replaced.
+    Superseded,
+    /// It is a sub-folder that holds shards.
+    SubFolder,
     /// It may hold bytes that are nowhere else, as the message explains.
     Kept(String),
     /// It was a shard until its line ends were converted, as by a transfer in text mode.
@@ -114,6 +123,11 @@ impl fmt::Display for Reason {
         match self {
             Self::NotAShard => f.write_str("not a shard, or damaged beyond recognition"),
             Self::TextMode => f.write_str(TEXT_MODE),
+            Self::Staged => f.write_str("left by an unfinished encode; a forced repair removes it"),
+            Self::Superseded => f.write_str("of a version that was replaced; a repair removes it"),
+            Self::SubFolder => {
+                f.write_str("a sub-folder with shards; give it too, to include them")
+            }
             Self::OtherObject(id) => write!(f, "a shard of another object, {id}"),
             Self::Unsupported(cause) | Self::Outdated(cause) | Self::Kept(cause) => {
                 f.write_str(cause)
@@ -194,7 +208,7 @@ pub struct ObjectInfo {
     pub file_bytes: u64,
     /// The shards that were found or written, by index.
     pub shards: Vec<ShardInfo>,
-    /// After an encode into an object store: the locations that failed, and what it could not delete.
+    /// After an encode: the folders or locations that failed, and what a store would not delete.
     pub ignored: Vec<Ignored>,
 }
 
@@ -283,9 +297,14 @@ pub struct RepairReport {
     /// The written files that now share a folder or a disk with more of the object's shards than
     /// the others do.
     pub crowded: Vec<PathBuf>,
+    /// The written files that lie on the device under the other shards' mount points, as they
+    /// would if their own disk were not mounted.
+    pub unmounted: Vec<PathBuf>,
     /// The damaged files that were left as they are, because they may hold bytes that are nowhere
     /// else. Each reason is a [`Reason::Kept`].
     pub kept: Vec<Ignored>,
+    /// Whether a repair in an object store did without the scan, so that damage may remain.
+    pub unscanned: bool,
     /// What was wrong before the repair.
     pub findings: Findings,
 }
@@ -306,6 +325,7 @@ impl RepairReport {
     /// Records a file that is now in place.
     pub(crate) fn wrote(&mut self, index: usize, path: PathBuf) {
         insert_sorted(&mut self.rebuilt, index);
-        self.written.push(ShardInfo { index, path, damage: Vec::new() });
+        let place = self.written.partition_point(|shard| shard.index <= index);
+        self.written.insert(place, ShardInfo { index, path, damage: Vec::new() });
     }
 }

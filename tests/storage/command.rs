@@ -88,8 +88,8 @@ fn json_has_the_documented_fields() {
     let repair = scene.assert_repairs("");
     assert_eq!(
         keys(&repair),
-        "bound_bytes crowded damaged degraded helpers ignored lost_ranges missing objects read_bytes \
-         rebuilt scan_bytes shard_bytes status traffic_bytes unreachable written"
+        "bound_bytes crowded damaged degraded helpers ignored kept lost_ranges missing objects read_bytes \
+         rebuilt scan_bytes shard_bytes status traffic_bytes unmounted unreachable unscanned written"
     );
     assert_eq!(repair["scan_bytes"], 6 * object["shard_bytes"].as_u64().unwrap());
     assert_eq!(scene.ok("verify s --json").json()["status"], "ok");

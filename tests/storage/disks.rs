@@ -205,3 +205,36 @@ fn a_disk_that_fails_during_a_repair_does_not_stop_the_others() {
     }
     assert_eq!(scene.run(&format!("verify {DISKS} --json")).json()["missing"], json!([1]));
 }
+
+#[test]
+fn an_encode_goes_on_past_a_dead_folder_while_a_shard_is_spare() {
+    for (flags, extension) in KINDS {
+        let scene = Scene::with_object(noise(6400, 73));
+        let encode = format!("encode f {OUTPUTS} {}", if flags.is_empty() { "" } else { "--raw" });
+        scene.write("d1", b"no folder");
+        scene.write("d4", b"no folder");
+        scene.run(&encode).exits(3);
+        assert!(!scene.path("d0").exists());
+        fs::remove_file(scene.path("d4")).unwrap();
+        scene.run(&encode).exits(1).says(&format!("d1/f.01.{extension}")).says("mscr repair");
+        // Nothing would tell an old raw shard in the dead folder from a new one.
+        scene.run(&format!("{encode} --force")).exits(if flags.is_empty() { 1 } else { 3 });
+        fs::remove_file(scene.path("d1")).unwrap();
+        assert_eq!(
+            scene.ok(&format!("repair {DISKS} --json {flags}")).json()["rebuilt"],
+            json!([1])
+        );
+        scene.assert_decodes(&format!("{DISKS} {flags}"));
+    }
+}
+
+#[test]
+fn sub_folders_with_shards_are_mentioned() {
+    let scene = spread("mscr");
+    scene.ok("encode f -o d2/old/deeper --no-sync");
+    scene.write("d3/notes/todo.1.txt", b"");
+    let report = scene.ok(&format!("repair {DISKS} --json")).json();
+    assert_eq!(report["ignored"][0]["path"], "d2/old");
+    assert_eq!(report["ignored"].as_array().unwrap().len(), 1);
+    scene.run("decode d2/old -o out").exits(3).says("d2/old/deeper");
+}

@@ -1,6 +1,7 @@
 //! Shard files, the executor and the command, used as their users would.
 #![cfg(unix)]
 
+mod cells;
 mod command;
 mod damage;
 mod disks;
@@ -11,11 +12,14 @@ mod inputs;
 mod limits;
 mod machine;
 mod mixups;
+mod model;
+mod mounts;
 mod names;
 mod parity;
 mod raw;
 mod reader;
 mod reads;
+mod rule;
 mod salvage;
 mod scene;
 mod shapes;

@@ -24,6 +24,8 @@ mod uplink;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use mscr::stream::Options;
+
 #[cfg(not(feature = "store"))]
 pub use absent::Remote;
 #[cfg(feature = "store")]
@@ -34,10 +36,11 @@ use super::outcome::Failure;
 /// The flags of subcommands that take URLs.
 #[derive(clap::Args)]
 pub struct RemoteArgs {
-    /// With URLs, give up on a request that is silent this long (an upload, six times as long) or
-    /// that has failed for this long; 0 waits for ever
-    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = parse_timeout)]
-    timeout: Duration,
+    /// Give up on a request that is silent this long (an upload, six times as long) or has failed
+    /// for this long, or on a folder whose disk stalls; 0 waits for ever [default: 10 with URLs,
+    /// 0 with folders]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_timeout)]
+    timeout: Option<Duration>,
 }
 
 fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
@@ -54,6 +57,14 @@ fn is_url(path: &Path) -> bool {
 }
 
 impl RemoteArgs {
+    /// Passes the timeout on to folders.
+    pub fn apply(&self, options: Options) -> Options {
+        self.timeout
+            .into_iter()
+            .filter(|&limit| limit < Duration::MAX)
+            .fold(options, Options::timeout)
+    }
+
     /// The store at `paths`, if they are URLs. `raw` tells whether `--raw` was given.
     pub fn open(&self, paths: &[PathBuf], raw: bool) -> Result<Option<Remote>, Failure> {
         if !paths.iter().any(|path| is_url(path)) {
@@ -73,6 +84,6 @@ impl RemoteArgs {
                 format!("{path:?} is not a URL; write a store's folder as file:///FOLDER");
             return Err(Failure::Usage(problem));
         }
-        Remote::connect(urls, self.timeout)
+        Remote::connect(urls, self.timeout.unwrap_or(Duration::from_secs(10)))
     }
 }

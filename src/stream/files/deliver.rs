@@ -28,7 +28,7 @@ pub(crate) fn deliver<T>(
     let mut file = OutputFile::with_len(path, len, shards.first().copied(), options)?;
     let report = match &mut file {
         OutputFile::Direct(out) => decode(Destination::Sequential { name: path, out })?,
-        OutputFile::Draft { draft, .. } => {
+        OutputFile::Draft(draft) => {
             let report = decode(Destination::Positional(&|at, bytes| draft.write_at(at, bytes)))?;
             draft.pad(len).map(|()| report)?
         }

@@ -1,17 +1,22 @@
 //! The files and folders at the paths that a caller gives.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, DirEntry};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::names::{RAW, SHARD};
+use super::names::{self, RAW, SHARD};
+use crate::stream::io::examined::Examined;
 use crate::stream::io::folder::sweep;
 use crate::stream::io::path::{folder_of, real};
 use crate::stream::io::temporary::is_temporary;
+use crate::stream::io::watch::in_folder;
 use crate::stream::pipeline::lock;
-use crate::stream::{Ignored, Reason};
+use crate::stream::{Ignored, Options, Reason};
+
+/// How many entries of a folder's sub-folders are looked at, in search of shards to mention.
+const GLANCE: usize = 512;
 
 /// The files at some paths, each once.
 #[derive(Default)]
@@ -23,43 +28,32 @@ pub(crate) struct Listing {
     pub ignored: Vec<Ignored>,
     /// The shards of the same object under another name.
     pub twin: Vec<PathBuf>,
+    /// The files as they were before a repair read them.
+    examined: HashMap<PathBuf, Examined>,
     /// Shared with its parts, so that a folder of many objects is swept once.
     unswept: Arc<Mutex<Vec<PathBuf>>>,
 }
 
 impl Listing {
     /// Sub-folders are not entered. A path that fails is an erasure, not an error.
-    pub fn new(paths: &[impl AsRef<Path>]) -> Self {
-        let (mut listing, mut seen) = (Self::default(), HashSet::new());
-        let has_files = paths.iter().any(|path| path.as_ref().is_file());
+    pub fn new(paths: &[impl AsRef<Path>], options: &Options) -> Self {
+        let (mut listing, mut seen, mut nested) = (Self::default(), HashSet::new(), Vec::new());
+        let is_file = |path: &Path| in_folder(options.timeout, path, |path| Ok(path.is_file()));
+        let has_files = paths.iter().any(|path| is_file(path.as_ref()).unwrap_or(false));
         for path in paths.iter().map(AsRef::as_ref) {
-            let mut folder = path;
-            let files = if path.is_dir() {
-                files_in(path)
-            } else if !path.exists() && !has_files && may_be_folder(path) {
-                path.metadata().map(|_| Vec::new())
-            } else {
-                folder = folder_of(path);
-                Ok(vec![Entry { path: path.into(), real: real(path) }])
-            };
-            let is_usable = match &files {
-                Ok(_) => path.exists(),
-                Err(error) => error.kind() == io::ErrorKind::NotFound,
-            };
-            if is_usable && seen.insert(real(folder)) {
-                listing.folders.push(folder.into());
-            }
-            match files {
-                Ok(files) => listing.files.extend(files.into_iter().filter_map(|file| {
-                    let is_listed = !file.path.file_name().is_some_and(is_temporary);
-                    (is_listed && seen.insert(file.real)).then_some(file.path)
-                })),
-                Err(error) => {
-                    let reason = Reason::Unreadable(error.to_string());
-                    listing.ignored.push(Ignored { path: path.into(), reason });
-                }
-            }
+            let content =
+                in_folder(options.timeout, path, move |path| Content::at(path, has_files));
+            let content = content.unwrap_or_else(|error| Content::failed(None, error));
+            let mut new = |name: Named| seen.insert(name.real).then_some(name.path);
+            listing.folders.extend(content.folder.and_then(&mut new));
+            listing.files.extend(content.files.into_iter().filter_map(new));
+            listing
+                .ignored
+                .extend(content.problem.map(|reason| Ignored { path: path.into(), reason }));
+            nested.extend(content.nested);
         }
+        let nested = nested.into_iter().filter(|folder| seen.insert(folder.real.clone()));
+        listing.ignored.extend(nested.map(|f| Ignored { path: f.path, reason: Reason::SubFolder }));
         listing.unswept = Arc::new(listing.folders.clone().into());
         listing
     }
@@ -67,6 +61,25 @@ impl Listing {
     /// Some of its files and folders.
     pub fn part(&self, files: Vec<PathBuf>, folders: Vec<PathBuf>) -> Self {
         Self { files, folders, unswept: self.unswept.clone(), ..Self::default() }
+    }
+
+    /// Leaves out the files that are named like shards of something else than `options` name.
+    pub fn narrow(&mut self, options: &Options) {
+        if let Some(name) = &options.name {
+            self.files.retain(|path| names::stem_of(path).is_none() || names::bears(path, name));
+        }
+    }
+
+    /// Notes what each file that a repair may replace is, before it is read.
+    pub fn examine(&mut self, options: &Options) {
+        let mut own = self.part(self.files.clone(), Vec::new());
+        own.narrow(options);
+        self.examined = own.files.into_iter().map(|f| (f.clone(), Examined::now(&f))).collect();
+    }
+
+    /// A file that was not examined is never replaced.
+    pub fn examined(&self, path: &Path) -> Examined {
+        self.examined.get(path).cloned().unwrap_or_else(|| Examined::free(path.into()))
     }
 
     /// Adds the files that are not yet listed under any name. Returns whether there were any.
@@ -77,6 +90,7 @@ impl Listing {
         let mut seen: HashSet<PathBuf> = self.files.iter().map(|path| real(path)).collect();
         let before = self.files.len();
         self.files.extend(files.into_iter().filter(|path| seen.insert(real(path))));
+        self.examined.extend(self.files[before..].iter().map(|f| (f.clone(), Examined::now(f))));
         self.files.len() > before
     }
 
@@ -92,24 +106,76 @@ fn may_be_folder(path: &Path) -> bool {
     !is_pattern && path.extension().is_none_or(|end| end != SHARD && end != RAW)
 }
 
-struct Entry {
+/// A path as it was given, and as it is whichever way it is written.
+struct Named {
     path: PathBuf,
     real: PathBuf,
 }
 
-/// In order of name. Only links cost a call of their own.
-fn files_in(folder: &Path) -> io::Result<Vec<Entry>> {
-    let mut entries: Vec<DirEntry> = fs::read_dir(folder)?.collect::<io::Result<_>>()?;
-    entries.sort_by_cached_key(DirEntry::file_name);
-    let home = real(folder);
-    let file = |entry: DirEntry| match entry.file_type() {
-        Ok(kind) if kind.is_dir() => None,
-        Ok(kind) if !kind.is_symlink() => {
-            Some(Entry { path: entry.path(), real: home.join(entry.file_name()) })
+impl Named {
+    fn new(path: &Path) -> Self {
+        Self { path: path.into(), real: real(path) }
+    }
+}
+
+/// What lies at one path.
+#[derive(Default)]
+struct Content {
+    /// The folder that may take new shards.
+    folder: Option<Named>,
+    files: Vec<Named>,
+    /// The sub-folders that hold shards.
+    nested: Vec<Named>,
+    problem: Option<Reason>,
+}
+
+impl Content {
+    fn failed(folder: Option<Named>, error: io::Error) -> Self {
+        Self { folder, problem: Some(Reason::Unreadable(error.to_string())), ..Self::default() }
+    }
+
+    fn at(path: &Path, has_files: bool) -> io::Result<Self> {
+        match path.metadata() {
+            Ok(there) if there.is_dir() => Self::of_folder(path),
+            Err(error) if !has_files && may_be_folder(path) => {
+                let is_gone = error.kind() == io::ErrorKind::NotFound;
+                Ok(Self::failed(is_gone.then(|| Named::new(path)), error))
+            }
+            there => {
+                let folder = there.is_ok().then(|| Named::new(folder_of(path)));
+                let is_listed = !path.file_name().is_some_and(is_temporary);
+                let files = Vec::from_iter(is_listed.then(|| Named::new(path)));
+                Ok(Self { folder, files, ..Self::default() })
+            }
         }
-        _ => Some(entry.path())
-            .filter(|path| !path.is_dir())
-            .map(|path| Entry { real: real(&path), path }),
-    };
-    Ok(entries.into_iter().filter_map(file).collect())
+    }
+
+    /// In order of name. Only links and folders cost calls of their own.
+    fn of_folder(folder: &Path) -> io::Result<Self> {
+        let mut entries: Vec<DirEntry> = fs::read_dir(folder)?.collect::<io::Result<_>>()?;
+        entries.sort_by_cached_key(DirEntry::file_name);
+        let (home, mut content, mut budget) = (Named::new(folder), Self::default(), GLANCE);
+        for entry in entries.iter().filter(|entry| !is_temporary(&entry.file_name())) {
+            let path = entry.path();
+            if entry.file_type().is_ok_and(|kind| !kind.is_symlink() && !kind.is_dir()) {
+                content.files.push(Named { path, real: home.real.join(entry.file_name()) });
+            } else if !path.is_dir() {
+                content.files.push(Named::new(&path));
+            } else if holds_shards(&path, &mut budget) {
+                content.nested.push(Named::new(&path));
+            }
+        }
+        Ok(Self { folder: Some(home), ..content })
+    }
+}
+
+/// Whether a shard shows among the first entries of `folder` or below, of which `budget` are left.
+fn holds_shards(folder: &Path, budget: &mut usize) -> bool {
+    let entries = (*budget > 0).then(|| fs::read_dir(folder).ok()).flatten();
+    entries.into_iter().flatten().flatten().take(GLANCE / 16).any(|entry| {
+        *budget = budget.saturating_sub(1);
+        let path = entry.path();
+        [SHARD, RAW].iter().any(|kind| names::parse(&path, kind).is_some())
+            || entry.file_type().is_ok_and(|kind| kind.is_dir()) && holds_shards(&path, budget)
+    })
 }

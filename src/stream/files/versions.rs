@@ -1,158 +1,165 @@
 //! Replaces one version of an object by another, so that a kill leaves one of them whole.
 //!
-//! The n new shards first get staged names beside the old ones, where readers pass them over.
-//! The first rename to a final name, in any folder, decides: from then on readers use the staged
-//! files and pass over the old version, and the next writer finishes the renaming.
+//! The new shards first get staged names beside the old ones, where readers pass them over. The
+//! first rename to a final name, in any folder, decides: from then on readers use the staged files
+//! and pass over the old version, and the next writer that sees enough finishes the renaming.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
-use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::names::{self, SHARD, STAGED};
-use crate::shard::{Header, ObjectId};
-use crate::stream::error::Context;
-use crate::stream::io::draft::Draft;
+use super::names;
+use crate::shard::{Header, Object, ObjectId};
+use crate::stream::io::examined::Examined;
 use crate::stream::io::file::FileSource;
-use crate::stream::io::folder::{sweep_and_list, sync_around};
+use crate::stream::io::folder::sync_around;
 use crate::stream::io::path::folder_of;
 use crate::stream::shards::inventory::identify;
-use crate::stream::{Options, Result};
+use crate::stream::{Options, Reason, Result};
 
-pub(crate) fn header_of(path: &Path) -> Option<Header> {
-    Some(identify(&FileSource::open(path).ok()?).ok()?.header)
+pub(crate) fn header_of(path: &Path, options: &Options) -> Option<Header> {
+    Some(identify(&FileSource::open_within(path, options.timeout).ok()?).ok()?.header)
 }
 
-pub(crate) fn id_of(path: &Path) -> Option<ObjectId> {
-    header_of(path).map(|header| header.object.id)
+pub(crate) fn id_of(path: &Path, options: &Options) -> Option<ObjectId> {
+    header_of(path, options).map(|header| header.object.id)
 }
 
-/// Sweeps `folders`, and returns their entries that are named like shards of `stem`, staged or not.
-pub(crate) fn namesakes(folders: &[PathBuf], stem: &OsStr) -> Result<Vec<PathBuf>> {
-    let is_namesake = |name: &OsStr| {
-        name.as_encoded_bytes().starts_with(stem.as_encoded_bytes())
-            && names::stem_of(name.as_ref()) == Some(stem)
-    };
-    let list = |folder: &PathBuf| sweep_and_list(folder, is_namesake).on("list", folder);
-    Ok(folders.iter().map(list).collect::<Result<Vec<_>>>()?.concat())
+/// The files of one object, among those of one name.
+pub(crate) struct Version {
+    pub object: Object,
+    pub staged: Vec<Examined>,
+    /// Those with a final name.
+    pub placed: Vec<Examined>,
+    indices: BTreeMap<PathBuf, usize>,
 }
 
-/// A replacement that is under way, or was interrupted.
-struct Replacement {
-    staged: Vec<PathBuf>,
-    /// The shards of any other object under the same name, in the folders of the new ones.
-    old: Vec<PathBuf>,
-    is_decided: bool,
-}
-
-impl Replacement {
-    /// The replacements that show among `files`.
-    fn find(files: &[PathBuf]) -> Vec<Self> {
-        let mut stems: BTreeMap<&OsStr, Vec<PathBuf>> = BTreeMap::new();
-        for path in files {
-            if let Some(name) = names::parse(path, STAGED) {
-                stems.entry(name.stem).or_default().push(path.clone());
-            }
-        }
-        let mut found = Vec::new();
-        for (stem, staged) in stems {
-            let is_final =
-                |path: &&PathBuf| names::parse(path, SHARD).is_some_and(|n| n.stem == stem);
-            let finals: BTreeMap<&PathBuf, ObjectId> = files
-                .iter()
-                .filter(is_final)
-                .filter_map(|path| Some((path, id_of(path)?)))
-                .collect();
-            found.extend(
-                by_version(staged).into_iter().map(|(id, new)| Self::new(id, new, &finals)),
-            );
-        }
-        found
+impl Version {
+    pub fn missing(&self) -> usize {
+        self.object.code().total_shards() - self.indices.values().collect::<BTreeSet<_>>().len()
     }
 
-    fn new(new: ObjectId, staged: Vec<PathBuf>, finals: &BTreeMap<&PathBuf, ObjectId>) -> Self {
-        let with_id = |is_new: bool| {
-            finals.iter().filter(move |&(_, &id)| (id == new) == is_new).map(|(&path, _)| path)
+    pub fn is_decodable(&self) -> bool {
+        self.missing() <= self.object.code().parity_shards()
+    }
+
+    fn rank(&self) -> impl Ord + use<> {
+        (self.is_decodable(), !self.placed.is_empty(), !self.staged.is_empty())
+    }
+
+    fn is_in(&self, file: &Examined) -> bool {
+        self.indices.keys().any(|own| folder_of(own) == folder_of(&file.path))
+    }
+
+    /// Whether readers pass over `other` for it. Versions in other folders may be unrelated.
+    pub fn beats(&self, other: &Self) -> bool {
+        let is_rival = || !self.staged.is_empty() && other.placed.iter().any(|f| self.is_in(f));
+        self.rank() > other.rank() && (other.placed.is_empty() || is_rival())
+    }
+}
+
+/// The files that are named like shards of one name.
+#[derive(Default)]
+pub(crate) struct Namesakes {
+    pub versions: Vec<Version>,
+    pub headerless: Vec<Examined>,
+}
+
+impl Namesakes {
+    pub fn examine(paths: impl IntoIterator<Item = impl AsRef<Path>>, options: &Options) -> Self {
+        let mut all = Self::default();
+        for file in paths.into_iter().map(|path| Examined::now(path.as_ref())) {
+            let Some(Header { object, index }) = header_of(&file.path, options) else {
+                all.headerless.push(file);
+                continue;
+            };
+            let known = all.versions.iter().position(|version| version.object.id == object.id);
+            let place = known.unwrap_or_else(|| {
+                let (staged, placed, indices) = Default::default();
+                all.versions.push(Version { object, staged, placed, indices });
+                all.versions.len() - 1
+            });
+            let Version { staged, placed, indices, .. } = &mut all.versions[place];
+            indices.insert(file.path.clone(), index);
+            if names::is_staged(&file.path) { staged } else { placed }.push(file);
+        }
+        all
+    }
+
+    /// The version that can best afford to be the only one.
+    pub fn safest(&self) -> Option<&Version> {
+        let decodable = self.versions.iter().filter(|version| version.is_decodable());
+        decodable.max_by_key(|v| (!v.placed.is_empty(), Reverse(v.missing()), v.rank()))
+    }
+
+    /// Finishes the replacement that brought `new`, in locked folders. Returns each staged file's
+    /// former name with its final one.
+    pub fn settle(&self, new: &Version, options: &Options) -> Result<BTreeMap<PathBuf, PathBuf>> {
+        let beaten = self.versions.iter().filter(|other| new.beats(other));
+        let old: Vec<&Examined> =
+            beaten.flat_map(|other| &other.placed).filter(|file| new.is_in(file)).collect();
+        let is_restaged = |file: &&Examined| {
+            new.indices.get(&names::staged(&file.path)) == new.indices.get(&file.path)
         };
-        let folders: BTreeSet<&Path> =
-            staged.iter().chain(with_id(true)).map(|path| folder_of(path)).collect();
-        let old: Vec<PathBuf> =
-            with_id(false).filter(|path| folders.contains(folder_of(path))).cloned().collect();
-        // With no older version in sight there is nothing to wait for.
-        let is_decided = with_id(true).next().is_some() || old.is_empty();
-        Self { staged, old, is_decided }
-    }
-
-    /// Returns the final names.
-    fn complete(self, options: &Options) -> Result<Vec<PathBuf>> {
-        let finals: Vec<PathBuf> = self.staged.iter().map(|p| p.with_extension(SHARD)).collect();
-        for (step, (staged, path)) in self.staged.iter().zip(&finals).enumerate() {
-            // Old shards that no rename covers go while a staged file still marks the replacement.
-            if step + 1 == finals.len() {
-                for path in self.old.iter().filter(|old| !finals.contains(old)) {
-                    fs::remove_file(path).on("remove", path)?;
-                }
-                sync_around(&self.old, options)?;
-            }
-            fs::rename(staged, path).on("write", path)?;
-            if step == 0 {
-                sync_around(&finals[..1], options)?;
-            }
-        }
-        sync_around(&finals, options).map(|()| finals)
+        publish(&new.staged, &old, &Vec::from_iter(new.placed.iter().filter(is_restaged)), options)
     }
 }
 
-/// A staged file that has lost its headers goes with the others in its folder.
-fn by_version(staged: Vec<PathBuf>) -> BTreeMap<ObjectId, Vec<PathBuf>> {
-    let ids: Vec<Option<ObjectId>> = staged.iter().map(|path| id_of(path)).collect();
-    let mut versions: BTreeMap<ObjectId, Vec<PathBuf>> = BTreeMap::new();
-    for (path, id) in staged.iter().zip(&ids) {
-        let mut beside = staged.iter().zip(&ids).filter(|(p, _)| folder_of(p) == folder_of(path));
-        if let Some(id) = id.or_else(|| beside.find_map(|(_, id)| *id)) {
-            versions.entry(id).or_default().push(path.clone());
-        }
-    }
-    versions
-}
-
-/// The files of the version that does not count, wherever a replacement is unfinished.
-pub(crate) fn losers(files: &[PathBuf]) -> BTreeSet<PathBuf> {
-    let losers = |Replacement { staged, old, is_decided }| if is_decided { old } else { staged };
-    Replacement::find(files).into_iter().flat_map(losers).collect()
-}
-
-/// Finishes the decided replacements among `files`, whose folders are locked. Returns the names
-/// that staged files got.
-pub(crate) fn settle(files: &[PathBuf], options: &Options) -> Result<Vec<PathBuf>> {
-    let decided = Replacement::find(files).into_iter().filter(|found| found.is_decided);
-    Ok(decided.map(|found| found.complete(options)).collect::<Result<Vec<_>>>()?.concat())
-}
-
-/// Puts complete `drafts` in the place of the `existing` namesakes, whose folders are locked.
-pub(crate) fn replace(
-    existing: Vec<PathBuf>,
-    mut drafts: Vec<Draft>,
-    new: ObjectId,
+/// Gives `staged` files their final names. The `old` files go, and those `in_the_way` only if
+/// their names are needed. Any other file keeps its name, and the shard gets a variant of it.
+pub(crate) fn publish(
+    staged: &[Examined],
+    old: &[&Examined],
+    in_the_way: &[&Examined],
     options: &Options,
-) -> Result<()> {
-    if existing.is_empty() {
-        return Draft::rename_all(drafts, options).map(drop);
+) -> Result<BTreeMap<PathBuf, PathBuf>> {
+    let spent: BTreeMap<&Path, &Examined> =
+        old.iter().chain(in_the_way).map(|&file| (&*file.path, file)).collect();
+    let mut moves = BTreeMap::new();
+    for file in staged {
+        let place = names::vacant(&names::placed(&file.path), |path| spent.get(path).copied());
+        file.move_to(&place)?;
+        if moves.is_empty() {
+            // The decision is durable before the old version goes, and that while the other staged
+            // files still mark it as old.
+            sync_around([&place.path], options)?;
+            old.iter().filter(|old| old.path != place.path).try_for_each(|old| old.remove())?;
+            sync_around(old.iter().map(|old| &old.path), options)?;
+        }
+        moves.insert(file.path.clone(), place.path);
     }
-    let mut old = Vec::new();
-    for path in existing {
-        match id_of(&path) {
-            Some(_) if names::parse(&path, STAGED).is_some() => {
-                fs::remove_file(&path).on("remove", &path)?;
-            }
-            Some(id) if id != new => old.push(path),
-            _ => {}
+    sync_around(moves.values(), options).map(|()| moves)
+}
+
+/// Why a file does not count, and for the sake of which object.
+pub(crate) struct PassedOver {
+    pub reason: Reason,
+    pub winner: ObjectId,
+}
+
+/// The files of the versions that do not count, wherever a replacement is unfinished. A caller who
+/// names a version gets that one all the same.
+pub(crate) fn passed_over(files: &[PathBuf], options: &Options) -> BTreeMap<PathBuf, PassedOver> {
+    let staged = files.iter().filter(|path| names::is_staged(path) && options.id.is_none());
+    let mut stems: BTreeMap<&OsStr, Vec<&PathBuf>> =
+        staged.filter_map(|path| Some((names::stem_of(path)?, Vec::new()))).collect();
+    for path in files {
+        names::stem_of(path)
+            .and_then(|stem| stems.get_mut(stem))
+            .into_iter()
+            .for_each(|f| f.push(path));
+    }
+    let mut losers = BTreeMap::new();
+    for Namesakes { versions, .. } in stems.into_values().map(|f| Namesakes::examine(f, options)) {
+        for loser in &versions {
+            let best = versions.iter().filter(|other| other.beats(loser)).max_by_key(|v| v.rank());
+            let Some(winner) = best.map(|version| version.object.id) else { continue };
+            let reason = if loser.placed.is_empty() { Reason::Staged } else { Reason::Superseded };
+            let entry =
+                |path: &PathBuf| (path.clone(), PassedOver { reason: reason.clone(), winner });
+            losers.extend(loser.indices.keys().map(entry));
         }
     }
-    drafts.retain(|draft| !old.is_empty() || !draft.is_already_linked());
-    for draft in &mut drafts {
-        draft.path.set_extension(STAGED);
-    }
-    let staged = Draft::rename_all(drafts, options)?;
-    Replacement { staged, old, is_decided: true }.complete(options).map(drop)
+    losers
 }

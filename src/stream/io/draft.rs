@@ -3,12 +3,17 @@
 use std::fs::{File, Metadata};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use super::file::FileExt;
-use super::path::{folder_of, is_taken};
+use super::examined::Examined;
+use super::file::{self, FileExt};
+use super::handle::OpenFile;
+use super::path::{folder_of, through_link};
+use super::source::Source;
 use super::temporary::Temporary;
 use super::unfinished::uninterrupted;
+use super::watch::within;
 use super::{access, folder};
 use crate::stream::error::Context;
 use crate::stream::pipeline::lock;
@@ -17,12 +22,17 @@ use crate::stream::{Error, Options, Result};
 /// An aligned block of this many zeros is left as a hole.
 const HOLE: usize = 4096;
 const CHUNK: usize = 256 << 10;
+/// A sync gets this much longer than the timeout: a second for so many bytes.
+const SLOWEST_SYNC: u64 = 1 << 20;
 
 /// A file that is being written. Dropping it removes it.
 pub(crate) struct Draft {
     file: Temporary,
     /// Where it is to go. Errors name this, not the temporary name.
     pub path: PathBuf,
+    /// What it may replace: at first, nothing.
+    pub place: Examined,
+    timeout: Option<Duration>,
     /// The end of the furthest write that has begun.
     end: Mutex<u64>,
     /// Where [`Write`] goes on.
@@ -34,14 +44,27 @@ pub(crate) struct Draft {
 impl Draft {
     /// `source` is a file whose permissions the output should not exceed.
     pub fn new(path: PathBuf, source: Option<&Path>) -> Result<Self> {
-        let permissions = access::within(source.and_then(|path| path.metadata().ok()).as_ref());
-        let file = Temporary::new(folder_of(&path), permissions).on("create", &path)?;
-        Ok(Self { file, path, end: Mutex::new(0), position: 0, peer: None })
+        Self::within(path, source, None)
     }
 
-    /// A draft that gets the owner and the mode of the file `peer`.
-    pub fn like(path: PathBuf, peer: &Path) -> Result<Self> {
-        Ok(Self { peer: peer.metadata().ok(), ..Self::new(path, Some(peer))? })
+    /// Creating it, and each write, fails after `timeout`.
+    pub fn within(path: PathBuf, source: Option<&Path>, timeout: Option<Duration>) -> Result<Self> {
+        let permissions = access::within(source.and_then(|path| path.metadata().ok()).as_ref());
+        let create = |path: &Path| Temporary::new(folder_of(path), permissions);
+        let (file, place) = (within(timeout, &path, create), Examined::free(path.clone()));
+        let (file, end) = (file.on("create", &path)?, Mutex::new(0));
+        Ok(Self { file, path, place, timeout, end, position: 0, peer: None })
+    }
+
+    /// A draft for `place`, through any link, that gets the owner and the mode of the file `peer`.
+    pub fn like(place: Examined, peer: &Path, timeout: Option<Duration>) -> Result<Self> {
+        let draft = Self::within(through_link(&place.path), Some(peer), timeout)?;
+        Ok(Self { place, peer: peer.metadata().ok(), ..draft })
+    }
+
+    /// Has it go to a free name in the same folder.
+    pub fn redirect(&mut self, path: PathBuf) {
+        (self.place, self.path) = (Examined::free(path.clone()), path);
     }
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
@@ -59,11 +82,19 @@ impl Draft {
             // A place may be written twice, and then its old bytes have to go.
             let place = offset + at as u64;
             if place >= written || file.read_exact_at(&mut old, place).is_ok() && old == [0; HOLE] {
-                file.write_all_at(&bytes[done..at], offset + done as u64)?;
+                self.put(&file, &bytes[done..at], offset + done as u64)?;
                 done = at + HOLE;
             }
         }
-        file.write_all_at(&bytes[done..], offset + done as u64)
+        self.put(&file, &bytes[done..], offset + done as u64)
+    }
+
+    fn put(&self, file: &Arc<OpenFile>, bytes: &[u8], offset: u64) -> io::Result<()> {
+        if self.timeout.is_none() || bytes.is_empty() {
+            return file.write_all_at(bytes, offset);
+        }
+        let (file, bytes) = (file.clone(), bytes.to_vec());
+        within(self.timeout, &self.path, move |_| file.write_all_at(&bytes, offset))
     }
 
     /// Notes a write up to `end`, and returns the end before it.
@@ -83,64 +114,71 @@ impl Draft {
         padded.map(drop).on("write", &self.path)
     }
 
-    /// Sets where [`Write`] goes on.
-    pub fn seek(&mut self, offset: u64) {
-        self.position = offset;
-    }
-
     /// Ends the writing, and syncs it.
     pub fn complete(&self, options: &Options) -> Result<()> {
         let file = self.file.handle.open().on("write", &self.path)?;
         self.peer.iter().for_each(|peer| access::inherit(&file, peer));
-        if options.sync { file.sync_all().on("sync", &self.path) } else { Ok(()) }
+        let grace = Duration::from_secs(*lock(&self.end) / SLOWEST_SYNC);
+        let timeout = self.timeout.map(|timeout| timeout.saturating_add(grace));
+        let sync = || within(timeout, &self.path, move |_| file::sync(&file));
+        if options.syncs() { sync().on("sync", &self.path) } else { Ok(()) }
     }
 
-    /// Fails unless the place is free, holds the very same bytes, or may be overwritten.
-    pub fn check_place(&self, options: &Options) -> Result<()> {
-        if options.force || !is_taken(&self.path) || self.is_already_there().unwrap_or(false) {
-            Ok(())
-        } else {
-            Err(Error::Exists(self.path.clone()))
+    /// Lets it replace what is there now, if that holds the very same bytes or may be overwritten.
+    pub fn claim_place(&mut self, force: bool) -> Result<()> {
+        let there = Examined::now(&self.path);
+        if !(force || there.is_free() || self.is_already_there()) {
+            return Err(Error::Exists(self.path.clone()));
         }
+        self.place = there;
+        Ok(())
     }
 
     /// Whether its place is a link to the very same bytes, which renaming would take off their disk.
     pub fn is_already_linked(&self) -> bool {
-        self.path.is_symlink() && self.is_already_there().unwrap_or(false)
+        self.path.is_symlink() && self.is_already_there()
     }
 
-    fn is_already_there(&self) -> io::Result<bool> {
-        let (new, there) = (self.file.handle.open()?, self.path.metadata()?);
-        if !there.is_file() || there.len() != new.metadata()?.len() {
-            return Ok(false);
-        }
-        let old = File::open(&self.path)?;
-        let (mut ours, mut theirs) = (vec![0; CHUNK], vec![0; CHUNK]);
-        for offset in (0..there.len()).step_by(CHUNK) {
-            let len = (there.len() - offset).min(CHUNK as u64) as usize;
-            new.read_exact_at(&mut ours[..len], offset)?;
-            old.read_exact_at(&mut theirs[..len], offset)?;
-            if ours[..len] != theirs[..len] {
-                return Ok(false);
+    fn is_already_there(&self) -> bool {
+        self.path.metadata().is_ok_and(|f| f.len() == *lock(&self.end)) && self.extends_its_place()
+    }
+
+    /// Whether it starts with every byte of the file in its place.
+    pub fn extends_its_place(&self) -> bool {
+        let compare = || {
+            let (new, old) = (self.file.handle.open()?, file::FileSource::open(&self.path)?);
+            let mut ours = vec![0; CHUNK];
+            for offset in (0..old.len()).step_by(CHUNK) {
+                let ours = &mut ours[..(old.len() - offset).min(CHUNK as u64) as usize];
+                new.read_exact_at(ours, offset)?;
+                if *ours != old.read_vec(offset, ours.len())? {
+                    return Ok(false);
+                }
             }
-        }
-        Ok(true)
+            io::Result::Ok(true)
+        };
+        compare().unwrap_or(false)
     }
 
-    /// Renames complete drafts over whatever is there, with no interrupt in between, and syncs
-    /// their folders.
-    pub fn rename_all(drafts: Vec<Self>, options: &Options) -> Result<Vec<PathBuf>> {
-        let paths: Vec<PathBuf> = drafts.iter().map(|draft| draft.path.clone()).collect();
-        let Some(first) = paths.first() else { return Ok(paths) };
-        let rename = |Self { file, path, .. }: Self| file.rename(&path).on("write", &path);
-        uninterrupted(|| drafts.into_iter().try_for_each(rename)).on("write", first)??;
-        folder::sync_around(&paths, options).map(|()| paths)
+    /// Renames complete drafts to their places, with no interrupt in between, and syncs their
+    /// folders. Returns the new files.
+    pub fn rename_all(drafts: Vec<Self>, options: &Options) -> Result<Vec<Examined>> {
+        let Some(first) = drafts.first().map(|draft| draft.path.clone()) else { return Ok(vec![]) };
+        let rename = |Self { file, path, place, .. }: Self| {
+            let is_free = place.is_free();
+            place.replace("write", || file.rename(&path, is_free)).map(|()| Examined::now(&path))
+        };
+        let files = uninterrupted(|| drafts.into_iter().map(rename).collect::<Result<Vec<_>>>());
+        let files = files.on("write", &first)??;
+        folder::sync_around(files.iter().map(|file| &file.path), options).map(|()| files)
     }
 
-    /// Completes it, and renames it over whatever is there.
-    pub fn install(self, options: &Options) -> Result<PathBuf> {
+    /// Completes it, and renames it over whatever is there, as a put to an object store does.
+    #[cfg(any(test, feature = "store"))]
+    pub fn install(mut self, options: &Options) -> Result<PathBuf> {
         self.complete(options)?;
-        Ok(Self::rename_all(vec![self], options)?.remove(0))
+        self.claim_place(true)?;
+        Ok(Self::rename_all(vec![self], options)?.remove(0).path)
     }
 }
 

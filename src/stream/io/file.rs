@@ -4,9 +4,11 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::handle::{Handle, Mode};
 use super::source::{Segment, Source};
+use super::watch::within;
 use super::window::Stamp;
 pub(crate) use super::window::Window;
 
@@ -46,10 +48,28 @@ pub(crate) trait FileExt: std::os::windows::fs::FileExt {
 #[cfg(windows)]
 impl FileExt for File {}
 
+/// Waits for the disk. On macOS, some file systems such as SMB refuse the full sync that std asks
+/// for, and then get a plain one.
+pub(crate) fn sync(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        #[cfg(target_vendor = "apple")]
+        Err(error)
+            if matches!(
+                error.raw_os_error(),
+                Some(libc::ENOTSUP | libc::ENOTTY | libc::EINVAL)
+            ) =>
+        {
+            Ok(rustix::fs::fsync(file)?)
+        }
+        outcome => outcome,
+    }
+}
+
 struct Opened {
     path: PathBuf,
     handle: Handle,
     stamp: Stamp,
+    timeout: Option<Duration>,
 }
 
 /// A regular file, open for reading.
@@ -58,19 +78,26 @@ pub(crate) struct FileSource(Arc<Opened>);
 
 impl FileSource {
     pub fn open(path: &Path) -> io::Result<Self> {
-        // Asked first, because opening a pipe would wait for a writer.
-        if !fs::metadata(path)?.is_file() {
-            return Err(io::Error::other("not a regular file"));
-        }
-        let file = File::open(path)?;
-        let (stamp, handle) = (file.metadata()?.into(), Handle::named(path, file, Mode::Read)?);
-        Ok(Self(Arc::new(Opened { path: path.into(), handle, stamp })))
+        Self::open_within(path, None)
+    }
+
+    /// Opening it, and each read, fails after `timeout`.
+    pub fn open_within(path: &Path, timeout: Option<Duration>) -> io::Result<Self> {
+        within(timeout, path, move |path| {
+            // Asked first, because opening a pipe would wait for a writer.
+            if !fs::metadata(path)?.is_file() {
+                return Err(io::Error::other("not a regular file"));
+            }
+            let file = File::open(path)?;
+            let (stamp, handle) = (file.metadata()?.into(), Handle::named(path, file, Mode::Read)?);
+            Ok(Self(Arc::new(Opened { path: path.into(), handle, stamp, timeout })))
+        })
     }
 
     /// A file that stays open, so that `name` need not lead to it.
     pub fn new(name: &Path, file: File) -> io::Result<Self> {
         let (stamp, handle) = (file.metadata()?.into(), Handle::pinned(file, None));
-        Ok(Self(Arc::new(Opened { path: name.into(), handle, stamp })))
+        Ok(Self(Arc::new(Opened { path: name.into(), handle, stamp, timeout: None })))
     }
 
     /// Whether its length and modification time are what they were when it was opened.
@@ -81,6 +108,13 @@ impl FileSource {
     /// Gives up its descriptor until it is next read.
     pub fn release(&self) {
         self.0.handle.release();
+    }
+
+    fn read_now(file: &File, offset: u64, into: &mut [u8]) -> io::Result<()> {
+        file.read_exact_at(into, offset).map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => io::Error::new(error.kind(), "the file has shrunk"),
+            _ => error,
+        })
     }
 }
 
@@ -94,16 +128,24 @@ impl Source for FileSource {
     }
 
     fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()> {
-        let file = self.0.handle.open()?;
-        let read = |segment: &mut Segment<'_>| file.read_exact_at(segment.into, segment.offset);
-        segments.iter_mut().try_for_each(read).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => io::Error::new(error.kind(), "the file has shrunk"),
-            _ => error,
-        })
+        if self.0.timeout.is_none() {
+            let file = self.0.handle.open()?;
+            return segments.iter_mut().try_for_each(|s| Self::read_now(&file, s.offset, s.into));
+        }
+        // A read that is given up on may still write to its buffers.
+        let mut copies = Vec::from_iter(segments.iter().map(|s| (s.offset, vec![0; s.into.len()])));
+        let opened = self.0.clone();
+        let copies = within(opened.timeout, self.name(), move |_| {
+            let file = opened.handle.open()?;
+            copies.iter_mut().try_for_each(|(at, into)| Self::read_now(&file, *at, into))?;
+            Ok(copies)
+        })?;
+        segments.iter_mut().zip(copies).for_each(|(s, (_, bytes))| s.into.copy_from_slice(&bytes));
+        Ok(())
     }
 
     fn map(&self, offset: u64, len: usize) -> Option<Window> {
-        if len < MIN_MAPPING {
+        if len < MIN_MAPPING || self.0.timeout.is_some() {
             return None;
         }
         Window::new(self.0.handle.open().ok()?, self.0.stamp, offset, len)

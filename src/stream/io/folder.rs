@@ -7,18 +7,20 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::access;
+use super::handle::{Handle, Permit};
 use super::path::{folder_of, real};
 use super::temporary::{is_temporary, remove_if_stale};
 use super::unfinished::{Unfinished, uninterrupted};
+use super::watch::{self, in_folder};
+use super::{access, file};
 use crate::stream::error::Context;
 use crate::stream::{Options, Result};
 
 /// Other writers hold a lock only while they rename, so a wait is announced after this many polls.
 const QUIET_POLLS: usize = 25;
 const POLL: Duration = Duration::from_millis(10);
-/// Each lock takes a descriptor, and writers of one object already meet at the first.
-const MAX_LOCKS: usize = 16;
+/// So many folders are locked however few descriptors there are to spare.
+const MIN_LOCKS: usize = 16;
 
 /// Removes the temporary files that killed processes left in `folder`, and returns the entries
 /// whose names are wanted, in order. A large folder is listed only once that way.
@@ -48,10 +50,10 @@ pub(crate) fn sweep(folder: &Path) {
 /// Makes the renames in `folder` durable.
 pub(crate) fn sync(folder: &Path, options: &Options) -> Result<()> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    if !options.sync {
+    if !options.syncs() {
         return Ok(());
     }
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
+    match in_folder(options.timeout, folder, |folder| file::sync(&File::open(folder)?)) {
         // Some systems cannot sync a folder at all.
         Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
             Ok(())
@@ -61,19 +63,28 @@ pub(crate) fn sync(folder: &Path, options: &Options) -> Result<()> {
 }
 
 /// Syncs the folders that hold `paths`.
-pub(crate) fn sync_around(paths: &[PathBuf], options: &Options) -> Result<()> {
-    let folders: BTreeSet<&Path> = paths.iter().map(|path| folder_of(path)).collect();
+pub(crate) fn sync_around<'a>(
+    paths: impl IntoIterator<Item = &'a PathBuf>,
+    options: &Options,
+) -> Result<()> {
+    let folders: BTreeSet<&Path> = paths.into_iter().map(|path| folder_of(path)).collect();
     folders.into_iter().try_for_each(|folder| sync(folder, options))
 }
 
+/// Locks on folders, which end when it is dropped.
+pub(crate) struct Locks {
+    _folders: Vec<Handle>,
+}
+
 /// Keeps other writers from renaming in `folders`, where the file system has locks.
-pub(crate) fn lock(folders: &[PathBuf], options: &Options) -> Vec<File> {
+pub(crate) fn lock(folders: &[PathBuf], options: &Options) -> Locks {
     // Everybody takes them in the same order.
     let mut folders: Vec<PathBuf> = folders.iter().map(|folder| real(folder)).collect();
     folders.sort();
     folders.dedup();
     let lock = |path: &PathBuf| {
         let folder = File::open(path).ok()?;
+        while watch::step() && matches!(folder.try_lock(), Err(TryLockError::WouldBlock)) {}
         for _ in 0..QUIET_POLLS {
             match folder.try_lock() {
                 Err(TryLockError::WouldBlock) => std::thread::sleep(POLL),
@@ -83,7 +94,12 @@ pub(crate) fn lock(folders: &[PathBuf], options: &Options) -> Vec<File> {
         options.report_lock_wait(path);
         folder.lock().ok().map(|()| folder)
     };
-    folders.iter().take(MAX_LOCKS).filter_map(lock).collect()
+    let held = folders.iter().enumerate().filter_map(|(count, path)| {
+        let permit = Permit::take();
+        (permit.is_some() || count < MIN_LOCKS)
+            .then(|| Some(Handle::pinned(lock(path)?, permit)))?
+    });
+    Locks { _folders: held.collect() }
 }
 
 /// Folders made for some work. Dropping this removes those that have stayed empty.
@@ -92,7 +108,15 @@ pub(crate) struct NewFolders(Vec<Unfinished>);
 
 impl NewFolders {
     /// Makes whatever is missing of `folder`, with the owner and mode of `model`.
-    pub fn create(&mut self, folder: &Path, model: Option<&Metadata>) -> Result<()> {
+    pub fn create(
+        &mut self,
+        folder: &Path,
+        model: Option<&Metadata>,
+        timeout: Option<Duration>,
+    ) -> Result<()> {
+        if in_folder(timeout, folder, |folder| Ok(folder.is_dir())).on("open", folder)? {
+            return Ok(());
+        }
         let is_new = |path: &&Path| !path.as_os_str().is_empty() && !path.exists();
         let new: Vec<&Path> = folder.ancestors().take_while(is_new).collect();
         let create = || {

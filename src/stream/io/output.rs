@@ -6,14 +6,15 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use super::draft::Draft;
+use super::examined::Examined;
 use super::folder::sweep;
-use super::path::{descriptor, folder_of, is_taken, through_link};
+use super::path::{descriptor, folder_of, through_link};
 use crate::shard::frame::HEAD_LEN;
 use crate::stream::error::Context;
 use crate::stream::{Error, Options, Result};
 
 pub(crate) enum OutputFile {
-    Draft { draft: Box<Draft>, may_replace: bool },
+    Draft(Box<Draft>),
     Direct(File),
 }
 
@@ -89,25 +90,29 @@ impl OutputFile {
         if is_special(path) {
             return open_special(path).map(Self::Direct).on("write", path);
         }
-        let verdict = (is_taken(path) && !options.force).then(judge);
+        let there = Examined::now(path);
+        let verdict = (!there.is_free() && !options.force).then(judge);
         if verdict == Some(InTheWay::Keep) {
             return Err(Error::Exists(path.into()));
         }
         let path = through_link(path);
         sweep(folder_of(&path));
-        let draft = Box::new(Draft::new(path, source)?);
-        Ok(Self::Draft { draft, may_replace: verdict == Some(InTheWay::Replace) })
+        let mut draft = Box::new(Draft::new(path, source)?);
+        if verdict == Some(InTheWay::Replace) {
+            draft.place = there;
+        }
+        Ok(Self::Draft(draft))
     }
 
     /// Puts complete files in place, once it is known that none of them is refused.
     pub fn install(files: Vec<Self>, options: &Options) -> Result<()> {
         let mut drafts = Vec::new();
         for file in files {
-            if let Self::Draft { draft, may_replace } = file {
-                if !may_replace {
-                    draft.check_place(options)?;
-                }
+            if let Self::Draft(mut draft) = file {
                 draft.complete(options)?;
+                if draft.place.is_free() || !draft.place.is_unchanged() {
+                    draft.claim_place(options.force)?;
+                }
                 drafts.push(*draft);
             }
         }
@@ -118,7 +123,7 @@ impl OutputFile {
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Draft { draft, .. } => draft.write(bytes),
+            Self::Draft(draft) => draft.write(bytes),
             Self::Direct(file) => file.write(bytes),
         }
     }

@@ -41,7 +41,8 @@ fn shared_name(temporary: &Path) -> String {
 pub(super) fn remove_if_stale(path: &Path) {
     let anchor = folder_of(path).join(shared_name(path) + ANCHOR_SUFFIX);
     let open = |path: &Path| path.is_file().then(|| File::open(path).ok()).flatten();
-    let is_free = |file: &File| file.try_lock().is_ok();
+    // NFS grants only a shared lock on a file that is open for reading.
+    let is_free = |file: &File| file.try_lock_shared().is_ok();
     if !path.is_symlink()
         && (!is_taken(&anchor) || open(&anchor).is_some_and(|anchor| is_free(&anchor)))
         && let Some(_locked) = open(path).filter(is_free)
@@ -114,7 +115,12 @@ impl Temporary {
         Ok(anchor)
     }
 
-    pub fn rename(self, path: &Path) -> io::Result<()> {
-        self.name.persist(path).map_err(|failure| failure.error)
+    /// With `is_free`, it overwrites nothing, wherever the file system can promise that.
+    pub fn rename(self, path: &Path, is_free: bool) -> io::Result<()> {
+        match if is_free { self.name.persist_noclobber(path) } else { self.name.persist(path) } {
+            Err(refusal) if is_free && !is_taken(path) => refusal.path.persist(path),
+            outcome => outcome,
+        }
+        .map_err(|failure| failure.error)
     }
 }

@@ -1,20 +1,20 @@
 //! Encoding into folders.
 
-use std::collections::HashSet;
-use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::path::Path;
 
-use crate::Code;
-use crate::shard::Object;
-use crate::stream::files::names::{self, SHARD, STAGED};
-use crate::stream::files::versions;
+use crate::shard::{Object, ObjectId};
+use crate::stream::files::names::{self, SHARD};
+use crate::stream::files::places::Places;
+use crate::stream::files::versions::{self, Namesakes, Version};
 use crate::stream::io::draft::Draft;
+use crate::stream::io::examined::Examined;
 use crate::stream::io::feed::Feed;
-use crate::stream::io::folder::{self, NewFolders};
-use crate::stream::io::path::{is_taken, real};
+use crate::stream::io::folder::sync_around;
 use crate::stream::ops::encoder;
 use crate::stream::ops::writer::{Sink, Tables};
-use crate::stream::{Error, Format, Input, ObjectInfo, Options, Result, ShardInfo};
+use crate::stream::{Damage, Error, Format, Ignored, Input, ObjectInfo, Options, Reason, Result};
 
 /// Encodes `input` into the files `NAME.00.mscr`, `NAME.01.mscr`, … of `folder`, which is created
 /// if need be.
@@ -48,21 +48,20 @@ pub fn encode_across(
     options: &Options,
 ) -> Result<ObjectInfo> {
     // Bad parameters are refused before a stream is waited for.
-    let places = Places::new(folders, name.as_ref(), format.layout(0)?.code(), SHARD)?;
-    let (paths, spool, total) = (&places.paths, &places.folders[0], places.paths.len());
+    let mut places = Places::new(folders, name.as_ref(), format.layout(0)?.code(), SHARD, options)?;
     let source = input.path();
     let mut feed = Feed::open(input)?;
-    let new_folders = places.create()?;
-    let former = places.former_format(format).filter(|_| !options.force);
-    let layout = feed.layout(former.as_ref().unwrap_or(format), spool)?;
-    let may_be_same = |old: &Object| feed.len().is_none() || old.layout == layout;
-    let was_free = {
-        let _locks = folder::lock(&places.folders, options);
-        make_way(&places, may_be_same, options)?.is_empty()
+    let before = {
+        let _locks = places.begin(source)?;
+        Namesakes::examine(places.namesakes()?, options)
     };
+    let (spool, total) = (places.spool(), places.paths.len());
+    let former = former_format(&before, format).filter(|_| !options.force);
+    let layout = feed.layout(former.as_ref().unwrap_or(format), &spool)?;
+    let may_be_same = |old: &Object| feed.len().is_none() || old.layout == layout;
+    check_way(&before, &places, may_be_same, options)?;
 
-    let mut drafts = places.drafts(source)?;
-    let mut tables = Tables::new(total, spool);
+    let mut tables = Tables::new(total, &spool);
     let layout = encoder::encode(
         &mut feed,
         &layout,
@@ -70,126 +69,114 @@ pub fn encode_across(
         |stripe, pieces| {
             // Neighbouring stripes start with different files, each of which takes one writer.
             let first = (stripe.number * 5 % total as u64) as usize;
-            let mut order = (first..total).chain(0..first);
-            order.try_for_each(|i| drafts[i].write_at(stripe.offset, pieces[i].bytes))
+            for index in (first..total).chain(0..first) {
+                places.drafts[index].write_at(stripe.offset, pieces[index].bytes);
+            }
+            Ok(())
         },
-        |pieces| tables.push(pieces),
+        |pieces| places.require_enough().and_then(|()| tables.push(pieces)),
     )?;
     let object = Object::new(layout, tables.digests());
-    complete(&object, tables, &mut drafts)?;
-    drafts.iter().try_for_each(|draft| draft.complete(options))?;
-
-    let _locks = folder::lock(&places.folders, options);
-    let existing = match was_free && places.look_free() {
-        true => Vec::new(),
-        false => make_way(&places, |old| old.id == object.id, options)?,
-    };
-    versions::replace(existing, drafts, object.id, options)?;
-    new_folders.sync(options)?;
-    Ok(ObjectInfo::new(&object, shards_at(paths.clone())))
-}
-
-pub(crate) fn shards_at(paths: Vec<PathBuf>) -> Vec<ShardInfo> {
-    let shard = |(index, path)| ShardInfo { index, path, damage: Vec::new() };
-    paths.into_iter().enumerate().map(shard).collect()
-}
-
-/// Where the shards of a new object go.
-pub(crate) struct Places {
-    /// At least one.
-    pub folders: Vec<PathBuf>,
-    stem: OsString,
-    /// By index.
-    paths: Vec<PathBuf>,
-}
-
-impl Places {
-    pub fn new(
-        folders: &[impl AsRef<Path>],
-        name: &OsStr,
-        code: &Code,
-        extension: &str,
-    ) -> Result<Self> {
-        let folders: Vec<PathBuf> = folders.iter().map(|folder| folder.as_ref().into()).collect();
-        let (stem, total, count) = (names::stem(name)?, code.total_shards(), folders.len());
-        if !(1..=total).contains(&count) {
-            let problem = format!("{total} shards take from 1 to {total} folders, not {count}");
-            return Err(Error::Invalid(problem));
-        }
-        let mut seen = HashSet::new();
-        if let Some(folder) = folders.iter().find(|folder| !seen.insert(real(folder))) {
-            return Err(Error::Invalid(format!("the folder {folder:?} is given twice")));
-        }
-        let path = |index: usize| {
-            names::join(&folders[index % count], &stem, &names::number(index, total), extension)
-        };
-        Ok(Self { paths: (0..total).map(path).collect(), folders, stem })
-    }
-
-    pub fn create(&self) -> Result<NewFolders> {
-        let mut new = NewFolders::default();
-        self.folders.iter().try_for_each(|folder| new.create(folder, None)).map(|()| new)
-    }
-
-    /// `source` is a file whose permissions the shards should not exceed.
-    pub fn drafts(&self, source: Option<&Path>) -> Result<Vec<Draft>> {
-        self.paths.iter().map(|path| Draft::new(path.clone(), source)).collect()
-    }
-
-    /// The format of the shards that lie here already, if that is a former one.
-    fn former_format(&self, format: &Format) -> Option<Format> {
-        let old = self.paths.iter().find_map(|path| versions::header_of(path))?.object.layout;
-        let len = old.object_len();
-        format.former(len).filter(|former| former.layout(len).is_ok_and(|layout| layout == old))
-    }
-
-    /// Whether no other writer has used the name, as far as that shows without listing folders,
-    /// which may be large. Whatever its shape, such a writer has a first shard.
-    fn look_free(&self) -> bool {
-        let firsts = self.folders.iter().flat_map(|folder| {
-            ["00", "000", "0000"].map(|number| names::join(folder, &self.stem, number, SHARD))
-        });
-        let is_used = |path: PathBuf| is_taken(&path) || is_taken(&path.with_extension(STAGED));
-        !firsts.chain(self.paths.iter().cloned()).any(is_used)
-    }
-}
-
-/// Writes all that surrounds the payloads.
-fn complete(object: &Object, tables: Tables, drafts: &mut [Draft]) -> Result<()> {
     let mut sinks = Vec::new();
-    for (index, draft) in drafts.iter_mut().enumerate() {
-        draft.write_at(0, &object.preamble(index))?;
-        draft.seek(object.layout.table_offset());
+    for (index, draft) in places.drafts.iter_mut().enumerate() {
+        draft.write_at(0, &object.preamble(index));
+        draft.position = object.layout.table_offset();
         sinks.push(Sink { index, name: draft.path.clone(), out: Box::new(draft) });
     }
-    tables.finish(object, &mut sinks)
+    tables.finish(&object, &mut sinks)?;
+    drop(sinks);
+    places.complete()?;
+
+    let _locks = places.lock();
+    let found = match before.versions.is_empty() && before.headerless.is_empty() {
+        true if places.look_free() => before,
+        _ => make_way(&places, object.id, options)?,
+    };
+    let mut shards = places.finish(|drafts| commit(&found, drafts, object.id, options))?;
+    let mut ignored = Vec::new();
+    shards.retain_mut(|shard| {
+        let Some(Damage::Unreadable(cause)) = shard.damage.pop() else { return true };
+        ignored.push(Ignored { path: shard.path.clone(), reason: Reason::Unreadable(cause) });
+        false
+    });
+    Ok(ObjectInfo { ignored, ..ObjectInfo::new(&object, shards) })
 }
 
-/// Returns the files that go by the new shards' name, in their locked folders. Fails if writing
-/// would destroy anything but shards that `is_ours` accepts.
-fn make_way(
-    places: &Places,
+/// The format of the shards that lie here already, if that is a former one.
+fn former_format(found: &Namesakes, format: &Format) -> Option<Format> {
+    let old = &found.safest().or(found.versions.first())?.object.layout;
+    let len = old.object_len();
+    format.former(len).filter(|former| former.layout(len).is_ok_and(|layout| layout == *old))
+}
+
+/// Fails if it takes force to write the version that `is_ours` accepts.
+fn check_way(
+    found: &Namesakes,
+    places: &Places<'_>,
     is_ours: impl Fn(&Object) -> bool,
     options: &Options,
-) -> Result<Vec<PathBuf>> {
-    let mut existing = versions::namesakes(&places.folders, &places.stem)?;
-    if !versions::settle(&existing, options)?.is_empty() {
-        existing = versions::namesakes(&places.folders, &places.stem)?;
+) -> Result<()> {
+    let (ours, others): (Vec<&Version>, _) =
+        found.versions.iter().partition(|v| is_ours(&v.object));
+    let is_replaced = |old: &Version| ours.iter().any(|new| new.is_decodable() && new.beats(old));
+    let precious = others.into_iter().filter(|old| !is_replaced(old)).flat_map(|old| &old.placed);
+    let in_the_way = found.headerless.iter().filter(|file| places.paths.contains(&file.path));
+    match precious.chain(in_the_way).next() {
+        Some(file) if !options.force => Err(Error::Exists(file.path.clone())),
+        _ => Ok(()),
     }
-    let needed: HashSet<&PathBuf> = places.paths.iter().collect();
-    for path in &existing {
-        let is_needed = needed.contains(&path.with_extension(SHARD));
-        if is_needed && path.is_dir() {
-            let problem = format!("the folder {path:?} has the name of a shard; move it away");
-            return Err(Error::Invalid(problem));
-        }
-        let is_precious = || match versions::header_of(path) {
-            Some(header) => names::parse(path, STAGED).is_none() && !is_ours(&header.object),
-            None => is_needed,
-        };
-        if !options.force && is_precious() {
-            return Err(Error::Exists(path.clone()));
-        }
+}
+
+/// Ends any earlier replacement, so that no two are ever under way. Returns what is left.
+fn make_way(places: &Places<'_>, new: ObjectId, options: &Options) -> Result<Namesakes> {
+    let examine = || places.namesakes().map(|paths| Namesakes::examine(paths, options));
+    let mut found = examine()?;
+    check_way(&found, places, |old| old.id == new, options)?;
+    let is_free_to_go = |version: &&Version| options.force || version.object.id == new;
+    if let Some(kept) = found.safest().filter(is_free_to_go).filter(|kept| !kept.staged.is_empty())
+    {
+        found.settle(kept, options)?;
+        found = examine()?;
     }
-    Ok(existing)
+    let has_other = found.safest().is_some_and(|kept| kept.object.id != new);
+    let mut spent = Vec::new();
+    for version in found.versions.iter_mut().filter(|v| options.force || v.object.id == new) {
+        // A stray of the new version would pass for the rename that decides.
+        if version.object.id == new
+            && has_other
+            && version.placed.len() < version.object.code().data_shards()
+        {
+            spent.append(&mut version.placed);
+        }
+        spent.append(&mut version.staged);
+    }
+    spent.extend(found.headerless.extract_if(.., |f| options.force && names::is_staged(&f.path)));
+    spent.iter().try_for_each(Examined::remove)?;
+    sync_around(spent.iter().map(|file| &file.path), options).map(|()| found)
+}
+
+/// Puts complete `drafts` in the place of what was `found`, which has passed [`check_way`].
+fn commit(
+    found: &Namesakes,
+    mut drafts: Vec<Draft>,
+    new: ObjectId,
+    options: &Options,
+) -> Result<()> {
+    let placed = |is_new: bool| {
+        let versions = found.versions.iter().filter(move |v| (v.object.id == new) == is_new);
+        versions.flat_map(|version| &version.placed)
+    };
+    let old: Vec<&Examined> = placed(false).collect();
+    let in_the_way: Vec<&Examined> = placed(true).chain(&found.headerless).collect();
+    if old.is_empty() {
+        drafts.retain(|draft| !draft.is_already_linked());
+        let there: BTreeMap<&Path, &Examined> = in_the_way.iter().map(|&f| (&*f.path, f)).collect();
+        for draft in &mut drafts {
+            there.get(&*draft.path).into_iter().for_each(|&file| draft.place = file.clone());
+        }
+        return Draft::rename_all(drafts, options).map(drop);
+    }
+    drafts.iter_mut().for_each(|draft| draft.redirect(names::staged(&draft.path)));
+    let staged = Draft::rename_all(drafts, options)?;
+    versions::publish(&staged, &old, &in_the_way, options).map(drop)
 }

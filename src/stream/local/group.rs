@@ -34,9 +34,10 @@ struct Catalog {
 }
 
 impl Catalog {
-    fn new(by_id: BTreeMap<ObjectId, Found>) -> Self {
+    /// Only the objects that `options` pick can own files.
+    fn new(by_id: BTreeMap<ObjectId, Found>, options: &Options) -> Self {
         let mut by_stem: BTreeMap<OsString, BTreeSet<ObjectId>> = BTreeMap::new();
-        for (&id, found) in &by_id {
+        for (&id, found) in by_id.iter().filter(|&(&id, _)| options.picks(id)) {
             for stem in found.files.iter().filter_map(|path| names::stem_of(path)) {
                 by_stem.entry(stem.into()).or_default().insert(id);
             }
@@ -62,13 +63,12 @@ impl Catalog {
 pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<Group>> {
     // Otherwise a kernel that cannot run would make every header look invalid.
     Kernel::detect()?;
-    if let Some(name) = &options.name {
-        *listing = find::narrow(listing, name);
-    }
-    let losers = versions::losers(&listing.files);
+    listing.narrow(options);
+    let losers = versions::passed_over(&listing.files, options);
     let (mut by_id, mut others) = (BTreeMap::<ObjectId, Found>::new(), Vec::new());
-    for path in listing.files.iter().filter(|&path| !losers.contains(path)) {
-        let file = find::open_file(path)?.map_err(|error| Reason::Unreadable(error.to_string()));
+    for path in listing.files.iter().filter(|&path| !losers.contains_key(path)) {
+        let file = find::open_file(path, options)?;
+        let file = file.map_err(|error| Reason::Unreadable(error.to_string()));
         match file.and_then(|file| Ok(identify(&file)?.header)) {
             Ok(Header { object, index }) => {
                 let found = by_id.entry(object.id).or_default();
@@ -79,13 +79,17 @@ pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<
             Err(reason) => others.push(Ignored { path: path.clone(), reason }),
         }
     }
-    let objects = Catalog::new(by_id);
+    let objects = Catalog::new(by_id, options);
 
     // A few shards under the name of a whole object are left over from another version of it.
     let (mut groups, mut strays) = (BTreeMap::new(), Vec::new());
     for (&id, found) in &objects.by_id {
         let owner =
             |path: &PathBuf| Some((objects.owner(path, Found::is_decodable)?, path.clone()));
+        if !options.picks(id) {
+            strays.extend(found.files.iter().filter_map(owner));
+            continue;
+        }
         match found.files.iter().map(owner).collect::<Option<Vec<_>>>() {
             Some(owned) if !found.is_decodable() => strays.extend(owned),
             _ => {
@@ -98,7 +102,7 @@ pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<
     let owner = |path: &Path| {
         objects.owner(path, Found::is_decodable).or_else(|| objects.owner(path, |_| true))
     };
-    strays.extend(losers.into_iter().filter_map(|path| Some((owner(&path)?, path))));
+    strays.extend(losers.into_iter().map(|(path, loser)| (loser.winner, path)));
     others
         .retain(|file| owner(&file.path).map(|id| strays.push((id, file.path.clone()))).is_none());
     for (id, path) in strays {
@@ -106,19 +110,22 @@ pub(super) fn by_object(listing: &mut Listing, options: &Options) -> Result<Vec<
     }
 
     if groups.is_empty() {
-        return Err(match &options.name {
-            Some(name) if !others.iter().any(|file| names::bears(&file.path, name)) => {
-                find::no_such_name(name)
+        return Err(match (&options.name, &options.id) {
+            (_, Some(id)) => find::no_such("id", id.as_ref()),
+            (Some(name), _) if !others.iter().any(|file| names::bears(&file.path, name)) => {
+                find::no_such("name", name)
             }
             _ => Error::NoShards([listing.ignored.clone(), others].concat()),
         });
     }
-    let mut groups: Vec<Group> =
-        groups.into_values().flat_map(by_name).chain(unreadable(&mut others)).collect();
+    let mut groups: Vec<Group> = groups.into_values().flat_map(by_name).collect();
+    if options.id.is_none() {
+        groups.extend(unreadable(&mut others));
+    }
     listing.ignored.extend(others);
     if let Some(name) = &options.name {
         groups.retain(|group| group.files.iter().any(|path| names::bears(path, name)));
-        groups.first().ok_or_else(|| find::no_such_name(name))?;
+        groups.first().ok_or_else(|| find::no_such("name", name))?;
     }
     Ok(groups)
 }

@@ -39,7 +39,7 @@ impl Operations for Headed {
 /// If there are no shards, or shards of several objects and neither [`Options::name`] nor being the
 /// only decodable one tells which is meant.
 pub fn verify(paths: &[impl AsRef<Path>], options: &Options) -> Result<VerifyReport> {
-    Headed.verify(Listing::new(paths), options)
+    Headed.verify(Listing::new(paths, options), options)
 }
 
 /// Rebuilds the missing and damaged shards of one object at `paths`, byte for byte. For all the
@@ -48,14 +48,14 @@ pub fn verify(paths: &[impl AsRef<Path>], options: &Options) -> Result<VerifyRep
 /// A damaged file is replaced where it lies, through any link, and keeps its owner and mode. A
 /// missing shard goes to the folder that holds the fewest, which is created if it is gone. It gets
 /// its usual name, or a variant of it if that name is another file's. With [`Options::force`], a
-/// shard of another object gives way.
+/// shard of another object gives way. Nothing is written if the object is replaced meanwhile.
 ///
 /// # Errors
 ///
 /// If it is unclear which object is meant, too much is lost, or writing fails. What can be repaired
 /// is repaired all the same.
 pub fn repair(paths: &[impl AsRef<Path>], options: &Options) -> Result<RepairReport> {
-    Headed.repair(Listing::new(paths), options)
+    Headed.repair(Listing::new(paths, options), options)
 }
 
 /// Finds every object that has a shard at `paths`, or those that [`Options::name`] picks, so that
@@ -65,7 +65,7 @@ pub fn repair(paths: &[impl AsRef<Path>], options: &Options) -> Result<RepairRep
 ///
 /// If there are no shards.
 pub fn objects(paths: &[impl AsRef<Path>], options: &Options) -> Result<Objects> {
-    let mut listing = Listing::new(paths);
+    let mut listing = Listing::new(paths, options);
     let groups = group::by_object(&mut listing, options)?;
     Ok(Objects::new(&listing, groups, std::sync::Arc::new(Headed)))
 }
@@ -105,5 +105,6 @@ pub fn open(paths: &[impl AsRef<Path>], options: &Options) -> Result<Reader> {
 ///
 /// If there are no shards.
 pub fn info(paths: &[impl AsRef<Path>]) -> Result<InfoReport> {
-    find::inventory(&Listing::new(paths))?.info()
+    let options = Options::new();
+    find::inventory(&Listing::new(paths, &options), &options)?.info()
 }

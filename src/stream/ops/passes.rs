@@ -56,7 +56,8 @@ pub(crate) fn run(mender: &mut impl Mender) -> Result<Vec<Error>> {
         let mut batch = mender.targets();
         batch.retain(|target| !failures.targets.contains(target));
         if failures.is_tight {
-            // Replacing a file gives its room back, and adding one does not.
+            // Replacing a file gives its room back and adding one does not, so here and below
+            // that comes last.
             batch.sort_by_key(|target| target.replaces.is_none());
             batch.truncate(1);
         }
@@ -76,7 +77,12 @@ pub(crate) fn run(mender: &mut impl Mender) -> Result<Vec<Error>> {
         if !drafts.is_empty() {
             mender.rebuild(&targets, &mut drafts)?;
         }
-        for (target, draft) in targets.into_iter().zip(drafts) {
+        let mut done = Vec::from_iter(targets.into_iter().zip(drafts));
+        done.sort_by_key(|(target, _)| target.replaces.is_none());
+        for (target, draft) in done {
+            if failures.is_tight && has_company && target.replaces.is_none() {
+                continue;
+            }
             match mender.install(&target, draft) {
                 Ok(Some(path)) => mender.report().wrote(target.index, path),
                 Ok(None) => {}

@@ -16,6 +16,16 @@ const PAGE: usize = 4096;
 const SAMPLE_LEN: usize = 512;
 const MIN_SAMPLE_WIDTH: usize = 4;
 
+/// The size of a cell, if the object is dealt out in such.
+pub(super) fn cell(code: &Code, options: &Options) -> Result<Option<u64>> {
+    match options.raw_cell {
+        Some(cell) if cell == 0 || Columns::unit(code) > 1 => Err(Error::Invalid(format!(
+            "cells need at least one byte and an `rs` code in GF(2^8), not {cell} bytes and {code}"
+        ))),
+        cell => Ok(cell),
+    }
+}
+
 pub(super) struct Columns {
     rows: usize,
     /// Bytes in a whole row.
@@ -30,17 +40,13 @@ pub(super) struct Band {
     pub number: u64,
     rows: usize,
     stride: u64,
-    start: u64,
+    pub start: u64,
     width: usize,
 }
 
 impl Columns {
-    fn unit(code: &Code) -> u64 {
+    pub fn unit(code: &Code) -> u64 {
         (code.rows() * code.field().symbol_len()) as u64
-    }
-
-    pub fn for_object(code: &Code, len: u64) -> Result<Self> {
-        Self::new(code, len.div_ceil(code.data_shards() as u64).next_multiple_of(Self::unit(code)))
     }
 
     pub fn new(code: &Code, shard_len: u64) -> Result<Self> {
@@ -58,10 +64,6 @@ impl Columns {
         Ok(Self { rows, width, band_width, data_shards: code.data_shards(), total_shards })
     }
 
-    pub fn shard_len(&self) -> u64 {
-        self.rows as u64 * self.width
-    }
-
     pub fn bands(&self) -> u64 {
         self.width.div_ceil(self.band_width as u64)
     }
@@ -70,6 +72,11 @@ impl Columns {
         let start = number * self.band_width as u64;
         let width = (self.width - start).min(self.band_width as u64) as usize;
         Band { number, rows: self.rows, stride: self.width, start, width }
+    }
+
+    /// The bands that hold the columns from `start` on.
+    pub fn bands_from(&self, start: u64) -> impl Iterator<Item = Band> {
+        (start / self.band_width as u64..self.bands()).map(|number| self.band(number))
     }
 
     /// A band that costs little to read, and that a wrong code is unlikely to fit by chance.
@@ -91,10 +98,20 @@ impl Columns {
     }
 }
 
-/// Bytes of a piece that are adjacent in the shard too.
+/// Bytes of a piece that are adjacent in a shard too, or in the object.
 pub(super) struct Run {
     pub offset: u64,
     pub bytes: Range<usize>,
+}
+
+impl Run {
+    /// Reads it from a file whose bytes start at `base`. Past the end, zeros are read.
+    pub fn read(self, source: &dyn Source, base: u64, piece: &mut [u8]) -> io::Result<()> {
+        let stored = source.len().saturating_sub(base + self.offset).min(self.bytes.len() as u64);
+        let (data, padding) = piece[self.bytes].split_at_mut(stored as usize);
+        padding.fill(0);
+        source.read_at(base + self.offset, data)
+    }
 }
 
 impl Band {
@@ -102,7 +119,7 @@ impl Band {
         self.rows * self.width
     }
 
-    fn runs(&self, range: Range<usize>) -> impl Iterator<Item = Run> {
+    pub fn runs(&self, range: Range<usize>) -> impl Iterator<Item = Run> {
         let run_len = if self.width as u64 == self.stride { self.piece_len() } else { self.width };
         (range.start / run_len..range.end.div_ceil(run_len)).map(move |row| {
             let bytes = range.start.max(row * run_len)..range.end.min((row + 1) * run_len);
@@ -119,25 +136,5 @@ impl Band {
             let place = |at: u64| bytes.start + (at - offset) as usize;
             (start < end).then(|| Run { offset: start, bytes: place(start)..place(end) })
         })
-    }
-
-    /// Reads `range` of the piece of a shard that starts at `base`. Past the end, zeros are read.
-    pub fn read(
-        &self,
-        source: &dyn Source,
-        base: u64,
-        range: Range<usize>,
-        piece: &mut [u8],
-    ) -> io::Result<()> {
-        self.runs(range).try_for_each(|Run { offset, bytes }| {
-            let stored = source.len().saturating_sub(base + offset).min(bytes.len() as u64);
-            let (data, padding) = piece[bytes].split_at_mut(stored as usize);
-            padding.fill(0);
-            source.read_at(base + offset, data)
-        })
-    }
-
-    pub fn write(&self, piece: &[u8], write_at: impl Fn(u64, &[u8]) -> Result<()>) -> Result<()> {
-        self.runs(0..piece.len()).try_for_each(|run| write_at(run.offset, &piece[run.bytes]))
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Seek};
 use std::ops::{Range, RangeBounds};
 use std::path::Path;
 
-use super::columns::Band;
+use super::columns::{Band, Run};
 use super::set::RawSet;
 use crate::stream::error::Context;
 use crate::stream::files::deliver::deliver;
@@ -12,11 +12,11 @@ use crate::stream::files::listing::Listing;
 use crate::stream::io::buffer::Buffer;
 use crate::stream::io::file::FileExt;
 use crate::stream::ops::decoder::{Destination, WriteAt, clip};
-use crate::stream::{DecodeReport, Error, Findings, Options, Output, Result, Task, pipeline};
-use crate::{Code, Extent, ReadPlan};
+use crate::stream::{DecodeReport, Findings, Options, Output, Result, Task, pipeline};
+use crate::{Code, Extent};
 
-/// Decodes the raw shards at `paths`. The output has `object_len` bytes, or else all k data shards
-/// with their padding. A stream gets its bytes through a temporary file.
+/// Decodes the raw shards at `paths`. The output has `object_len` bytes, or else all that the data
+/// shards hold, with any padding. A stream gets its bytes through a temporary file.
 ///
 /// # Errors
 ///
@@ -29,30 +29,28 @@ pub fn decode(
     output: Output<'_>,
     options: &Options,
 ) -> Result<DecodeReport> {
-    let set = RawSet::open(&Listing::new(paths), code, options)?;
-    let (len, shard_len) = (length(&set, object_len)?, set.columns.shard_len());
+    let set = RawSet::open(&Listing::new(paths, options), code, object_len, options)?;
+    let range = 0..length(&set, object_len, options);
     if options.salvage && !set.suffice(&set.sound()) {
-        return read_range(&set, 0..len, output, options);
+        return read_range(&set, range, output, options);
     }
-    write(&set, 0..len, output, options, |write_at| {
-        set.scan(Task::Decode, options, |band, pieces| {
-            pieces[..code.data_shards()].iter().enumerate().try_for_each(|(index, piece)| {
-                band.write(piece, |offset, bytes| {
-                    let offset = offset + index as u64 * shard_len;
-                    let kept = len.saturating_sub(offset).min(bytes.len() as u64);
-                    if kept == 0 { Ok(()) } else { write_at(offset, &bytes[..kept as usize]) }
-                })
+    let data = Vec::from_iter(0..code.data_shards());
+    write(&set, range.clone(), output, options, |write_at| {
+        set.scan(Task::Decode, &data, options, |band, pieces| {
+            runs(&set, band, &range).try_for_each(|(index, run)| {
+                let mut cells = set.cells.split(index, run);
+                cells.try_for_each(|cell| write_at(cell.offset, &pieces[index][cell.bytes]))
             })
         })
     })
 }
 
 /// Like [`decode`], for a range of the object's bytes. It reads just those bytes, or what a
-/// [`ReadPlan`] needs for them, so it checks no more than a sample of the shards' parity.
+/// [`ReadPlan`](crate::ReadPlan) needs for them, so it checks no more than a sample of the shards' parity.
 ///
 /// # Errors
 ///
-/// Those of [`decode`], and [`Error::Range`] if the range starts at or past the end of the object.
+/// Those of [`decode`], and [`Error::Range`](crate::stream::Error::Range) if the range starts at or past the end of the object.
 pub fn decode_range(
     paths: &[impl AsRef<Path>],
     code: &Code,
@@ -61,8 +59,8 @@ pub fn decode_range(
     output: Output<'_>,
     options: &Options,
 ) -> Result<DecodeReport> {
-    let set = RawSet::open(&Listing::new(paths), code, options)?;
-    read_range(&set, clip(range, length(&set, object_len)?)?, output, options)
+    let set = RawSet::open(&Listing::new(paths, options), code, object_len, options)?;
+    read_range(&set, clip(range, length(&set, object_len, options))?, output, options)
 }
 
 fn read_range(
@@ -73,7 +71,9 @@ fn read_range(
 ) -> Result<DecodeReport> {
     write(set, range.clone(), output, options, |write_at| {
         // Bytes that are simply read do not depend on the code.
-        let is_degraded = shards_of(set, &range).any(|index| !set.sound().contains(&index));
+        let sound = set.sound();
+        let mut absent = (0..set.code.data_shards()).filter(|index| !sound.contains(index));
+        let is_degraded = absent.any(|index| !set.cells.in_shard(index, &range).is_empty());
         let mut read_bytes = if is_degraded { set.check_sample()? } else { 0 };
         pipeline::run_range(
             options.workers(set.code, 2 * set.columns.memory()),
@@ -91,12 +91,8 @@ fn read_range(
     })
 }
 
-fn length(set: &RawSet<'_>, object_len: Option<u64>) -> Result<u64> {
-    let capacity = set.columns.shard_len().saturating_mul(set.code.data_shards() as u64);
-    match object_len.unwrap_or(capacity) {
-        len if len <= capacity => Ok(len),
-        len => Err(Error::Invalid(format!("the shards hold {capacity} bytes, not {len}"))),
-    }
+fn length(set: &RawSet<'_>, given: Option<u64>, options: &Options) -> u64 {
+    given.or(options.raw_len).map_or(set.object_len, |len| len.min(set.cells.capacity()))
 }
 
 /// Lets `fill` write the bytes of `range` in any order. It returns how many it has read.
@@ -119,31 +115,29 @@ fn write(
             Ok(read)
         }
     })?;
-    let lost = if options.salvage { set.lost(range).bytes } else { Vec::new() };
+    let lost = if options.salvage { set.lost(range) } else { Vec::new() };
     let findings = Findings { lost, ..set.findings() };
     Ok(DecodeReport { written_bytes: len, read_bytes, findings })
 }
 
-/// The data shards that hold a range of the object.
-fn shards_of(set: &RawSet<'_>, range: &Range<u64>) -> Range<usize> {
-    let len = set.columns.shard_len().max(1);
-    (range.start / len) as usize..range.end.div_ceil(len) as usize
+/// The bytes of a band that hold a range of the object, by data shard.
+fn runs<'a>(
+    set: &'a RawSet<'_>,
+    band: &'a Band,
+    range: &'a Range<u64>,
+) -> impl Iterator<Item = (usize, Run)> + 'a {
+    (0..set.code.data_shards()).flat_map(move |index| {
+        let bytes = Some(set.cells.in_shard(index, range)).filter(|bytes| !bytes.is_empty());
+        bytes.into_iter().flat_map(|bytes| band.runs_within(bytes)).map(move |run| (index, run))
+    })
 }
 
 #[derive(Default)]
 struct RangeReader {
     salvage: bool,
-    /// Most bands want the same as the one before.
-    last: Option<LastPlan>,
     fetched: Vec<Buffer>,
     results: Vec<Vec<u8>>,
     read_bytes: u64,
-}
-
-struct LastPlan {
-    plan: ReadPlan,
-    piece_len: usize,
-    sound: Vec<usize>,
 }
 
 impl RangeReader {
@@ -155,64 +149,37 @@ impl RangeReader {
         range: &Range<u64>,
         write_at: &WriteAt<'_>,
     ) -> Result<()> {
-        let (mut want, mut offsets) = (Vec::new(), Vec::new());
-        let plan = loop {
+        self.fetched.resize_with(set.code.total_shards(), Buffer::default);
+        let (plan, wanted) = 'plan: loop {
             let sound = set.sound();
             let skips = self.salvage && !set.suffice(&sound);
-            want.clear();
-            offsets.clear();
-            for index in shards_of(set, range).filter(|index| !skips || sound.contains(index)) {
-                let base = index as u64 * set.columns.shard_len();
-                for run in band.runs_within(range.start.saturating_sub(base)..range.end - base) {
-                    want.push(Extent { index, range: run.bytes });
-                    offsets.push(base + run.offset - range.start);
-                }
-            }
-            if want.is_empty() {
+            let mut wanted = Vec::from_iter(runs(set, band, range));
+            wanted.retain(|(index, _)| !skips || sound.contains(index));
+            if wanted.is_empty() {
                 return Ok(());
             }
-            let plan = self.plan(set, band, &want, sound)?;
-            if self.fetch(set, band, plan.reads())? {
-                break plan;
+            let extent =
+                |(index, run): &(usize, Run)| Extent { index: *index, range: run.bytes.clone() };
+            let want = Vec::from_iter(wanted.iter().map(extent));
+            let plan = set.code.read_plan(band.piece_len(), &want, &sound, &[]);
+            let plan = plan.or_else(|error| set.require(sound.len()).and(Err(error.into())))?;
+            for Extent { index, range } in plan.reads() {
+                self.fetched[*index].resize(band.piece_len())?;
+                if !set.read(*index, band, range.clone(), &mut self.fetched[*index]) {
+                    continue 'plan;
+                }
+                self.read_bytes += range.len() as u64;
             }
+            break (plan, wanted);
         };
         let bytes = |read: &Extent| &self.fetched[read.index][read.range.clone()];
         let fetched: Vec<&[u8]> = plan.reads().iter().map(bytes).collect();
-        self.results.resize_with(want.len(), Vec::new);
-        self.results.iter_mut().zip(&want).for_each(|(bytes, e)| bytes.resize(e.range.len(), 0));
+        self.results.resize_with(wanted.len(), Vec::new);
+        self.results.iter_mut().zip(&wanted).for_each(|(r, (_, run))| r.resize(run.bytes.len(), 0));
         plan.rebuild(&fetched, &mut self.results)?;
-        offsets.into_iter().zip(&self.results).try_for_each(|(at, bytes)| write_at(at, bytes))
-    }
-
-    fn plan(
-        &mut self,
-        set: &RawSet<'_>,
-        band: &Band,
-        want: &[Extent],
-        sound: Vec<usize>,
-    ) -> Result<ReadPlan> {
-        let piece_len = band.piece_len();
-        if let Some(last) = &self.last
-            && (last.plan.wanted(), last.piece_len, &last.sound) == (want, piece_len, &sound)
-        {
-            return Ok(last.plan.clone());
-        }
-        let plan = set.code.read_plan(piece_len, want, &sound, &[]);
-        let plan = plan.or_else(|error| set.require(sound.len()).and(Err(error.into())))?;
-        self.last = Some(LastPlan { plan: plan.clone(), piece_len, sound });
-        Ok(plan)
-    }
-
-    /// Returns whether all could be read.
-    fn fetch(&mut self, set: &RawSet<'_>, band: &Band, reads: &[Extent]) -> Result<bool> {
-        self.fetched.resize_with(set.code.total_shards(), Buffer::default);
-        for Extent { index, range } in reads {
-            self.fetched[*index].resize(band.piece_len())?;
-            if !set.read(*index, band, range.clone(), &mut self.fetched[*index]) {
-                return Ok(false);
-            }
-            self.read_bytes += range.len() as u64;
-        }
-        Ok(true)
+        wanted.into_iter().zip(&self.results).try_for_each(|((index, run), bytes)| {
+            let mut cells = set.cells.split(index, Run { bytes: 0..bytes.len(), ..run });
+            cells.try_for_each(|cell| write_at(cell.offset - range.start, &bytes[cell.bytes]))
+        })
     }
 }

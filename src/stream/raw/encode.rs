@@ -1,18 +1,24 @@
 //! Writing raw shards.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
-use std::path::Path;
+use std::fs;
+use std::path::{Path, PathBuf};
 
-use super::columns::{Band, Columns};
+use super::cells::Cells;
+use super::columns::{self, Band, Columns};
+use super::group::staged_counts;
 use crate::Code;
 use crate::stream::error::Context;
-use crate::stream::files::names::RAW;
+use crate::stream::files::names::{self, RAW};
+use crate::stream::files::places::Places;
 use crate::stream::io::buffer::Buffer;
 use crate::stream::io::draft::Draft;
+use crate::stream::io::examined::Examined;
 use crate::stream::io::feed::Feed;
-use crate::stream::io::folder::sweep;
+use crate::stream::io::file;
+use crate::stream::io::folder::sync_around;
 use crate::stream::io::source::Source;
-use crate::stream::local::encode::{Places, shards_at};
 use crate::stream::{Error, Input, Options, Result, ShardInfo, Task, pipeline};
 
 /// Encodes `input` into the files `NAME.00.raw`, `NAME.01.raw`, … of `folder`.
@@ -44,14 +50,17 @@ pub fn encode_across(
     code: &Code,
     options: &Options,
 ) -> Result<Vec<ShardInfo>> {
-    let places = Places::new(folders, name.as_ref(), code, RAW)?;
-    let source = input.path();
+    let mut places = Places::new(folders, name.as_ref(), code, RAW, options)?;
+    let (cell, source) = (columns::cell(code, options)?, input.path());
     let feed = Feed::open(input)?;
-    let new_folders = places.create()?;
-    places.folders.iter().for_each(|folder| sweep(folder));
-    let file = feed.into_file(&places.folders[0])?;
-    let columns = Columns::for_object(code, file.len())?;
-    let drafts = places.drafts(source)?;
+    places.begin(source)?;
+    let (file, data_shards) = (feed.into_file(&places.spool())?, code.data_shards());
+    let shard_len = match cell {
+        Some(cell) => Cells::first_len(data_shards, cell, file.len()),
+        None => file.len().div_ceil(data_shards as u64).next_multiple_of(Columns::unit(code)),
+    };
+    let (columns, cells) =
+        (Columns::new(code, shard_len)?, Cells::new(data_shards, shard_len, cell));
     let outcome = pipeline::run_range(
         options.workers(code, columns.memory()),
         0..columns.bands(),
@@ -61,12 +70,17 @@ pub fn encode_across(
             pieces.iter_mut().try_for_each(|piece| piece.resize(band.piece_len()))?;
             let (data, parity) = pieces.split_at_mut(code.data_shards());
             for (index, piece) in data.iter_mut().enumerate() {
-                let base = index as u64 * columns.shard_len();
-                band.read(&file, base, 0..piece.len(), piece).on("read", file.name())?;
+                let mut runs = band.runs(0..piece.len()).flat_map(|run| cells.split(index, run));
+                runs.try_for_each(|run| run.read(&file, 0, piece)).on("read", file.name())?;
             }
             code.encode(data, parity)?;
-            let mut outputs = drafts.iter().zip(pieces.iter());
-            outputs.try_for_each(|(draft, piece)| band.write(piece, |at, b| draft.write_at(at, b)))
+            for (index, (draft, piece)) in places.drafts.iter().zip(pieces.iter()).enumerate() {
+                let is_unpadded = cell.is_some() && index < data_shards;
+                let len = if is_unpadded { cells.share(index, file.len()) } else { shard_len };
+                band.runs_within(0..len)
+                    .for_each(|run| draft.write_at(run.offset, &piece[run.bytes]));
+            }
+            places.require_enough()
         },
         |band, _| {
             columns.report(options, Task::Encode, band);
@@ -77,8 +91,58 @@ pub fn encode_across(
         return Err(Error::InputChanged(file.name().into()));
     }
     outcome?;
-    drafts.iter().try_for_each(|draft| draft.check_place(options))?;
-    drafts.iter().try_for_each(|draft| draft.complete(options))?;
-    let paths = Draft::rename_all(drafts, options)?;
-    new_folders.sync(options).map(|()| shards_at(paths))
+    places.complete()?;
+    let _locks = places.lock();
+    let found = places.namesakes()?;
+    if options.force && !found.is_empty() {
+        // Nothing would tell an old shard in a dead folder from a new one.
+        places.needed = code.total_shards();
+    }
+    places.finish(|drafts| commit(&found, drafts, options))
+}
+
+/// Raw shards do not say which version they are, so two versions never share an extension: the new
+/// one is staged whole, and gets its final names when the old one is gone.
+fn commit(found: &BTreeSet<PathBuf>, mut drafts: Vec<Draft>, options: &Options) -> Result<()> {
+    let index = |file: &Examined| names::parse(&file.path, RAW).map_or(0, |name| name.index);
+    let mut files = Vec::from_iter(found.iter().map(|path| Examined::now(path)));
+    files.sort_by_key(index);
+    let (staged, mut old): (Vec<_>, Vec<_>) =
+        files.into_iter().partition(|f| names::is_staged(&f.path));
+    let counts = staged_counts(&Vec::from_iter(staged.iter().map(index)), old.len());
+    if counts && !options.force {
+        return Err(Error::Exists(staged[0].path.clone()));
+    } else if found.is_empty() || !options.force {
+        drafts.iter_mut().try_for_each(|draft| draft.claim_place(false))?;
+        return Draft::rename_all(drafts, options).map(drop);
+    } else if counts {
+        old = publish(&staged, &old, options)?;
+    } else {
+        remove(&staged, options)?;
+    }
+    drafts.iter_mut().for_each(|draft| draft.redirect(names::staged(&draft.path)));
+    let others = Draft::rename_all(drafts.split_off(1), options)?;
+    publish(&[Draft::rename_all(drafts, options)?, others].concat(), &old, options).map(drop)
+}
+
+/// Replaces the `old` files by the `staged` ones, which stay whole until they are not needed.
+fn publish(staged: &[Examined], old: &[Examined], options: &Options) -> Result<Vec<Examined>> {
+    remove(old, options)?;
+    for file in staged {
+        let place = Examined::free(names::placed(&file.path));
+        let copy = |_| {
+            fs::copy(&file.path, &place.path)
+                .and_then(|_| file::sync(&fs::File::options().write(true).open(&place.path)?))
+        };
+        place.replace("write", || fs::hard_link(&file.path, &place.path).or_else(copy))?;
+    }
+    let placed =
+        Vec::from_iter(staged.iter().map(|file| Examined::now(&names::placed(&file.path))));
+    sync_around(placed.iter().map(|file| &file.path), options)?;
+    remove(staged, options).map(|()| placed)
+}
+
+fn remove(files: &[Examined], options: &Options) -> Result<()> {
+    files.iter().try_for_each(Examined::remove)?;
+    sync_around(files.iter().map(|file| &file.path), options)
 }

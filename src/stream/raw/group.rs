@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::names::{self, Numbered, Pattern};
 use crate::Code;
-use crate::stream::files::find::no_such_name;
+use crate::stream::files::find::no_such;
 use crate::stream::files::listing::Listing;
 use crate::stream::files::names::is_stem_of;
 use crate::stream::{Error, Options, Result};
@@ -21,21 +21,33 @@ pub(super) struct NumberedFile {
     pub path: PathBuf,
 }
 
+/// Whether the `staged` shards count in place of so many with final names. Shard 0 is staged last,
+/// and only then does the old version go.
+pub(super) fn staged_counts(staged: &[usize], placed: usize) -> bool {
+    staged.contains(&0) || staged.len() > placed
+}
+
 /// Every series that [`Options::name`] allows. There is at least one.
 fn all(listing: &Listing, options: &Options) -> Result<Vec<Series>> {
     let mut series: BTreeMap<Pattern, Vec<NumberedFile>> = BTreeMap::new();
     for path in &listing.files {
-        if let Some(name) = names::parse(path) {
+        if let Some(name) = names::parse(path).filter(|name| !name.pattern.is_kept()) {
             let file = NumberedFile { name, path: path.clone() };
             series.entry(file.name.pattern.clone()).or_default().push(file);
         }
+    }
+    let staged = Vec::from_iter(series.keys().filter_map(|s| Some((s.clone(), s.placed()?))));
+    for (staged, placed) in staged {
+        let indices = Vec::from_iter(series[&staged].iter().map(|file| file.name.index));
+        let counts = staged_counts(&indices, series.get(&placed).map_or(0, Vec::len));
+        series.remove(if counts { &placed } else { &staged });
     }
     if series.is_empty() {
         return Err(Error::NoShards(listing.ignored.clone()));
     }
     if let Some(name) = &options.name {
         series.retain(|pattern, _| is_stem_of(&pattern.stem(), name));
-        series.first_key_value().ok_or_else(|| no_such_name(name))?;
+        series.first_key_value().ok_or_else(|| no_such("name", name))?;
     }
     Ok(series.into_iter().map(|(pattern, files)| Series { pattern, files }).collect())
 }

@@ -1,18 +1,61 @@
 //! Repairing raw shards.
 
+use std::path::PathBuf;
+
 use super::columns::Band;
-use super::set::RawSet;
+use super::names::KEPT;
+use super::set::{RawSet, RawShard};
 use crate::shard::ObjectId;
-use crate::stream::error::Context;
 use crate::stream::files::listing::Listing;
-use crate::stream::files::spread::{Attempt, Spread};
+use crate::stream::files::names;
+use crate::stream::files::spread::Spread;
+use crate::stream::io::attempt::Attempt;
 use crate::stream::io::buffer::Buffer;
+use crate::stream::io::examined::Examined;
 use crate::stream::io::output::is_special;
-use crate::stream::io::source::Source;
 use crate::stream::ops::method::{Planner, Tally};
+use crate::stream::ops::passes::{self, Mender};
 use crate::stream::shards::piece::Piece;
-use crate::stream::{Error, Options, RepairReport, Result, Task, pipeline};
+use crate::stream::shards::set::Target;
+use crate::stream::{Damage, Error, Options, RepairReport, Result, Task, pipeline};
 use crate::{Code, Extent};
+
+pub(super) fn repair(mut listing: Listing, code: &Code, options: &Options) -> Result<RepairReport> {
+    listing.examine(options);
+    let set = RawSet::open(&listing, code, None, options)?;
+    let mut report = RepairReport { shard_bytes: set.cells.shard_len, ..Default::default() };
+    if options.scan == Some(false) {
+        report.scan_bytes = set.check_sample()?;
+    }
+    let has_rot = set.shards.values().any(|shard| shard.damage.get() == Some(&Damage::Parity));
+    let is_checked = set.has_spare() && (options.scan != Some(false) || has_rot);
+    match is_checked {
+        true => report.scan_bytes += set.scan(Task::Verify, &[], options, |_, _| Ok(()))?,
+        false => set.require(set.sound().len())?,
+    }
+    report.findings = set.findings();
+    for shard in report.findings.clone().damaged().filter(|_| !options.force) {
+        let whole = set.header(shard.index).len() as u64 + set.stored_len(shard.index);
+        if shard.path.metadata().is_ok_and(|file| file.is_file() && file.len() > whole) {
+            report.keep(shard.path.clone(), "it is longer than the others, which may be the cut ones; a forced repair replaces it");
+        }
+    }
+    listing.sweep();
+    let spread = Spread::new(&listing, &report.findings, code.data_shards(), options);
+    let mut repair = RawRepair { set, listing: &listing, spread, is_checked, report, options };
+    let causes = passes::run(&mut repair)?;
+    passes::outcome(repair.spread.finish(repair.report)?, causes)
+}
+
+struct RawRepair<'a> {
+    set: RawSet<'a>,
+    listing: &'a Listing,
+    spread: Spread<'a>,
+    /// Whether a spare shard has confirmed the bytes that go into the new files.
+    is_checked: bool,
+    report: RepairReport,
+    options: &'a Options,
+}
 
 struct BandRepairWorker {
     pieces: Vec<Piece>,
@@ -20,97 +63,110 @@ struct BandRepairWorker {
     tally: Tally,
 }
 
-pub(super) fn repair(listing: &Listing, code: &Code, options: &Options) -> Result<RepairReport> {
-    let set = RawSet::open(listing, code, options)?;
-    let mut report = RepairReport { shard_bytes: set.columns.shard_len(), ..Default::default() };
-    report.scan_bytes = match options.scan.unwrap_or(true) {
-        true if set.sound().len() != code.data_shards() => {
-            set.scan(Task::Verify, options, |_, _| Ok(()))?
-        }
-        _ => set.check_sample()?,
-    };
-    let sound = set.sound();
-    set.require(sound.len())?;
-    report.findings = set.findings();
+impl Mender for RawRepair<'_> {
+    type Draft = Attempt;
 
-    let mut spread = Spread::new(&listing.folders, &set.paths(), &set.shards[&sound[0]].path);
-    let (mut lost, mut drafts, mut failures) = (Vec::new(), Vec::new(), Vec::new());
-    for index in (0..code.total_shards()).filter(|index| !sound.contains(index)) {
-        listing.sweep();
-        let draft = match set.shards.get(&index) {
-            Some(shard) => spread.replace(&shard.path),
-            None => spread.add(index, |folder| folder.join(set.pattern.name(index, set.digits))),
+    fn targets(&mut self) -> Vec<Target> {
+        let sound = self.set.sound();
+        let replaces = |index: usize| self.set.shards.get(&index)?.path.clone();
+        let unsound = (0..self.set.code.total_shards()).filter(|index| !sound.contains(index));
+        let is_kept = |path: &PathBuf| self.report.kept.iter().any(|file| file.path == *path);
+        let targets = unsound.map(|index| Target { index, replaces: replaces(index) });
+        targets.filter(|target| !target.replaces.as_ref().is_some_and(is_kept)).collect()
+    }
+
+    fn create(&mut self, &Target { index, ref replaces }: &Target) -> Result<Attempt> {
+        let name = self.set.pattern.name(index, self.set.digits);
+        let attempt = match replaces {
+            Some(path) => self.spread.start(self.listing.examined(path)),
+            None => self.spread.add(index, |folder| Examined::free(folder.join(&name))),
+        }?;
+        attempt.write_at(0, &self.set.header(index));
+        Ok(attempt)
+    }
+
+    fn rebuild(&mut self, targets: &[Target], drafts: &mut [Attempt]) -> Result<()> {
+        let (set, options, sound) = (&self.set, self.options, self.set.sound());
+        let lost: Vec<usize> = targets.iter().map(|target| target.index).collect();
+        let start = set.header(0).len() as u64;
+        let write = |band: &Band, place: usize, piece: &[u8]| {
+            for run in band.runs_within(0..set.stored_len(lost[place])) {
+                drafts[place].write_at(start + run.offset, &piece[run.bytes]);
+            }
         };
-        match draft {
-            Ok(draft) => {
-                lost.push(index);
-                drafts.push(draft);
-            }
-            Err(error) => failures.push(error),
+        if self.is_checked && !set.suffice(&sound) {
+            // The damage is scattered over too many shards to do without them.
+            self.report.scan_bytes += set.scan(Task::Repair, &lost, options, |band, pieces| {
+                lost.iter().enumerate().for_each(|(place, &i)| write(band, place, &pieces[i]));
+                Ok(())
+            })?;
+            return Ok(());
         }
+        let (code, columns, mut total) = (set.code, &set.columns, Tally::default());
+        // Raw shards have no identity to put in the frames.
+        let planner =
+            Planner::new(code, ObjectId([0; 16]), columns.band(0).piece_len(), options.prefer);
+        pipeline::run_range(
+            options.workers(code, 2 * columns.memory()),
+            0..columns.bands(),
+            |number| columns.band(number),
+            || BandRepairWorker {
+                pieces: Piece::all(code.total_shards()),
+                wire: Buffer::default(),
+                tally: Tally::default(),
+            },
+            |band: &Band, BandRepairWorker { pieces, wire, tally }| {
+                let method = 'plan: loop {
+                    let sound = set.sound();
+                    set.require(sound.len())?;
+                    let method = planner.method(&lost, &sound)?;
+                    for Extent { index, range } in method.reads(band.piece_len())? {
+                        tally.read_bytes += range.len() as u64;
+                        if !set.read(index, band, range, pieces[index].room(band.piece_len())?) {
+                            continue 'plan;
+                        }
+                    }
+                    break method;
+                };
+                method.run(band.number, band.piece_len(), pieces, wire, tally)?;
+                lost.iter()
+                    .enumerate()
+                    .for_each(|(place, &i)| write(band, place, pieces[i].bytes()));
+                Ok(())
+            },
+            |band, worker| {
+                total.add(std::mem::take(&mut worker.tally));
+                columns.report(options, Task::Repair, band);
+                Ok(())
+            },
+        )?;
+        total.add_to(&mut self.report);
+        Ok(())
     }
-    if !lost.is_empty() {
-        rebuild(&set, &lost, &sound, &drafts, options)?.add_to(&mut report);
-    }
-    for (index, attempt) in lost.into_iter().zip(drafts) {
-        let installed = attempt.into_draft().and_then(|draft| {
-            if is_special(&draft.path) {
-                return Err(Error::Exists(draft.path.clone()));
-            } else if !set.shards.contains_key(&index) {
-                draft.check_place(options)?;
-            }
-            draft.install(options)
-        });
-        match installed {
-            Ok(path) => report.wrote(index, path),
-            Err(error) => failures.push(error),
-        }
-    }
-    spread.finish(report, failures, options)
-}
 
-fn rebuild(
-    set: &RawSet<'_>,
-    lost: &[usize],
-    sound: &[usize],
-    drafts: &[Attempt],
-    options: &Options,
-) -> Result<Tally> {
-    let (code, columns) = (set.code, &set.columns);
-    // Raw shards have no identity to put in the frames.
-    let planner =
-        Planner::new(code, ObjectId([0; 16]), columns.band(0).piece_len(), options.prefer);
-    let mut total = Tally::default();
-    pipeline::run_range(
-        options.workers(code, 2 * columns.memory()),
-        0..columns.bands(),
-        |number| columns.band(number),
-        || BandRepairWorker {
-            pieces: Piece::all(code.total_shards()),
-            wire: Buffer::default(),
-            tally: Tally::default(),
-        },
-        |band: &Band, BandRepairWorker { pieces, wire, tally }| {
-            let method = planner.method(lost, sound)?;
-            for Extent { index, range } in method.reads(band.piece_len())? {
-                let piece = pieces[index].room(band.piece_len())?;
-                let Some(file) = &set.shards[&index].file else { unreachable!("it is sound") };
-                tally.read_bytes += range.len() as u64;
-                band.read(file, 0, range, piece).on("read", file.name())?;
-            }
-            method.run(band.number, band.piece_len(), pieces, wire, tally)?;
-            lost.iter().zip(drafts).try_for_each(|(&index, draft)| {
-                band.write(pieces[index].bytes(), |offset, bytes| {
-                    draft.write_at(offset, bytes);
-                    Ok(())
-                })
-            })
-        },
-        |band, worker| {
-            total.add(std::mem::take(&mut worker.tally));
-            columns.report(options, Task::Repair, band);
-            Ok(())
-        },
-    )?;
-    Ok(total)
+    fn install(&mut self, target: &Target, attempt: Attempt) -> Result<Option<PathBuf>> {
+        let mut draft = attempt.into_draft()?;
+        if is_special(&draft.path) {
+            return Err(Error::Exists(draft.path));
+        } else if target.replaces.is_none() {
+            draft.claim_place(self.options.force)?;
+        }
+        // Where the old file differs from bytes that nothing has confirmed, it may be the right one.
+        let is_spent = self.is_checked
+            || self.options.force
+            || !draft.path.is_file()
+            || draft.extends_its_place();
+        let aside = (!is_spent).then(|| names::suffixed(&draft.path, KEPT));
+        let path = self.spread.install(draft, aside.as_deref())?;
+        if let Some(aside) = aside {
+            self.report
+                .keep(aside, "no shard was spare to tell whether it or the new one is right");
+        }
+        self.set.shards.insert(target.index, RawShard::open(path.clone(), self.options)?);
+        Ok(Some(path))
+    }
+
+    fn report(&mut self) -> &mut RepairReport {
+        &mut self.report
+    }
 }
