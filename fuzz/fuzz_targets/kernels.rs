@@ -1,6 +1,7 @@
 //! Every kernel of this processor against `reed-solomon-erasure`, at any length and alignment.
 //!
-//! An `rs` reconstruction is one dot product, whose factors vary with the erasure pattern.
+//! An `rs` reconstruction is one dot product, whose factors vary with the erasure pattern. Some
+//! shapes encode by a circuit instead, and large ones take transforms.
 
 #![no_main]
 
@@ -11,6 +12,21 @@ use mscr_fuzz::{noise, shuffled};
 use reed_solomon_erasure::{galois_8, galois_16};
 
 const GUARD: u8 = 0xA5;
+/// The shapes that have a circuit: the built-in ones, and last the one that `check` asks for.
+const CIRCUITS: [(usize, usize); 12] = [
+    (4, 2),
+    (6, 3),
+    (8, 4),
+    (10, 4),
+    (12, 4),
+    (8, 8),
+    (7, 13),
+    (10, 10),
+    (18, 6),
+    (10, 20),
+    (32, 32),
+    (11, 1),
+];
 
 /// Bytes after a run of guards. They end with their allocation, where a sanitizer sees overruns.
 struct Placed {
@@ -56,8 +72,13 @@ fn oracle(field: Field, data: usize, stripe: &mut [Vec<u8>]) {
 
 fn check(mut input: Unstructured<'_>) -> Result<()> {
     let field = *input.choose(&[Field::Gf8, Field::Gf16])?;
-    let (data, parity) = (input.int_in_range(1..=20)?, input.int_in_range(1..=9)?);
-    let longest = if input.int_in_range(0..=15)? == 15 { 20_000 } else { 600 };
+    let (data, parity) = match input.int_in_range(0..=7)? {
+        6 => *input.choose(&CIRCUITS)?,
+        7 => (input.int_in_range(8..=80)?, input.int_in_range(8..=100)?),
+        _ => (input.int_in_range(1..=20)?, input.int_in_range(1..=9)?),
+    };
+    let is_long = input.int_in_range(0..=15)? == 15;
+    let longest = if is_long { (600_000 / (data + parity)).min(20_000) } else { 600 };
     let len = input.int_in_range(0..=longest)? * field.symbol_len();
     let mut rng = fastrand::Rng::with_seed(input.arbitrary::<u16>()?.into());
     let mut stripe: Vec<_> = (0..data + parity).map(|_| noise(&mut rng, len)).collect();
@@ -76,6 +97,7 @@ fn check(mut input: Unstructured<'_>) -> Result<()> {
     for kernel in Kernel::available() {
         let builder = Code::builder(data, parity).family(Family::Rs).field(field).kernel(kernel);
         let code = builder.build().unwrap();
+        let code = code.clone().with_circuit::<11, 1>().unwrap_or(code);
         let mut shards: Vec<_> =
             (0..data).map(placed).chain((data..data + parity).map(dirty)).collect();
         let (sources, targets) = shards.split_at_mut(data);

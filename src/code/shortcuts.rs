@@ -9,12 +9,19 @@ use crate::field::Field;
 use crate::kernel::{Circuit, Transform, Value, Values};
 
 /// The shapes that stores run. Each adds to the time that a release takes to build.
-const BUILT_IN: [Circuit; 1] = [Circuit::of::<4, 2>()];
-
-/// Costs are counted in terms of a matrix. A transform spends this many on a pair of rows at one level,
-const BUTTERFLY: usize = 2;
-/// and this many on moving a shard in or out.
-const TRANSFER: usize = 4;
+const BUILT_IN: [Circuit; 11] = [
+    Circuit::of::<4, 2>(),
+    Circuit::of::<6, 3>(),
+    Circuit::of::<8, 4>(),
+    Circuit::of::<10, 4>(),
+    Circuit::of::<12, 4>(),
+    Circuit::of::<8, 8>(),
+    Circuit::of::<7, 13>(),
+    Circuit::of::<10, 10>(),
+    Circuit::of::<18, 6>(),
+    Circuit::of::<10, 20>(),
+    Circuit::of::<32, 32>(),
+];
 
 impl Prepared for Transform {
     fn bytes(&self) -> usize {
@@ -43,7 +50,8 @@ impl Code {
     /// [`encode`](Self::encode) and [`verify`](Self::verify) then use. The bytes stay the same.
     ///
     /// Such a *circuit* keeps a column of the stripe in registers, and has no tables to prepare. It
-    /// gains most on short shards, and with many parity shards. 4+2 has one without asking.
+    /// gains most on short shards, and with many parity shards. These shapes have one without
+    /// asking: 4+2, 6+3, 8+4, 10+4, 12+4, 8+8, 7+13, 10+10, 18+6, 10+20 and 32+32.
     ///
     /// Each shape adds to the time of a release build, and to the program's size, in proportion to
     /// its shards. With debug assertions it adds little, and is not fast.
@@ -109,7 +117,11 @@ impl Code {
         (have, present): (&[Shard<impl AsRef<[u8]>>], &NodeSet),
         (want, wanted): (&mut [Shard<impl AsMut<[u8]>>], &NodeSet),
     ) -> Option<Result<()>> {
-        if !self.decodes_by_transform(want.len()) {
+        let (terms, len) = (self.data_shards() * want.len(), have.first()?.bytes.as_ref().len());
+        let pays = || {
+            Transform::pays_to_decode(self.kernel, self.field(), terms, self.total_shards(), len)
+        };
+        if !(self.definition.is_rs() && pays()) {
             return None;
         }
         let known = have.iter().map(|shard| (shard.index, Value::Known(shard.bytes.as_ref())));
@@ -120,21 +132,8 @@ impl Code {
 
     #[inline]
     fn extends_by_transform(&self) -> bool {
-        let (data, parity) = (self.data_shards(), self.parity_shards());
-        self.definition.is_rs() && parity > 0 && {
-            let levels = data.min(parity).ilog2() as usize + 2;
-            (data + parity) * (levels * BUTTERFLY / 2 + TRANSFER) < data * parity
-        }
-    }
-
-    /// It takes a transform, the derivative and a transform, however few shards are wanted.
-    #[inline]
-    fn decodes_by_transform(&self, wanted: usize) -> bool {
-        let (data, total) = (self.data_shards(), self.total_shards());
-        self.definition.is_rs() && wanted > 0 && {
-            let levels = 3 * total.next_power_of_two().ilog2() as usize;
-            total * (levels * BUTTERFLY / 2 + TRANSFER) < data * wanted
-        }
+        self.definition.is_rs()
+            && Transform::pays_to_extend(self.kernel, self.data_shards(), self.total_shards())
     }
 
     #[inline(never)]

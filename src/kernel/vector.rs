@@ -16,6 +16,8 @@ pub(super) trait Vector: Copy {
     /// Whether large calls wait for memory unless they prefetch, and store past the cache. A slower
     /// kernel leaves the hardware prefetchers time enough, and loses by both.
     const OUTRUNS_MEMORY: bool = false;
+    /// In how many parts a product looks up each byte: whole, by nibbles or by bits.
+    const PARTS: usize = size_of::<Self::Operand>() / size_of::<Self::Bytes>();
 
     /// A register of bytes.
     type Bytes: Pod;
@@ -57,6 +59,17 @@ pub(super) trait Vector: Copy {
         operand: &Self::Operand,
     ) -> Self::Bytes {
         self.xor(sum, self.mul(table, operand))
+    }
+
+    /// As `add_product`, for the many places that multiply a register once or twice.
+    #[inline(always)]
+    fn add_multiple(
+        self,
+        sum: Self::Bytes,
+        table: &Self::Table,
+        bytes: Self::Bytes,
+    ) -> Self::Bytes {
+        self.add_product(sum, table, &self.operand(bytes))
     }
 
     /// Loads fewer bytes than a register holds, to wherever `store_short` takes them from.

@@ -16,6 +16,7 @@ mod reading;
 #[path = "../../src/reference.rs"]
 mod reference;
 mod repair;
+mod shortcuts;
 mod stored;
 mod stripe;
 #[cfg(feature = "stream")]

@@ -100,8 +100,13 @@ impl Gates {
     /// About how many instructions it takes, where a multiplication looks up so many `parts` of
     /// each byte.
     pub const fn cost(&self, parts: usize) -> usize {
-        let splitting = if parts == 1 { 0 } else { 3 * parts / 2 };
-        self.operands * splitting + self.products * (2 * parts - 1) + self.sums
+        let splitting = match parts {
+            1 => 0,
+            2 => 3 * self.operands,
+            // Such a multiplication is a call, which shares nothing with another.
+            _ => 3 * parts * self.products,
+        };
+        splitting + self.products * (2 * parts - 1) + self.sums
     }
 
     const fn expand(&mut self, op: Op) {

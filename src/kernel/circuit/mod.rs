@@ -4,11 +4,12 @@
 #![allow(unsafe_code)]
 
 mod gates;
+mod strip;
 mod unroll;
 
 use std::mem::MaybeUninit;
 
-use unroll::MAX_STRIP;
+use strip::{MAX_STRIP, Stripe};
 
 use super::Kernel;
 
@@ -31,7 +32,7 @@ struct Aligned([MaybeUninit<u8>; VERIFIED_BYTES]);
 pub(crate) struct Circuit {
     data: usize,
     parity: usize,
-    run: unsafe fn(Kernel, *const *mut u8, usize),
+    run: unsafe fn(Kernel, Stripe),
 }
 
 impl Circuit {
@@ -68,7 +69,7 @@ impl Circuit {
             address.write(bytes.as_mut_ptr());
         }
         // SAFETY: every shard is there, long enough and still borrowed, the parity exclusively.
-        unsafe { (self.run)(kernel, addresses.as_ptr().cast(), len) };
+        unsafe { (self.run)(kernel, Stripe { shards: addresses.as_ptr().cast(), len }) };
         Some(())
     }
 
@@ -111,7 +112,7 @@ impl Circuit {
             // SAFETY: the tile lies within each shard and each row of `found`, and the circuit sets
             // those rows before they are read.
             unsafe {
-                (self.run)(kernel, tile.as_ptr().cast(), width);
+                (self.run)(kernel, Stripe { shards: tile.as_ptr().cast(), len: width });
                 let bytes = |address: *mut u8| std::slice::from_raw_parts(address, width);
                 let agrees =
                     |row: usize| bytes(found.add(row * pitch)) == bytes(parity[row].add(start));

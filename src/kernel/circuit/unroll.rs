@@ -1,49 +1,37 @@
 //! Has the compiler lay a circuit's gates end to end, so that its values stay in registers.
 //!
-//! `unsafe` is here because shards are raw pointers, and registers start out unset.
+//! `unsafe` is here to hand a stripe on.
 #![allow(unsafe_code)]
 
-use std::mem::MaybeUninit;
-
-use bytemuck::Zeroable;
-
-use super::gates::{Gate, Gates, MAX_GATES, REGISTERS, ZERO};
+use super::gates::{Gate, Gates, MAX_GATES};
+use super::strip::{self, Order, Strip, Stripe, Wiring};
 use crate::kernel::Kernel;
 use crate::kernel::vector::{Task, Vector};
 
-/// The most bytes of each shard that any back end takes at a time.
-pub(super) const MAX_STRIP: usize = 128;
-/// From this length on, aligned stores are worth one strip more.
-const ALIGN_FROM: usize = 8192;
 /// A debug build loops over the gates. Unless it is optimized, unrolling would only make it slow to
 /// compile and deep in stack.
 const IS_UNROLLED: bool = cfg!(any(test, not(debug_assertions)));
+/// Up to so many shards, a back end with registers to spare takes two of each shard at a time.
+const MAX_DOUBLED: usize = 24;
+/// With more shards the tables no longer fit in registers, and loads are too busy to prefetch.
+const MAX_SMALL: usize = 16;
 const CHUNK: usize = 128;
 
 /// Sets the parity shards of `K` + `M` from the data shards.
 ///
 /// # Safety
 ///
-/// `shards` must point to so many addresses of `len` bytes each, which is at least [`MAX_STRIP`].
-/// Those of the parity must be writable, and overlap no others.
-pub(super) unsafe fn run<const K: usize, const M: usize>(
-    kernel: Kernel,
-    shards: *const *mut u8,
-    len: usize,
-) {
-    kernel.dispatch(Job::<K, M> { shards, len });
+/// The stripe must be valid, and have that shape.
+pub(super) unsafe fn run<const K: usize, const M: usize>(kernel: Kernel, stripe: Stripe) {
+    // SAFETY: it has so many addresses.
+    let (data, parity) = unsafe { (&*stripe.shards.cast(), &*stripe.shards.add(K).cast()) };
+    kernel.dispatch(Job::<K, M> { stripe, order: Order::of::<K, M>(data, parity, stripe.len) });
 }
 
 /// As `run`'s caller vouched for it.
-#[derive(Clone, Copy)]
 struct Job<const K: usize, const M: usize> {
-    shards: *const *mut u8,
-    len: usize,
-}
-
-impl<const K: usize, const M: usize> Job<K, M> {
-    const TRANSFORM: &'static Gates = &Gates::transform(K, M);
-    const MATRIX: &'static Gates = &Gates::matrix(K, M);
+    stripe: Stripe,
+    order: Order,
 }
 
 impl<const K: usize, const M: usize> Task for Job<K, M> {
@@ -51,38 +39,60 @@ impl<const K: usize, const M: usize> Task for Job<K, M> {
 
     #[inline(always)]
     fn run<V: Vector, const UNROLL: usize>(self, vector: V) {
-        if const { UNROLL == 4 && K + M <= 16 } {
-            vector.enable(Strips::<V, K, M, 2> { vector, job: self });
-        } else {
-            vector.enable(Strips::<V, K, M, 1> { vector, job: self });
+        let Self { stripe, order } = self;
+        // SAFETY: the stripe has the circuit's shape.
+        unsafe {
+            if const { !IS_UNROLLED } {
+                let gates = const { Shape::<K, M>::gates::<V>() };
+                strip::run::<V, 1>(vector, Looped(&gates.list[..gates.len]), stripe, order);
+            } else if const { V::TWO_SOURCES && K + M <= MAX_DOUBLED } {
+                strip::run::<V, 2>(vector, Shape::<K, M>, stripe, order);
+            } else {
+                strip::run::<V, 1>(vector, Shape::<K, M>, stripe, order);
+            }
         }
     }
 }
 
-/// A job that takes `U` registers of each shard at a time.
-struct Strips<V, const K: usize, const M: usize, const U: usize> {
-    vector: V,
-    job: Job<K, M>,
+#[derive(Clone, Copy)]
+struct Looped(&'static [Gate]);
+
+impl<V: Vector> Wiring<V, 1> for Looped {
+    #[inline(always)]
+    unsafe fn pass(self, strip: Strip<V, 1>) {
+        for &gate in self.0 {
+            // SAFETY: the caller vouches for the strip, and the gates come in order.
+            unsafe { strip.pass(gate, false) };
+        }
+    }
 }
 
-impl<V: Vector, const K: usize, const M: usize, const U: usize> Strips<V, K, M, U> {
-    /// The cheaper circuit on this back end.
-    const GATES: &'static Gates = {
-        let (transform, matrix) = (Job::<K, M>::TRANSFORM, Job::<K, M>::MATRIX);
-        let parts = size_of::<V::Operand>() / size_of::<V::Bytes>();
-        if matrix.len > 0 && matrix.cost(parts) < transform.cost(parts) {
+#[derive(Clone, Copy)]
+struct Shape<const K: usize, const M: usize>;
+
+impl<const K: usize, const M: usize> Shape<K, M> {
+    const TRANSFORM: &'static Gates = &Gates::transform(K, M);
+    const MATRIX: &'static Gates = &Gates::matrix(K, M);
+
+    /// The cheaper circuit on a back end.
+    const fn gates<V: Vector>() -> &'static Gates {
+        let (transform, matrix) = (Self::TRANSFORM, Self::MATRIX);
+        if matrix.len > 0 && matrix.cost(V::PARTS) < transform.cost(V::PARTS) {
             matrix
         } else {
             transform
         }
-    };
+    }
 
+    /// Each gate is a constant to the optimizer, which keeps only its arm of [`Strip::pass`].
     #[inline(always)]
-    unsafe fn chunk<const NUMBER: usize>(strip: Strip<V, U>) {
+    unsafe fn chunk<V: Vector, const U: usize, const NUMBER: usize>(strip: Strip<V, U>) {
+        let prefetches = K + M <= MAX_SMALL;
+        let list = const { &Self::gates::<V>().list };
         macro_rules! gates {
             ($first:expr;) => {
-                // SAFETY: the caller takes the chunks in order.
-                unsafe { strip.pass(Self::GATES.list[NUMBER * CHUNK + $first]) }
+                // SAFETY: the caller vouches for the strip, and takes the chunks in order.
+                unsafe { strip.pass(list[NUMBER * CHUNK + $first], prefetches) }
             };
             ($first:expr; $half:literal $($rest:literal)*) => {
                 gates!($first; $($rest)*);
@@ -93,101 +103,20 @@ impl<V: Vector, const K: usize, const M: usize, const U: usize> Strips<V, K, M, 
     }
 }
 
-impl<V: Vector, const K: usize, const M: usize, const U: usize> pulp::NullaryFnOnce
-    for Strips<V, K, M, U>
-{
-    type Output = ();
+impl<V: Vector, const K: usize, const M: usize, const U: usize> Wiring<V, U> for Shape<K, M> {
+    const RELOADS_TABLES: bool = U == 2 && K + M > MAX_SMALL;
 
-    /// Strips may overlap, since no source changes. So the first and the last need no code of
-    /// their own.
     #[inline(always)]
-    fn call(self) {
-        let (vector, Job { shards, len }) = (self.vector, self.job);
-        let width = const { U * size_of::<V::Bytes>() };
-        const { assert!(U * size_of::<V::Bytes>() <= MAX_STRIP) };
-        let (mut at, mut next, last) = (0, width, len - width);
-        if len >= ALIGN_FROM {
-            // SAFETY: there is a parity shard.
-            next -= unsafe { *shards.add(K) }.addr() % size_of::<V::Bytes>();
+    unsafe fn pass(self, strip: Strip<V, U>) {
+        macro_rules! chunks {
+            ($($number:literal)*) => {
+                const { assert!([$($number),*].len() * CHUNK == MAX_GATES) };
+                $(if const { $number < Self::gates::<V>().len.div_ceil(CHUNK) } {
+                    // SAFETY: the caller vouches for the strip.
+                    unsafe { Self::chunk::<V, U, $number>(strip) };
+                })*
+            };
         }
-        loop {
-            let mut registers = MaybeUninit::<[[V::Bytes; U]; REGISTERS]>::uninit();
-            let registers = registers.as_mut_ptr().cast::<[V::Bytes; U]>();
-            let strip = Strip { vector, registers, shards, at };
-            macro_rules! chunks {
-                ($($number:literal)*) => {{
-                    const { assert!([$($number),*].len() * CHUNK == MAX_GATES) };
-                    $(if const { IS_UNROLLED && $number < Self::GATES.len.div_ceil(CHUNK) } {
-                        Self::chunk::<$number>(strip);
-                    })*
-                }};
-            }
-            // SAFETY: the strip lies within the shards, and gets the gates of their shape in order.
-            unsafe {
-                registers.add(ZERO.into()).write([V::Bytes::zeroed(); U]);
-                chunks!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23);
-                if const { !IS_UNROLLED } {
-                    for &gate in &Self::GATES.list[..Self::GATES.len] {
-                        strip.pass(gate);
-                    }
-                }
-            }
-            if at == last {
-                return;
-            }
-            at = next.min(last);
-            next = at + width;
-        }
-    }
-}
-
-/// `U` registers of each shard, from byte `at`.
-#[derive(Clone, Copy)]
-struct Strip<V: Vector, const U: usize> {
-    vector: V,
-    registers: *mut [V::Bytes; U],
-    shards: *const *mut u8,
-    at: usize,
-}
-
-impl<V: Vector, const U: usize> Strip<V, U> {
-    /// # Safety
-    ///
-    /// The gate's shard must have the strip, and the registers that it reads must be set.
-    #[inline(always)]
-    unsafe fn pass(self, gate: Gate) {
-        let Self { vector, registers, shards, at } = self;
-        // SAFETY: the caller says so.
-        unsafe {
-            match gate {
-                Gate::Blank => {}
-                Gate::Load { shard, to } => {
-                    let from = (*shards.add(shard.into())).add(at).cast::<[V::Bytes; U]>();
-                    *registers.add(to.into()) = from.read_unaligned();
-                }
-                Gate::Store { shard, from } => {
-                    let to = (*shards.add(shard.into())).add(at).cast::<[V::Bytes; U]>();
-                    to.write_unaligned(*registers.add(from.into()));
-                }
-                Gate::Sum { factor, to, plain, scaled } => {
-                    let mut sum = *registers.add(plain.into());
-                    let scaled = *registers.add(scaled.into());
-                    sum[0] = add_product(vector, sum[0], factor, scaled[0]);
-                    if const { U == 2 } {
-                        sum[U - 1] = add_product(vector, sum[U - 1], factor, scaled[U - 1]);
-                    }
-                    *registers.add(to.into()) = sum;
-                }
-            }
-        }
-    }
-}
-
-#[inline(always)]
-fn add_product<V: Vector>(vector: V, sum: V::Bytes, factor: u8, bytes: V::Bytes) -> V::Bytes {
-    if factor == 1 {
-        vector.xor(sum, bytes)
-    } else {
-        vector.add_product(sum, &V::tables().0[usize::from(factor)], &vector.operand(bytes))
+        chunks!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23);
     }
 }

@@ -30,20 +30,25 @@ fn codeword(field: Field, data: usize, total: usize, len: usize) -> Vec<Vec<u8>>
 /// A codeword, and guarded memory for its shards.
 struct Bench {
     shards: Vec<Vec<u8>>,
-    arenas: Vec<Arena>,
+    memory: Vec<u8>,
+    pitch: usize,
 }
 
 impl Bench {
-    fn new(shards: Vec<Vec<u8>>) -> Self {
-        Self { arenas: shards.iter().map(|shard| Arena::new(shard.len())).collect(), shards }
+    /// Unless `drift` is zero, each shard starts about so much further into a page than the last.
+    fn new(shards: Vec<Vec<u8>>, drift: isize) -> Self {
+        let unit = if drift == 0 { 64 } else { 4096 };
+        let pitch = (shards[0].len() + 256).next_multiple_of(unit).wrapping_add_signed(drift);
+        Self { memory: vec![GUARD; pitch * shards.len()], pitch, shards }
     }
 
     /// `work` gets the first `len` bytes of each shard, with guards in place of the `lost` ones.
     /// It must restore those, and write nothing else.
     fn check(&mut self, name: &str, len: usize, lost: &[usize], work: impl Fn(&mut [&mut [u8]])) {
-        let offset = |index: usize| len / 2 + index * (len % 5);
-        let arenas = self.arenas.iter_mut().enumerate();
-        let mut rows: Vec<&mut [u8]> = arenas.map(|(i, arena)| arena.at(offset(i), len)).collect();
+        let offset = |index: usize| 64 + (len / 2 + index * (len % 5)) % 64;
+        let places = self.memory.chunks_mut(self.pitch).enumerate();
+        let mut rows: Vec<&mut [u8]> =
+            places.map(|(i, place)| &mut place[offset(i)..][..len]).collect();
         rows.iter_mut().zip(&self.shards).for_each(|(row, all)| row.copy_from_slice(&all[..len]));
         lost.iter().for_each(|&index| rows[index].fill(GUARD));
         work(&mut rows);
@@ -51,8 +56,11 @@ impl Bench {
             assert!(**row == right[..len], "{name}, shard {index}, length {len}");
             row.fill(GUARD);
         }
-        let guards = vec![GUARD; self.arenas[0].0.len()];
-        assert!(self.arenas.iter().all(|arena| arena.0 == guards), "{name} strayed at {len}");
+        let guards = vec![GUARD; self.pitch];
+        assert!(
+            self.memory.chunks(self.pitch).all(|place| place == guards),
+            "{name} strayed at {len}"
+        );
     }
 }
 
@@ -60,8 +68,9 @@ fn check_circuit<const K: usize, const M: usize>() {
     let code = Code::builder(K, M).family(Family::Rs).build().unwrap();
     let shards = codeword(Field::Gf8, K, K + M, 8400);
     assert!(reference::encode(&code, &shards[..K]) == shards[K..]);
-    let mut short = Bench::new(shards.iter().map(|shard| shard[..384].to_vec()).collect());
-    let mut long = Bench::new(shards);
+    let mut short = Bench::new(shards.iter().map(|shard| shard[..384].to_vec()).collect(), 0);
+    // Where the shards lie in their pages decides which way a circuit runs.
+    let mut long = [64, -64].map(|drift| Bench::new(shards.clone(), drift));
     let (circuit, lost) = (Circuit::of::<K, M>(), Vec::from_iter(K..K + M));
     for kernel in kernels() {
         let work = |rows: &mut [&mut [u8]]| {
@@ -76,14 +85,18 @@ fn check_circuit<const K: usize, const M: usize>() {
         };
         let name = format!("{kernel} {K}+{M}");
         (128..=384).for_each(|len| short.check(&name, len, &lost, work));
-        [1025, 2200, 8192, 8321, 8400].iter().for_each(|&len| long.check(&name, len, &lost, work));
+        for (bench, lens) in
+            long.iter_mut().zip([[2048, 2201, 8192, 8321], [1025, 2300, 8250, 8400]])
+        {
+            lens.into_iter().for_each(|len| bench.check(&name, len, &lost, work));
+        }
     }
 }
 
 #[test]
 fn circuits_at_every_tail_and_offset() {
     macro_rules! check { ($($k:literal + $m:literal),*) => { $(check_circuit::<$k, $m>();)* } }
-    check!(4 + 2);
+    check!(4 + 2, 6 + 3, 8 + 4, 10 + 4, 12 + 4, 8 + 8, 7 + 13, 10 + 10, 18 + 6, 10 + 20, 32 + 32);
     // Not built in. The last takes the matrix.
     check!(1 + 1, 3 + 9, 11 + 1);
 }
@@ -124,7 +137,7 @@ fn check_transforms(
     lens: &[usize],
 ) {
     let (total, mut rng) = (data + parity, fastrand::Rng::with_seed((data << 16 | parity) as u64));
-    let mut bench = Bench::new(codeword(field, data, total, *lens.last().unwrap()));
+    let mut bench = Bench::new(codeword(field, data, total, *lens.last().unwrap()), 0);
     let mut order = Vec::from_iter(0..total);
     rng.shuffle(&mut order);
     let (known, wanted) = (&order[..data], &order[data..][..rng.usize(1..=parity)]);

@@ -1,6 +1,7 @@
 //! Finds a polynomial's values at some of the points 0, 1, 2, … from those at others, in about
 //! n log n operations where a matrix takes n².
 
+mod cost;
 mod passes;
 pub(super) mod recipe;
 mod symbols;

@@ -31,13 +31,12 @@ impl<V: Vector, const N: usize> Factor<V, N> {
     /// `sum` + the factor · `unit`.
     #[inline(always)]
     pub fn add(&self, vector: V, mut sum: Unit<V, N>, unit: Unit<V, N>) -> Unit<V, N> {
-        let first = vector.operand(unit[0]);
-        sum[0] = vector.add_product(sum[0], &self.0[0][0], &first);
+        sum[0] = vector.add_multiple(sum[0], &self.0[0][0], unit[0]);
         if const { N == 2 } {
-            let (last, second) = (N - 1, vector.operand(unit[N - 1]));
-            sum[0] = vector.add_product(sum[0], &self.0[0][last], &second);
-            sum[last] = vector.add_product(sum[last], &self.0[last][0], &first);
-            sum[last] = vector.add_product(sum[last], &self.0[last][last], &second);
+            let last = N - 1;
+            sum[0] = vector.add_multiple(sum[0], &self.0[0][last], unit[last]);
+            sum[last] = vector.add_multiple(sum[last], &self.0[last][0], unit[0]);
+            sum[last] = vector.add_multiple(sum[last], &self.0[last][last], unit[last]);
         }
         sum
     }
