@@ -116,8 +116,10 @@ pub(super) trait Task {
 pub(super) struct Tables<T>(pub [T; 256]);
 
 /// A factor's products with every low and every high nibble, for a byte shuffle to look up.
+#[allow(dead_code, reason = "some targets have no back end that shuffles")]
 pub(super) type Nibbles = [[u8; 16]; 2];
 
+#[allow(dead_code, reason = "some targets have no back end that shuffles")]
 pub(super) const fn nibbles(map: ByteMap) -> Nibbles {
     let (mut table, mut nibble) = ([[0; 16]; 2], 0);
     while nibble < 16 {
@@ -140,4 +142,5 @@ macro_rules! product_tables {
 }
 pub(super) use product_tables;
 
+#[allow(dead_code, reason = "some targets have no back end that shuffles")]
 pub(super) static NIBBLES: Tables<Nibbles> = product_tables!(nibbles);
