@@ -63,7 +63,7 @@ pub use field::Field;
 pub use geometry::Geometry;
 pub use kernel::Kernel;
 pub use read::{Extent, Fetched, ReadOptions, ReadPlan, UpdatePlan};
-pub use repair::{Link, Message, Plan, Prefer, centralized_bound, cooperative_bound};
+pub use repair::{HalfRepaired, Link, Message, Plan, Prefer, centralized_bound, cooperative_bound};
 pub use self_test::self_test;
 pub use verdict::Verdict;
 

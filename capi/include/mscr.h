@@ -5,7 +5,8 @@
 //   zero. A handle is null or came from this library and has not been freed.
 // - No other thread writes to a buffer during the call, or reads one that the call writes.
 // - Null pointers, and outputs that overlap another buffer, are refused. An array or buffer of
-//   length 0 may be null. Buffers need no alignment, and the library keeps no pointer to them.
+//   length 0 may be null. Buffers need no alignment, and the library keeps no pointer to them,
+//   except in the handle of mscr_begin.
 // - A function that lists sets `count` to the list's length. With a null `out` and a `capacity`
 //   of 0, that is all it does.
 // - After a failure, mscr_last_error() has the reason and the outputs hold nothing of use.
@@ -56,6 +57,10 @@
 // A repair reads the fewest bytes from the helpers' disks.
 #define MSCR_PREFER_READS 2
 
+// As `MSCR_PREFER_TRAFFIC`, and one lost Reed-Solomon shard is repaired from a few bits of each
+// byte of the others, which read their whole shards. Share such a plan by `mscr_plan_to_bytes`.
+#define MSCR_PREFER_TRACES 3
+
 // How a call ended. Later versions may add values.
 typedef enum mscr_status {
   // It worked.
@@ -102,7 +107,10 @@ typedef struct mscr_code mscr_code;
 // bytes, padded with zeros, are its data shards end to end. Only the last stripe may be short.
 typedef struct mscr_geometry mscr_geometry;
 
-// How to repair some lost shards. The same arguments give the same plan on every node.
+// A shard between the two rounds. Its buffer must stay where it is, and as it is.
+typedef struct mscr_half_repaired mscr_half_repaired;
+
+// How to repair some lost shards. Each node makes the same one, or reads it from bytes.
 typedef struct mscr_plan mscr_plan;
 
 // The bytes to fetch so as to have some wanted bytes, and how to make those from them. It serves
@@ -426,13 +434,38 @@ mscr_status mscr_plan_new(const struct mscr_code *code,
                           size_t available_count,
                           struct mscr_plan **out);
 
-// As `mscr_plan_new`, with one of the `MSCR_PREFER_` constants for what to save first.
+// As `mscr_plan_new`, with one of the `MSCR_PREFER_` constants for what to save first. With
+// `MSCR_PREFER_TRACES` it is `mscr_plan_best`.
 mscr_status mscr_plan_preferring(const struct mscr_code *code,
                                  const size_t *lost,
                                  size_t lost_count,
                                  const size_t *available,
                                  size_t available_count,
                                  uint32_t prefer,
+                                 struct mscr_plan **out);
+
+// As `mscr_plan_preferring`, with the cheapest choices that this version can find. Later ones may
+// choose otherwise, so one node makes the plan and sends the others `mscr_plan_to_bytes`.
+mscr_status mscr_plan_best(const struct mscr_code *code,
+                           const size_t *lost,
+                           size_t lost_count,
+                           const size_t *available,
+                           size_t available_count,
+                           uint32_t prefer,
+                           struct mscr_plan **out);
+
+// Lists bytes that hold the code, the shards and the planner's choices, with a checksum. Every
+// later version reads them.
+mscr_status mscr_plan_to_bytes(const struct mscr_plan *plan,
+                               uint8_t *out,
+                               size_t capacity,
+                               size_t *count);
+
+// Makes the plan that `mscr_plan_to_bytes` described. It refuses one that is damaged, is for
+// another code than `code`, or would not rebuild its lost shards.
+mscr_status mscr_plan_from_bytes(const struct mscr_code *code,
+                                 const uint8_t *bytes,
+                                 size_t len,
                                  struct mscr_plan **out);
 
 // Frees a plan. Null is ignored.
@@ -447,6 +480,12 @@ bool mscr_plan_is_degraded(const struct mscr_plan *plan);
 
 // Whether a helper's message is just its read ranges, one after the other; false for a null plan.
 bool mscr_plan_is_verbatim(const struct mscr_plan *plan);
+
+// Lists the shards that it rebuilds, in ascending order.
+mscr_status mscr_plan_lost(const struct mscr_plan *plan,
+                           size_t *out,
+                           size_t capacity,
+                           size_t *count);
 
 // Lists the helpers in ascending order.
 mscr_status mscr_plan_helpers(const struct mscr_plan *plan,
@@ -536,13 +575,35 @@ mscr_status mscr_solve(const struct mscr_plan *plan,
                        const struct mscr_message *outbox,
                        size_t outbox_count);
 
-// Round two: completes `shard`, as `mscr_solve` left it, from the other new nodes' messages.
+// Round two: completes `shard`, as `mscr_solve` left it, from the other new nodes' messages. Any
+// other buffer gets wrong bytes, and no error; `mscr_begin` rules that out.
 mscr_status mscr_finish(const struct mscr_plan *plan,
                         size_t node,
                         const struct mscr_message *inbox,
                         size_t inbox_count,
                         uint8_t *shard,
                         size_t shard_len);
+
+// As `mscr_solve`, and gives the handle that `mscr_half_repaired_finish` needs, so that round two
+// cannot run without round one, or on another buffer.
+mscr_status mscr_begin(const struct mscr_plan *plan,
+                       size_t node,
+                       const struct mscr_message *inbox,
+                       size_t inbox_count,
+                       uint8_t *shard,
+                       size_t shard_len,
+                       const struct mscr_message *outbox,
+                       size_t outbox_count,
+                       struct mscr_half_repaired **out);
+
+// Round two: completes the shard of `mscr_begin` from the other new nodes' messages. After an
+// error it may be called again.
+mscr_status mscr_half_repaired_finish(const struct mscr_half_repaired *half,
+                                      const struct mscr_message *inbox,
+                                      size_t inbox_count);
+
+// Frees the handle, and not the shard. Null is ignored.
+void mscr_half_repaired_free(struct mscr_half_repaired *half);
 
 // Repairs in one place: overwrites the lost shards in `want`, from all helpers' messages.
 mscr_status mscr_repair(const struct mscr_plan *plan,

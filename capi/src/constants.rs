@@ -30,6 +30,9 @@ pub const MSCR_MATRIX_ZFEC: u32 = 5;
 pub const MSCR_PREFER_TRAFFIC: u32 = 1;
 /// A repair reads the fewest bytes from the helpers' disks.
 pub const MSCR_PREFER_READS: u32 = 2;
+/// As `MSCR_PREFER_TRAFFIC`, and one lost Reed-Solomon shard is repaired from a few bits of each
+/// byte of the others, which read their whole shards. Share such a plan by `mscr_plan_to_bytes`.
+pub const MSCR_PREFER_TRACES: u32 = 3;
 
 /// The constants whose names share a prefix.
 pub(crate) struct Constants<T: 'static> {
@@ -61,7 +64,11 @@ pub(crate) static MATRICES: Constants<Matrix> = Constants {
 
 pub(crate) static PREFERENCES: Constants<Prefer> = Constants {
     prefix: "PREFER",
-    values: &[(MSCR_PREFER_TRAFFIC, Prefer::Traffic), (MSCR_PREFER_READS, Prefer::Reads)],
+    values: &[
+        (MSCR_PREFER_TRAFFIC, Prefer::Traffic),
+        (MSCR_PREFER_READS, Prefer::Reads),
+        (MSCR_PREFER_TRACES, Prefer::Traces),
+    ],
 };
 
 impl<T: Clone + PartialEq> Constants<T> {

@@ -5,7 +5,7 @@ use crate::constants::{MSCR_PREFER_TRAFFIC, PREFERENCES};
 use crate::pointers::{array, free, handle, put_list, put_new};
 use crate::status::{Status, guard};
 
-/// How to repair some lost shards. The same arguments give the same plan on every node.
+/// How to repair some lost shards. Each node makes the same one, or reads it from bytes.
 pub struct Plan(pub(crate) mscr::Plan);
 
 /// One message of a repair. It belongs to round two if `from` is a lost shard.
@@ -43,7 +43,8 @@ pub unsafe extern "C" fn mscr_plan_new(
     unsafe { mscr_plan_preferring(code, lost, lost_count, available, available_count, prefer, out) }
 }
 
-/// As `mscr_plan_new`, with one of the `MSCR_PREFER_` constants for what to save first.
+/// As `mscr_plan_new`, with one of the `MSCR_PREFER_` constants for what to save first. With
+/// `MSCR_PREFER_TRACES` it is `mscr_plan_best`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_plan_preferring(
     code: *const Code,
@@ -61,6 +62,61 @@ pub unsafe extern "C" fn mscr_plan_preferring(
             let lost = array("lost", lost, lost_count)?;
             let available = array("available", available, available_count)?;
             Ok(Plan(code.plan_preferring(&lost, &available, PREFERENCES.value(prefer)?)?))
+        })
+    })
+}
+
+/// As `mscr_plan_preferring`, with the cheapest choices that this version can find. Later ones may
+/// choose otherwise, so one node makes the plan and sends the others `mscr_plan_to_bytes`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_best(
+    code: *const Code,
+    lost: *const usize,
+    lost_count: usize,
+    available: *const usize,
+    available_count: usize,
+    prefer: u32,
+    out: *mut *mut Plan,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_new(out, || {
+            let lost = array("lost", lost, lost_count)?;
+            let available = array("available", available, available_count)?;
+            let prefer = PREFERENCES.value(prefer)?;
+            Ok(Plan(handle("code", code)?.0.best_plan(&lost, &available, prefer)?))
+        })
+    })
+}
+
+/// Lists bytes that hold the code, the shards and the planner's choices, with a checksum. Every
+/// later version reads them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_to_bytes(
+    plan: *const Plan,
+    out: *mut u8,
+    capacity: usize,
+    count: *mut usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_list(handle("plan", plan)?.0.to_bytes().into_iter(), out, capacity, count)
+    })
+}
+
+/// Makes the plan that `mscr_plan_to_bytes` described. It refuses one that is damaged, is for
+/// another code than `code`, or would not rebuild its lost shards.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_from_bytes(
+    code: *const Code,
+    bytes: *const u8,
+    len: usize,
+    out: *mut *mut Plan,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_new(out, || {
+            Ok(Plan(handle("code", code)?.0.plan_from_bytes(&array("bytes", bytes, len)?)?))
         })
     })
 }
@@ -92,6 +148,20 @@ pub unsafe extern "C" fn mscr_plan_is_degraded(plan: *const Plan) -> bool {
 pub unsafe extern "C" fn mscr_plan_is_verbatim(plan: *const Plan) -> bool {
     // SAFETY: the header's contract.
     unsafe { handle("plan", plan).is_ok_and(|plan| plan.0.is_verbatim()) }
+}
+
+/// Lists the shards that it rebuilds, in ascending order.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_plan_lost(
+    plan: *const Plan,
+    out: *mut usize,
+    capacity: usize,
+    count: *mut usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_list(handle("plan", plan)?.0.lost().iter().copied(), out, capacity, count)
+    })
 }
 
 /// Lists the helpers in ascending order.

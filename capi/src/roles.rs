@@ -2,8 +2,8 @@
 
 use crate::code::{Shard, indexed, shard_regions};
 use crate::plan::Plan;
-use crate::pointers::{Buffers, List, Region, array, borrow, handle};
-use crate::status::{Status, guard};
+use crate::pointers::{Buffers, List, Region, array, borrow, free, handle, put_new};
+use crate::status::{Result, Status, guard};
 
 /// A link of the plan, with a buffer of the link's length.
 #[repr(C)]
@@ -63,19 +63,14 @@ pub unsafe extern "C" fn mscr_solve(
 ) -> Status {
     // SAFETY: the header's contract.
     guard(|| unsafe {
-        let Plan(plan) = handle("plan", plan)?;
+        let (plan, shard) = (handle("plan", plan)?, Region { start: shard, len: shard_len });
         let inbox = array("inbox", inbox, inbox_count)?;
-        let outbox = array("outbox", outbox, outbox_count)?;
-        let shard = Region { start: shard, len: shard_len };
-        let Buffers { inputs, mut outputs } =
-            borrow(regions(&inbox), [shard].into_iter().chain(regions(&outbox)))?;
-        let shard = outputs.remove(0);
-        let inbox = addressed(&inbox, inputs);
-        Ok(plan.solve(node, &inbox, shard, &mut addressed(&outbox, outputs))?)
+        solve(plan, node, &inbox, shard, &array("outbox", outbox, outbox_count)?)
     })
 }
 
-/// Round two: completes `shard`, as `mscr_solve` left it, from the other new nodes' messages.
+/// Round two: completes `shard`, as `mscr_solve` left it, from the other new nodes' messages. Any
+/// other buffer gets wrong bytes, and no error; `mscr_begin` rules that out.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_finish(
     plan: *const Plan,
@@ -87,12 +82,89 @@ pub unsafe extern "C" fn mscr_finish(
 ) -> Status {
     // SAFETY: the header's contract.
     guard(|| unsafe {
-        let Plan(plan) = handle("plan", plan)?;
-        let inbox = array("inbox", inbox, inbox_count)?;
-        let shard = Region { start: shard, len: shard_len };
-        let Buffers { inputs, mut outputs } = borrow(regions(&inbox), [shard])?;
-        Ok(plan.finish(node, &addressed(&inbox, inputs), outputs[0])?)
+        let (plan, shard) = (handle("plan", plan)?, Region { start: shard, len: shard_len });
+        finish(plan, node, &array("inbox", inbox, inbox_count)?, shard)
     })
+}
+
+/// A shard between the two rounds. Its buffer must stay where it is, and as it is.
+pub struct HalfRepaired {
+    plan: Plan,
+    node: usize,
+    shard: Region,
+}
+
+/// As `mscr_solve`, and gives the handle that `mscr_half_repaired_finish` needs, so that round two
+/// cannot run without round one, or on another buffer.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_begin(
+    plan: *const Plan,
+    node: usize,
+    inbox: *const Message,
+    inbox_count: usize,
+    shard: *mut u8,
+    shard_len: usize,
+    outbox: *const Message,
+    outbox_count: usize,
+    out: *mut *mut HalfRepaired,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_new(out, || {
+            let (plan, shard) = (handle("plan", plan)?, Region { start: shard, len: shard_len });
+            let inbox = array("inbox", inbox, inbox_count)?;
+            solve(plan, node, &inbox, shard, &array("outbox", outbox, outbox_count)?)?;
+            Ok(HalfRepaired { plan: Plan(plan.0.clone()), node, shard })
+        })
+    })
+}
+
+/// Round two: completes the shard of `mscr_begin` from the other new nodes' messages. After an
+/// error it may be called again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_half_repaired_finish(
+    half: *const HalfRepaired,
+    inbox: *const Message,
+    inbox_count: usize,
+) -> Status {
+    // SAFETY: the header's contract, which keeps the shard's buffer valid.
+    guard(|| unsafe {
+        let HalfRepaired { plan, node, shard } = handle("half", half)?;
+        finish(plan, *node, &array("inbox", inbox, inbox_count)?, *shard)
+    })
+}
+
+/// Frees the handle, and not the shard. Null is ignored.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_half_repaired_free(half: *mut HalfRepaired) {
+    // SAFETY: the header's contract.
+    unsafe { free(half) }
+}
+
+/// # Safety
+///
+/// The buffers must be valid, as the header asks.
+unsafe fn solve(
+    plan: &Plan,
+    node: usize,
+    inbox: &[Message],
+    shard: Region,
+    outbox: &[Message],
+) -> Result {
+    // SAFETY: the caller says so.
+    let Buffers { inputs, mut outputs } =
+        unsafe { borrow(regions(inbox), [shard].into_iter().chain(regions(outbox)))? };
+    let shard = outputs.remove(0);
+    Ok(plan.0.solve(node, &addressed(inbox, inputs), shard, &mut addressed(outbox, outputs))?)
+}
+
+/// # Safety
+///
+/// As for `solve`.
+unsafe fn finish(plan: &Plan, node: usize, inbox: &[Message], shard: Region) -> Result {
+    // SAFETY: the caller says so.
+    let Buffers { inputs, mut outputs } = unsafe { borrow(regions(inbox), [shard])? };
+    Ok(plan.0.finish(node, &addressed(inbox, inputs), outputs[0])?)
 }
 
 /// Repairs in one place: overwrites the lost shards in `want`, from all helpers' messages.

@@ -2,6 +2,10 @@
 
 use std::io::{self, IsTerminal};
 
+/// The names of the two ways to repair Reed–Solomon that the charts compare with.
+pub const PLAIN: &str = "plain Reed-Solomon";
+pub const TRACES: &str = "rs by traces";
+
 /// What a bar stands for, which picks its look.
 #[derive(Clone, Copy)]
 pub enum Tone {

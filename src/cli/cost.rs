@@ -5,6 +5,9 @@ use mscr::{Code, Family, Prefer, Result, cooperative_bound};
 /// Every set of losses of a `coupled` code is tried while their rows together stay within this.
 const MAX_TRIED_ROWS: usize = 4096;
 
+/// A plan by traces may take a search, so only this many unlike shards are tried.
+const MAX_TRACED_SHARDS: usize = 12;
+
 /// The cost of one repair, in shards.
 #[derive(Clone, Copy)]
 pub struct Cost {
@@ -21,7 +24,7 @@ pub struct Cost {
 }
 
 impl Cost {
-    /// Reed–Solomon at its best: one node reads k shards, decodes, and forwards the others' shards.
+    /// Plain Reed–Solomon: one node reads k shards, decodes, and forwards the others' shards.
     pub fn decode_and_forward(data: usize, lost: usize) -> Self {
         let traffic = (data + lost - 1) as f64;
         let busiest = data.max(lost - 1) as f64;
@@ -38,6 +41,10 @@ impl Cost {
         let mut sets = vec![all[all.len() - lost..].to_vec(), by_digit[..lost].to_vec()];
         if code.family() == Family::Coupled {
             sets.extend(every_set(all.len(), lost, MAX_TRIED_ROWS / code.rows()));
+        } else if code.family() == Family::Rs && prefer == Prefer::Traces && lost == 1 {
+            // Adding a number below the lowest bit of n only permutes the code's points.
+            let unlike = all.iter().step_by(1 << all.len().trailing_zeros());
+            sets = unlike.take(MAX_TRACED_SHARDS).map(|&shard| vec![shard]).collect();
         }
         let mut worst = Self::of(code, &all[..lost], prefer)?;
         for set in sets {
@@ -50,7 +57,7 @@ impl Cost {
     pub fn of(code: &Code, lost: &[usize], prefer: Prefer) -> Result<Self> {
         let total = code.total_shards();
         let others: Vec<usize> = (0..total).filter(|node| !lost.contains(node)).collect();
-        let plan = code.plan_preferring(lost, &others, prefer)?;
+        let plan = code.best_plan(lost, &others, prefer)?;
         // Rows so wide that the rounding of slices does not show. No such buffer is made.
         let shard_len = (usize::MAX / 4).next_multiple_of(code.shard_len(1));
         let shards = |bytes: f64| (bytes / shard_len as f64 * 1e4).round() / 1e4;

@@ -1,10 +1,10 @@
 //! `mscr plan`.
 
 use mscr::stream::{Format, Geometry};
-use mscr::{Code, CodeBuilder, Family};
+use mscr::{Code, CodeBuilder, Family, Prefer};
 use serde_json::{Value, json};
 
-use super::chart::{Tone, bar};
+use super::chart::{PLAIN, TRACES, Tone, bar};
 use super::cost::Cost;
 use super::outcome::{Failure, Outcome, Status};
 use super::work::Saving;
@@ -16,8 +16,7 @@ const LARGE: u64 = 1 << 50;
 const EVERY_LOSS: usize = 32;
 /// `coupled` is also shown with all its digits if that takes no more rows than this.
 const MAX_COUPLED_ROWS: usize = 4096;
-const BAR_WIDTH: usize = 15;
-const BASELINE: &str = "Reed-Solomon";
+const BAR_WIDTH: usize = 13;
 
 /// Compare what the codes cost in a repair, before any data is written
 #[derive(clap::Args)]
@@ -37,7 +36,7 @@ pub struct Args {
     /// The size of an object, such as 4MiB [default: large]
     #[arg(long, value_name = "BYTES", value_parser = size::parse)]
     size: Option<u64>,
-    /// What a repair of several shards saves
+    /// What a repair saves
     #[arg(long, value_name = "WHAT", value_enum, default_value_t, ignore_case = true)]
     prefer: Saving,
     /// Print the comparison as JSON
@@ -63,6 +62,8 @@ struct Comparison {
     losses: Vec<usize>,
     candidates: Vec<Candidate>,
     refusals: Vec<Refusal>,
+    /// Of one loss in `rs`, if traces save anything.
+    traces: Option<Cost>,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -112,7 +113,10 @@ impl Comparison {
                 candidates.push(Candidate { geometry, is_default: place == 0, costs });
             }
         }
-        Ok(Self { args, losses, candidates, refusals })
+        let rs = open.family(Family::Rs).build()?;
+        let traces =
+            Some(Cost::worst(&rs, 1, Prefer::Traces)?).filter(|cost| cost.traffic < data as f64);
+        Ok(Self { args, losses, candidates, refusals, traces })
     }
 
     fn baseline(&self, lost: usize) -> Cost {
@@ -141,6 +145,7 @@ impl Comparison {
             "codes": self.candidates.iter().map(candidate).collect::<Value>(),
             "refused": self.refusals.iter().map(refusal).collect::<Value>(),
             "reed_solomon": self.losses.iter().map(baseline).collect::<Value>(),
+            "reed_solomon_traces": self.traces.as_ref().map(cost_json),
         })
     }
 
@@ -176,22 +181,25 @@ impl Comparison {
         for (row, &lost) in self.losses.iter().enumerate() {
             let (title, width) = (format!("{lost} lost"), BAR_WIDTH + 9);
             print::line(format_args!(
-                "\n{title:19}{:>width$}{:>9}{:>9}{:>9}{:>10}",
+                "\n{title:21}{:>width$}{:>9}{:>9}{:>9}{:>10}",
                 "traffic", "bound", "busiest", "reads", "separate"
             ))?;
             for candidate in &candidates {
                 let tone = if candidate.is_default { Tone::Chosen } else { Tone::Other };
                 self.print_cost(&candidate.name(), &candidate.costs[row], tone)?;
             }
-            self.print_cost(&format!("  {BASELINE}"), &self.baseline(lost), Tone::Reference)?;
+            self.print_cost(&format!("  {PLAIN}"), &self.baseline(lost), Tone::Reference)?;
+            if let Some(cost) = self.traces.filter(|_| lost == 1) {
+                self.print_cost(&format!("  {TRACES}"), &cost, Tone::Other)?;
+            }
         }
         print::line(format_args!(
             "\nFigures are in shards, for the costliest of several sets of losses.\n\
              traffic  all links together       bound  the least possible with d helpers\n\
              busiest  in or out of one node    reads  from the helpers' disks\n\
              separate is the number of separate reads for one stripe, all helpers together.\n\
-             {BASELINE} is at its best: one node decodes and forwards. rs is the same\n\
-             code, repaired cooperatively."
+             In {PLAIN} one node decodes and forwards. rs is the same code,\n\
+             repaired cooperatively, or with --prefer traces from a few bits of each byte."
         ))
     }
 
@@ -199,7 +207,7 @@ impl Comparison {
         let Cost { traffic, bound, busiest, reads, separate_reads, .. } = *cost;
         let bar = bar(traffic, self.baseline(self.args.parity_shards).traffic, BAR_WIDTH, tone);
         print::line(format_args!(
-            "{name:18} {bar}{traffic:9.2}{bound:9.2}{busiest:9.2}{reads:9.2}{separate_reads:10}"
+            "{name:20} {bar}{traffic:9.2}{bound:9.2}{busiest:9.2}{reads:9.2}{separate_reads:10}"
         ))
     }
 }

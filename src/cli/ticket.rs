@@ -20,6 +20,7 @@ Examples:
   ssh host3 head -c 4096 x.03.mscr | mscr ticket - --lost 0,1 -o ticket
   mscr ticket ticket --without 5 -o ticket2      helper 5 has failed
   mscr ticket shards --prefer reads -o ticket    spare the helpers' disks
+  mscr ticket shards --prefer traces -o ticket   one rs shard, with less traffic
   mscr ticket ticket --json                      who sends what to whom")]
 pub struct Args {
     /// Shards, their first bytes, or folders of them; or an earlier ticket; - is standard input
@@ -37,9 +38,12 @@ pub struct Args {
     /// Leave out these helpers or new nodes
     #[arg(long, value_name = "N,…", value_delimiter = ',')]
     without: Vec<usize>,
-    /// What a repair of several shards saves [default: traffic, or as in the earlier ticket]
+    /// What the repair saves [default: traffic, or as in the earlier ticket]
     #[arg(long, value_name = "WHAT", ignore_case = true)]
     prefer: Option<Saving>,
+    /// Do without traces and newer plans, so that every version of mscr can take part
+    #[arg(long)]
+    compatible: bool,
     /// Describe the ticket as JSON
     #[arg(long)]
     json: bool,
@@ -66,7 +70,8 @@ pub fn run(args: Args) -> Outcome {
     .without(&args.without)?;
     let ticket =
         args.prefer.into_iter().try_fold(ticket, |old, saving| old.prefer(saving.into()))?;
-    let traffic = Traffic::of(&ticket)?;
+    let ticket = if args.compatible { ticket.compatible()? } else { ticket };
+    let traffic = Forecast::of(&ticket)?;
     match &args.output {
         Some(path) if is_dash(path) => {
             let written = stdio.output()?.write_all(&ticket.to_bytes());
@@ -86,7 +91,7 @@ pub fn run(args: Args) -> Outcome {
 }
 
 /// What the repair will move.
-struct Traffic {
+struct Forecast {
     links: Vec<mscr::Link>,
     bytes: u64,
     bound_bytes: u64,
@@ -94,7 +99,7 @@ struct Traffic {
     read_bytes: u64,
 }
 
-impl Traffic {
+impl Forecast {
     fn of(ticket: &Ticket) -> Result<Self, Failure> {
         let (plan, links) = (ticket.plan(), ticket.links()?);
         let data = plan.code().data_shards();
@@ -112,7 +117,7 @@ impl Traffic {
     }
 }
 
-fn ticket_json(ticket: &Ticket, traffic: &Traffic) -> Value {
+fn ticket_json(ticket: &Ticket, traffic: &Forecast) -> Value {
     let (plan, object) = (ticket.plan(), ticket.object());
     let link = |link: &mscr::Link| json!({ "from": link.from, "to": link.to, "bytes": link.len });
     json!({
@@ -130,7 +135,7 @@ fn ticket_json(ticket: &Ticket, traffic: &Traffic) -> Value {
     })
 }
 
-fn describe(ticket: &Ticket, traffic: &Traffic) -> String {
+fn describe(ticket: &Ticket, traffic: &Forecast) -> String {
     let (plan, object) = (ticket.plan(), ticket.object());
     let (id, code, lost, helpers) = (object.id, &object.code, plan.lost(), plan.helpers());
     let [shard, bytes, bound, reads] =

@@ -37,7 +37,7 @@ pub struct WriteArgs {
     work: WorkArgs,
 }
 
-/// What a repair of several shards saves.
+/// What a repair saves.
 #[derive(Clone, Copy, Default, ValueEnum)]
 pub enum Saving {
     /// The bytes between nodes: helpers compute their messages, mostly from their whole shards
@@ -45,6 +45,8 @@ pub enum Saving {
     Traffic,
     /// The bytes that helpers read from their disks, for somewhat more traffic
     Reads,
+    /// As traffic, and one lost rs shard moves 6.25 shards in place of 10 at 10+4, but reads 13
+    Traces,
 }
 
 impl From<Saving> for Prefer {
@@ -52,6 +54,7 @@ impl From<Saving> for Prefer {
         match saving {
             Saving::Traffic => Self::Traffic,
             Saving::Reads => Self::Reads,
+            Saving::Traces => Self::Traces,
         }
     }
 }

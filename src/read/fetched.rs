@@ -164,3 +164,52 @@ impl<B: AsRef<[u8]>> Pieces for Sorted<'_, B> {
         self.pieces[self.order.as_ref().map_or(at, |order| order[at])].borrowed()
     }
 }
+
+/// A caller's pieces, as one shard that is read from start to end.
+pub(crate) struct FetchedShard<'a, B> {
+    pieces: Sorted<'a, B>,
+    index: usize,
+}
+
+impl Code {
+    /// Pieces of other shards than `index` are checked, and then ignored.
+    pub(crate) fn fetched_shard<'a, B: AsRef<[u8]>>(
+        &self,
+        index: usize,
+        shard_len: usize,
+        pieces: &'a [Fetched<B>],
+    ) -> Result<FetchedShard<'a, B>> {
+        Ok(FetchedShard { pieces: Sorted::new(self, shard_len, pieces)?, index })
+    }
+}
+
+impl<B: AsRef<[u8]>> FetchedShard<'_, B> {
+    pub fn require(&self, range: Range<usize>) -> Result<()> {
+        let index = self.index;
+        match self.pieces.hold(&[Extent { index, range: range.clone() }]) {
+            true => Ok(()),
+            false => Err(Error::parameter(format!(
+                "bytes {range:?} of shard {index} are needed, and the fetched pieces lack some"
+            ))),
+        }
+    }
+
+    /// The first piece.
+    pub fn first(&self) -> &[u8] {
+        self.pieces.seek(&mut 0, self.index, 0).map_or(&[], |piece| piece.bytes)
+    }
+
+    /// Copies bytes that have been required, from ascending offsets.
+    pub fn reader(&self) -> impl FnMut(usize, &mut [u8]) {
+        let mut cursor = 0;
+        move |mut at, mut into| {
+            while !into.is_empty() {
+                let piece = self.pieces.seek(&mut cursor, self.index, at).expect("it is held");
+                let bytes = &piece.bytes[at - piece.offset..];
+                let (part, rest) = into.split_at_mut(bytes.len().min(into.len()));
+                part.copy_from_slice(&bytes[..part.len()]);
+                (at, into) = (at + part.len(), rest);
+            }
+        }
+    }
+}

@@ -5,10 +5,11 @@
 //! sends its σ slices as they are, or counts as σ unknowns.
 
 use super::scheme::{RoundOne, Scheme, Slicing};
-use crate::code::Definition;
+use super::stored::{Kind, Reader, Writer};
 use crate::code::diagonal::Diagonal;
 use crate::code::erasure::Known;
 use crate::code::grs::GrsRow;
+use crate::code::{Code, Definition};
 use crate::kernel::{Rows, Steps};
 
 pub(super) struct DiagonalScheme {
@@ -52,9 +53,34 @@ impl DiagonalScheme {
         });
         Some(Self { code, helpers: helpers.collect::<Option<_>>()?, slicing })
     }
+
+    /// `None` unless each lost node is left with no more unknowns than there are checks.
+    pub fn read(
+        code: &Code,
+        diagonal: Diagonal,
+        lost: &[usize],
+        reader: &mut Reader<'_>,
+    ) -> Option<Self> {
+        let sigma = reader.number().filter(|sigma| (2..=diagonal.radix).contains(sigma))?;
+        let helpers = lost.iter().map(|&node| {
+            let helpers = reader.shards(code, lost)?;
+            let others = (0..diagonal.nodes).filter(|other| helpers.binary_search(other).is_err());
+            let unknowns =
+                others.map(|other| if diagonal.are_twins(other, node) { sigma } else { 1 });
+            (unknowns.sum::<usize>() <= code.parity_shards()).then_some(helpers)
+        });
+        let slicing = Slicing { lost: lost.to_vec(), sigma };
+        Some(Self { code: diagonal, helpers: helpers.collect::<Option<_>>()?, slicing })
+    }
 }
 
 impl Scheme for DiagonalScheme {
+    fn store(&self, writer: &mut Writer) {
+        writer.kind(Kind::Diagonal);
+        writer.number(self.slicing.sigma);
+        self.helpers.iter().for_each(|helpers| writer.shards(helpers));
+    }
+
     fn slices(&self) -> usize {
         self.slicing.slices()
     }

@@ -1,23 +1,30 @@
 //! Repair plans, and the roles of helpers and new nodes as pure functions on buffers.
 
 mod bound;
+mod centralized;
 mod diagonal;
+mod helper;
+mod new_node;
 mod paired;
 mod paper;
 mod planner;
 mod reading;
-mod roles;
+mod routines;
 mod scheme;
+mod stored;
+mod traces;
 
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 pub use bound::{centralized_bound, cooperative_bound};
+pub use new_node::HalfRepaired;
+use routines::Routines;
 use scheme::Scheme;
 
 use crate::buffer::padded;
-use crate::code::{Code, NodeSet};
+use crate::code::Code;
 use crate::error::{Error, Result};
 use crate::hash::fnv;
 
@@ -25,13 +32,15 @@ use crate::hash::fnv;
 ///
 /// A repair has two rounds. First each helper makes a message for each new node
 /// ([`send`](Self::send)). Each new node then finds part of its shard and a message for each other
-/// new node ([`solve`](Self::solve)), and completes its shard from theirs
-/// ([`finish`](Self::finish)). With one loss, `solve` finds everything. To rebuild all the lost
-/// shards in one place, give all the helpers' messages to [`repair`](Self::repair).
+/// new node ([`begin`](Self::begin)), and completes its shard from theirs
+/// ([`HalfRepaired::finish`]). [`solve`](Self::solve) and [`finish`](Self::finish) are the same two
+/// rounds on a buffer that you keep, and with one loss the first finds everything. To rebuild all
+/// the lost shards in one place, give all the helpers' messages to [`repair`](Self::repair).
 ///
-/// Every party makes its own plan with [`Code::plan`]; equal arguments give equal plans, in this
-/// and in later versions. A plan serves any number of stripes of any length. Each role is prepared
-/// on its first call and does not allocate after that. A plan is `Send + Sync` and cheap to clone.
+/// Either every party makes its own plan with [`Code::plan`], or one makes the
+/// [best](Code::best_plan) and sends the others its [bytes](Self::to_bytes). A plan serves any
+/// number of stripes of any length. Each role is prepared on its first call and does not allocate
+/// after that. A plan is `Send + Sync` and cheap to clone.
 ///
 /// Messages carry no checksum: wrong bytes in give wrong bytes out.
 #[derive(Clone)]
@@ -43,7 +52,7 @@ struct Inner {
     helpers: Vec<usize>,
     degraded: bool,
     scheme: Arc<dyn Scheme>,
-    routines: roles::Routines,
+    routines: Routines,
 }
 
 /// The bytes that one node sends another in a repair. Nodes go by the index of their shard.
@@ -69,8 +78,8 @@ pub struct Link {
     pub len: usize,
 }
 
-/// What a repair of several shards saves first. For one loss both give the same traffic in
-/// `paired`, and `coupled` always repairs by reading.
+/// What a repair saves first. For one loss all give the same traffic in `paired`, and `coupled`
+/// always repairs by reading.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Prefer {
@@ -79,51 +88,26 @@ pub enum Prefer {
     Traffic,
     /// The bytes that helpers read. Each sends the rows that it reads, a slice to each new node.
     Reads,
+    /// As `Traffic`, and one lost shard of `rs` in GF(2^8) is repaired by traces: each helper sends
+    /// a few bits for each byte. At 10+4 that moves 6.25 shards in place of 10, whichever library
+    /// wrote them. In return all 13 others read their whole shards, and must run this code.
+    ///
+    /// Messages are whole eighths of a shard, rounded up to a byte. A first plan for an unusual
+    /// loss takes up to a tenth of a second. Later versions may find better ones, so share the
+    /// plan's [bytes](Plan::to_bytes).
+    Traces,
 }
 
-impl Code {
-    /// Plans the repair of the `lost` shards that moves the fewest bytes, with helpers from among
-    /// the `available` ones. The order within the lists does not matter. A shard in neither list
-    /// is neither used nor rebuilt.
-    ///
-    /// # Errors
-    ///
-    /// If nothing is lost, fewer than `data_shards` are available, an index is out of range or
-    /// repeated, or a caller's [`Matrix`](crate::Matrix) cannot solve the loss.
-    pub fn plan(&self, lost: &[usize], available: &[usize]) -> Result<Plan> {
-        self.plan_preferring(lost, available, Prefer::Traffic)
-    }
-
-    /// As [`plan`](Self::plan), with a choice of what to save. To rebuild in one place from reads
-    /// alone, [`read_plan`](Self::read_plan) is simpler.
-    ///
-    /// # Errors
-    ///
-    /// As for [`plan`](Self::plan).
-    pub fn plan_preferring(
-        &self,
-        lost: &[usize],
-        available: &[usize],
-        prefer: Prefer,
-    ) -> Result<Plan> {
-        let available = self.enough(available.iter().copied())?;
-        let lost =
-            NodeSet::checked(lost.iter().copied(), self.total_shards(), &available)?.to_vec();
-        if lost.is_empty() {
-            return Err(Error::parameter("a repair needs at least one lost shard"));
-        }
-        let planner::Choice { scheme, degraded } =
-            planner::choose(self, &lost, &available.to_vec(), prefer)?;
+impl Plan {
+    fn new(code: &Code, lost: Vec<usize>, scheme: Arc<dyn Scheme>, degraded: bool) -> Self {
         let mut helpers: Vec<usize> =
             lost.iter().flat_map(|&node| scheme.helpers(node)).copied().collect();
         helpers.sort_unstable();
         helpers.dedup();
-        let routines = roles::Routines::new(lost.len(), scheme.forms());
-        Ok(Plan(Arc::new(Inner { code: self.clone(), lost, helpers, degraded, scheme, routines })))
+        let routines = Routines::new(&lost, &*scheme);
+        Self(Arc::new(Inner { code: code.clone(), lost, helpers, degraded, scheme, routines }))
     }
-}
 
-impl Plan {
     /// The code that it repairs.
     #[must_use]
     pub fn code(&self) -> &Code {
@@ -145,11 +129,16 @@ impl Plan {
                     .flat_map(|&from| [from, scheme.helper_rows(from, node)]),
             );
         }
-        for rows in self.helpers().iter().filter_map(|&helper| scheme.rows_read(helper)) {
+        for rows in self.helpers().iter().filter_map(|&helper| scheme.rows_copied(helper)) {
             numbers.extend(rows.ranges().flat_map(|run| [run.start, run.end]));
         }
         let numbers = numbers.into_iter().flat_map(|number| (number as u32).to_le_bytes());
-        fnv(self.code().to_bytes().into_iter().chain(numbers))
+        // The layout says it all for the first two schemes.
+        let mut choices = stored::Writer::default();
+        if scheme.number() > 2 {
+            scheme.store(&mut choices);
+        }
+        fnv(self.code().to_bytes().into_iter().chain(numbers).chain(choices.0))
     }
 
     /// What a message's frame says of the scheme.
@@ -180,7 +169,8 @@ impl Plan {
     /// helpers need not run any code: ranged reads from a plain store will do.
     #[must_use]
     pub fn is_verbatim(&self) -> bool {
-        self.0.scheme.is_verbatim()
+        let scheme = &self.0.scheme;
+        scheme.slices() == 1 && self.helpers().iter().all(|&at| scheme.rows_copied(at).is_some())
     }
 
     /// Every message of both rounds for shards of `shard_len` bytes, ordered by sender and then by
@@ -210,7 +200,8 @@ impl Plan {
     }
 
     /// The bytes of its shard that a helper must read, ascending, with adjacent ranges merged.
-    /// [`send`](Self::send) looks at no others.
+    /// [`send`](Self::send) looks at no others, and [`send_from`](Self::send_from) needs only
+    /// these.
     ///
     /// # Errors
     ///
@@ -218,7 +209,7 @@ impl Plan {
     pub fn read_ranges(&self, helper: usize, shard_len: usize) -> Result<Vec<Range<usize>>> {
         self.helper_position(helper)?;
         let row_len = self.code().row_len(shard_len)?;
-        Ok(match self.0.scheme.rows_read(helper) {
+        Ok(match self.0.scheme.rows_copied(helper) {
             _ if shard_len == 0 => Vec::new(),
             Some(rows) => rows.ranges().map(|run| run.start * row_len..run.end * row_len).collect(),
             _ => std::iter::once(0..shard_len).collect(),
@@ -246,6 +237,25 @@ impl Plan {
             (from != to && self.lost().binary_search(&from).is_ok()).then(|| scheme.link_rows())
         };
         rows.map(|rows| rows.saturating_mul(width))
+    }
+
+    /// Checks that the plan has this message, and that the calling role `expected` it.
+    fn check_message(
+        &self,
+        from: usize,
+        to: usize,
+        actual: usize,
+        width: usize,
+        expected: bool,
+    ) -> Result<()> {
+        let known = expected && self.lost().binary_search(&to).is_ok();
+        match known.then(|| self.message_len(from, to, width)).flatten() {
+            None => Err(Error::UnexpectedMessage { from, to }),
+            Some(expected) if expected != actual => {
+                Err(Error::MessageLength { from, to, expected, actual })
+            }
+            Some(_) => Ok(()),
+        }
     }
 
     fn lost_position(&self, node: usize) -> Result<usize> {

@@ -10,12 +10,15 @@
 //!   plus each shared one.
 //! - At σ < s, slice u is weighted by W^u, and the rows along the digit are solved together.
 
+use std::sync::OnceLock;
+
 use super::scheme::{RoundOne, Scheme, Slicing};
-use crate::code::Definition;
+use super::stored::{Kind, Writer};
 use crate::code::digit::Digit;
 use crate::code::erasure::Known;
 use crate::code::paired::Paired;
 use crate::code::system::{Operand, System, View};
+use crate::code::{Code, Definition};
 use crate::field::{Element, Field, Matrix};
 use crate::kernel::{Row, Rows, Steps};
 use crate::read::Runs;
@@ -32,20 +35,25 @@ pub(super) struct PairedScheme {
     field: Field,
     slicing: Slicing,
     helpers: Vec<usize>,
+    /// The rows of a verbatim message, which may be millions.
+    copied: OnceLock<Runs>,
 }
 
 impl PairedScheme {
-    /// Uses `helpers` of the `available` nodes.
+    /// Uses `helpers` of the `available` nodes, if the code has a repair with so many.
     pub fn new(
-        code: Paired,
-        field: Field,
-        slicing: Slicing,
+        code: &Code,
+        paired: Paired,
+        lost: &[usize],
         available: &[usize],
         helpers: usize,
-    ) -> Self {
-        let mut chosen = available.to_vec();
-        code.thin_out(&mut chosen, 0, helpers);
-        Self { code, field, slicing, helpers: chosen }
+    ) -> Option<Self> {
+        (code.data_shards() + 1..=code.max_helpers()).contains(&helpers).then(|| {
+            let slicing = Slicing { lost: lost.to_vec(), sigma: helpers + 1 - code.data_shards() };
+            let (mut chosen, copied) = (available.to_vec(), OnceLock::new());
+            paired.thin_out(&mut chosen, 0, helpers);
+            Self { code: paired, field: code.field(), slicing, helpers: chosen, copied }
+        })
     }
 
     fn is_full(&self) -> bool {
@@ -185,6 +193,16 @@ impl PairedScheme {
 }
 
 impl Scheme for PairedScheme {
+    fn store(&self, writer: &mut Writer) {
+        writer.kind(Kind::Paired);
+        writer.shards(&self.helpers);
+    }
+
+    fn bytes(&self) -> usize {
+        let runs = |Section { digit, .. }: Section| self.link_rows() / digit.stride;
+        self.verbatim().map_or(0, runs) * size_of::<[usize; 2]>()
+    }
+
     fn slices(&self) -> usize {
         if self.verbatim().is_some() { 1 } else { self.slicing.slices() }
     }
@@ -201,13 +219,9 @@ impl Scheme for PairedScheme {
         self.code.rows() / self.verbatim().map_or(1, |section| section.digit.radix)
     }
 
-    fn rows_read(&self, _: usize) -> Option<Runs> {
-        self.verbatim()
-            .map(|Section { digit, value }| digit.runs(value, self.code.rows()).collect())
-    }
-
-    fn is_verbatim(&self) -> bool {
-        self.verbatim().is_some()
+    fn rows_copied(&self, _: usize) -> Option<&Runs> {
+        let Section { digit, value } = self.verbatim()?;
+        Some(self.copied.get_or_init(|| digit.runs(value, self.code.rows()).collect()))
     }
 
     fn send(
@@ -218,14 +232,8 @@ impl Scheme for PairedScheme {
         shard: &[Rows],
         message: Rows,
     ) {
-        if let Some(Section { digit, value }) = self.verbatim() {
-            for row in 0..self.link_rows() {
-                steps.sum(message.at(row), [shard[0].at(digit.insert(row, value))]);
-            }
-        } else {
-            let matrix = Matrix::beside(&self.maps(node, self.code.are_partners(helper, node)));
-            self.along(steps, node, message, &matrix, &self.slicing.used(node, shard));
-        }
+        let matrix = Matrix::beside(&self.maps(node, self.code.are_partners(helper, node)));
+        self.along(steps, node, message, &matrix, &self.slicing.used(node, shard));
     }
 
     fn solve(&self, _: &Definition, steps: &mut Steps<'_>, round: &RoundOne) {

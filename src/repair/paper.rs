@@ -5,6 +5,7 @@
 //! of the helpers give j's s symbols and the sums of all other nodes.
 
 use super::scheme::{RoundOne, Scheme};
+use super::stored::{Kind, Writer};
 use crate::code::Definition;
 use crate::code::erasure::Known;
 use crate::code::grs::GrsRow;
@@ -12,12 +13,18 @@ use crate::code::paper::{Paper, Part};
 use crate::kernel::{Rows, Steps};
 
 pub(super) struct PaperScheme {
-    pub code: Paper,
-    pub part: Part,
-    pub helpers: Vec<usize>,
+    code: Paper,
+    part: Part,
+    helpers: Vec<usize>,
 }
 
 impl PaperScheme {
+    /// `None` unless the code has a part for this loss and so many helpers.
+    pub fn new(code: &Paper, lost: &[usize], helpers: &[usize]) -> Option<Self> {
+        let part = code.parts.iter().find(|p| p.lost() == lost && p.helpers() == helpers.len())?;
+        Some(Self { code: code.clone(), part: part.clone(), helpers: helpers.to_vec() })
+    }
+
     fn lines_per_subcode(&self) -> usize {
         (self.part.radix() - 1).pow(self.part.lost().len() as u32 - 1)
     }
@@ -45,6 +52,11 @@ impl PaperScheme {
 }
 
 impl Scheme for PaperScheme {
+    fn store(&self, writer: &mut Writer) {
+        writer.kind(Kind::Paper);
+        writer.shards(&self.helpers);
+    }
+
     fn slices(&self) -> usize {
         1
     }

@@ -3,8 +3,9 @@
 //! With k whole shards to read, this is the scheme of Shum and Hu, which every code has.
 
 use super::scheme::{RoundOne, Scheme};
-use crate::code::Definition;
+use super::stored::{Kind, Reader, Writer};
 use crate::code::erasure::Known;
+use crate::code::{Code, Definition, Prepared};
 use crate::kernel::{Rows, Steps};
 use crate::read::{Placement, Runs, Solution};
 
@@ -12,13 +13,33 @@ pub(super) struct Reading {
     lost: Vec<usize>,
     helpers: Vec<usize>,
     rows: usize,
+    /// How many rows each shard sends.
+    counts: Vec<usize>,
     solution: Solution,
 }
 
 impl Reading {
-    pub fn new(code: &Definition, lost: &[usize], solution: Solution) -> Self {
-        let helpers = (0..code.total_shards).filter(|&node| !solution.reads[node].is_empty());
-        Self { lost: lost.to_vec(), helpers: helpers.collect(), rows: code.rows(), solution }
+    pub fn new(code: &Code, lost: &[usize], solution: Solution) -> Self {
+        let counts: Vec<usize> = solution.reads.iter().map(Runs::len).collect();
+        let helpers = (0..counts.len()).filter(|&node| counts[node] > 0).collect();
+        Self { lost: lost.to_vec(), helpers, rows: code.rows(), counts, solution }
+    }
+
+    /// `None` unless the rows that are sent determine the lost shards.
+    pub fn read(code: &Code, lost: &[usize], reader: &mut Reader<'_>) -> Option<Self> {
+        let (mut given, mut sent) = (vec![Runs::default(); code.total_shards()], Runs::default());
+        // To repeat a long list takes one byte, so the copies need a bound of their own.
+        let mut room = Solution::MAX_GIVEN_SYMBOLS;
+        for helper in reader.shards(code, lost)? {
+            sent = Some(reader.runs(code.rows())?).filter(|own| !own.is_empty()).unwrap_or(sent);
+            room = room.checked_sub(sent.ranges().count())?;
+            given[helper] = sent.clone();
+        }
+        Some(Self::new(code, lost, Solution::from_given(code.definition(), lost, given)?))
+    }
+
+    pub fn into_reads(self) -> Vec<Runs> {
+        self.solution.reads
     }
 
     fn own(&self, node: usize, shard: &[Rows]) -> Rows {
@@ -31,8 +52,28 @@ impl Scheme for Reading {
         if self.solution.is_whole() { 1 } else { 2 }
     }
 
+    fn store(&self, writer: &mut Writer) {
+        writer.kind(Kind::Reading);
+        writer.shards(&self.helpers);
+        // Most helpers send the same rows, so an empty list stands for the one before.
+        let none = Runs::default();
+        let mut before = &none;
+        for sent in self.helpers.iter().map(|&helper| &self.solution.reads[helper]) {
+            writer.runs(if sent == before { &none } else { sent });
+            before = sent;
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        Prepared::bytes(&self.solution)
+    }
+
     fn slices(&self) -> usize {
         self.lost.len()
+    }
+
+    fn solves_alike(&self) -> bool {
+        true
     }
 
     fn helpers(&self, _: usize) -> &[usize] {
@@ -40,11 +81,7 @@ impl Scheme for Reading {
     }
 
     fn forms(&self) -> usize {
-        if self.solution.is_whole() { 1 } else { self.solution.reads.len() }
-    }
-
-    fn form(&self, helper: usize, _: usize) -> usize {
-        helper % self.forms()
+        0
     }
 
     fn link_rows(&self) -> usize {
@@ -52,28 +89,15 @@ impl Scheme for Reading {
     }
 
     fn helper_rows(&self, helper: usize, _: usize) -> usize {
-        self.solution.reads[helper].len()
+        self.counts[helper]
     }
 
-    fn rows_read(&self, helper: usize) -> Option<Runs> {
-        Some(self.solution.reads[helper].clone())
+    fn rows_copied(&self, helper: usize) -> Option<&Runs> {
+        Some(&self.solution.reads[helper])
     }
 
-    fn is_verbatim(&self) -> bool {
-        self.slices() == 1
-    }
-
-    fn send(
-        &self,
-        steps: &mut Steps<'_>,
-        helper: usize,
-        node: usize,
-        shard: &[Rows],
-        message: Rows,
-    ) {
-        for (at, row) in self.solution.reads[helper].members().enumerate() {
-            steps.sum(message.at(at), [self.own(node, shard).at(row)]);
-        }
+    fn send(&self, _: &mut Steps<'_>, _: usize, _: usize, _: &[Rows], _: Rows) {
+        unreachable!("its helpers copy");
     }
 
     fn solve(&self, code: &Definition, steps: &mut Steps<'_>, round: &RoundOne) {

@@ -1,5 +1,6 @@
 //! What a repair scheme must say.
 
+use super::stored::Writer;
 use crate::code::Definition;
 use crate::code::erasure::Known;
 use crate::kernel::{Rows, Steps};
@@ -10,7 +11,20 @@ use crate::read::Runs;
 /// Each row of a shard is cut into [`slices`](Self::slices) of equal width, and a message is rows
 /// of that width. Node lists are ascending.
 pub(super) trait Scheme: Send + Sync {
+    /// Writes its kind, and all that the planner chose.
+    fn store(&self, writer: &mut Writer);
+
+    /// The memory that it holds, if that grows with the rows.
+    fn bytes(&self) -> usize {
+        0
+    }
+
     fn slices(&self) -> usize;
+
+    /// Whether each lost node finds its own slice of every lost shard, and all by the same steps.
+    fn solves_alike(&self) -> bool {
+        false
+    }
 
     /// The helpers that send to a lost node.
     fn helpers(&self, node: usize) -> &[usize];
@@ -38,14 +52,10 @@ pub(super) trait Scheme: Send + Sync {
         self.link_rows()
     }
 
-    /// The rows that a helper reads, unless that is all.
-    fn rows_read(&self, _helper: usize) -> Option<Runs> {
+    /// The rows that a helper reads, if it only copies: the first slice of each to the first lost
+    /// node, and so on. Otherwise it reads all, and [`send`](Self::send) computes its messages.
+    fn rows_copied(&self, _helper: usize) -> Option<&Runs> {
         None
-    }
-
-    /// Whether a message is the rows read, as they are.
-    fn is_verbatim(&self) -> bool {
-        false
     }
 
     /// A helper's message to `node`, from its `shard`'s slices.

@@ -33,6 +33,11 @@ impl PlanId {
         }
         Ok(Self(hash(&bytes)))
     }
+
+    /// Of a plan that travels as these bytes.
+    pub fn of_stored(plan: &[u8]) -> Self {
+        Self(hash(plan))
+    }
 }
 
 /// Why a frame is not the one that its receiver waits for.

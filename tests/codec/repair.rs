@@ -1,5 +1,8 @@
 //! Both rounds, with the bytes counted from the messages.
 
+mod stored;
+mod traces;
+
 use fastrand::Rng;
 use mscr::{Code, Field};
 

@@ -2,11 +2,11 @@
 
 use std::fs;
 
-use mscr::Prefer;
 use mscr::stream::{self, Error, Ticket};
+use mscr::{Code, Family, Prefer};
 use twox_hash::XxHash3_64;
 
-use crate::rig::Encoded;
+use crate::rig::{Encoded, rendezvous};
 
 /// Of the 4+4 shards in these tests.
 const HEADER_LEN: usize = 132;
@@ -85,7 +85,7 @@ fn nonsense_under_a_right_checksum_is_refused() {
         assert!(Ticket::from_bytes(&sealed(body[..at].to_vec())).is_err());
     }
     let message = |bytes: Vec<u8>| Ticket::from_bytes(&bytes).unwrap_err().to_string();
-    assert!(message(with(6, 3)).contains("version 3; use a newer mscr"));
+    assert!(message(with(6, 4)).contains("version 4; use a newer mscr"));
     assert!(message(with(8, !body[8])).contains("plans this repair differently"));
 }
 
@@ -120,5 +120,54 @@ fn peers_that_are_left_out_stay_out() {
     assert_eq!(ticket.without(&[2]).unwrap().plan().lost(), [1, 5]);
     for peers in [&[3][..], &[1, 2, 5], &[8]] {
         assert!(ticket.without(peers).is_err());
+    }
+}
+
+fn plain_rs() -> Encoded {
+    Encoded::new(Code::builder(4, 4).family(Family::Rs), 4096, 10 * 4 * 4096 + 1001)
+}
+
+#[test]
+fn a_ticket_for_traces_carries_its_plan_and_keeps_its_preference() {
+    let object = plain_rs();
+    let plain = object.ticket(&[1]);
+    let ticket = plain.prefer(Prefer::Traces).unwrap();
+    let stored = ticket.plan().to_bytes();
+    let (id, len) =
+        (XxHash3_64::oneshot(&stored).to_le_bytes(), (stored.len() as u32).to_le_bytes());
+    let (lists, header) =
+        ([list(&[1]), list(&[0, 2, 3, 4, 5, 6, 7])].concat(), &object.shards[0][..HEADER_LEN]);
+    let body: [&[u8]; 7] = [b"\x89MSCRt\x03\0", &id, &lists, b"\x03\0", &len, &stored, header];
+    assert_eq!(ticket.to_bytes(), sealed(body.concat()));
+
+    let shards_received = |ticket: &Ticket| {
+        let report = object.repair(ticket, |_| rendezvous()).remove(&1).unwrap().unwrap();
+        report.received_bytes as f64 / ticket.object().shard_bytes as f64
+    };
+    assert!((2.25..2.4).contains(&shards_received(&ticket)));
+    let fewer = Ticket::from_bytes(&ticket.to_bytes()).unwrap().without(&[5]).unwrap();
+    assert!(fewer.plan().is_degraded() && shards_received(&fewer) < 3.0);
+    assert_eq!(ticket.compatible().unwrap().to_bytes(), plain.to_bytes());
+}
+
+#[test]
+fn a_ticket_with_the_plan_of_another_repair_is_refused() {
+    let ticket = plain_rs().ticket(&[1]).without(&[7]).unwrap().prefer(Prefer::Traces).unwrap();
+    let (good, code) = (ticket.to_bytes(), ticket.plan().code());
+    let start = good.windows(6).position(|at| at == b"\x89MSCRp").unwrap();
+    let end = start + ticket.plan().to_bytes().len();
+    let zfec: Code = "rs:4+4,matrix=zfec".parse().unwrap();
+    for (plan, cause) in [
+        (code.plan(&[2], &[0, 3, 4, 5]), "another repair"),
+        (code.plan(&[1], &[0, 2, 3, 7]), "another repair"),
+        (zfec.plan(&[1], &[0, 2, 3, 4]), "is for rs:4+4,matrix=zfec"),
+    ] {
+        let stored = plan.unwrap().to_bytes();
+        let (id, len) =
+            (XxHash3_64::oneshot(&stored).to_le_bytes(), (stored.len() as u32).to_le_bytes());
+        let body =
+            [&good[..8], &id, &good[16..start - 4], &len, &stored, &good[end..good.len() - 8]];
+        let error = Ticket::from_bytes(&sealed(body.concat())).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
     }
 }

@@ -6,15 +6,21 @@ use std::path::Path;
 
 use crate::shard::frame::PlanId;
 use crate::shard::ticket::Terms;
-use crate::shard::{Header, HeaderError, Object, prepared};
+use crate::shard::{Header, HeaderError, Object};
 use crate::stream::error::Context;
 use crate::stream::files::find;
 use crate::stream::io::output::OutputFile;
 use crate::stream::{Error, ObjectInfo, Options, Result};
 use crate::{Kernel, Plan, Prefer};
 
+/// Leaves room for the header and the lists.
+const MAX_PLAN_LEN: usize = Ticket::MAX_LEN / 2;
+
 /// All that the parties to a repair share: the object, the lost shards and the shards that may
 /// help. It takes a few hundred bytes and holds none of the object's data.
+///
+/// It has the [best](crate::Code::best_plan) plan that its maker knows. Where the parties could
+/// not derive that plan, it carries the plan's bytes, and is not [`compatible`](Self::compatible).
 ///
 /// Helpers give it to [`send`](crate::stream::send), and new nodes to
 /// [`rebuild`](crate::stream::rebuild), which has an example.
@@ -25,6 +31,7 @@ pub struct Ticket {
     plan: Plan,
     prefer: Prefer,
     available: Vec<usize>,
+    carries_plan: bool,
 }
 
 /// Makes a ticket from the shards at `paths`, each a shard or a folder of shards. Only headers are
@@ -102,11 +109,61 @@ impl Ticket {
         available: &[usize],
         prefer: Prefer,
     ) -> Result<Self> {
-        let plan = prepared::plan(object.code(), lost, available, prefer)?;
+        let plan = object.code().best_plan(lost, available, prefer)?;
+        let (stored, derived) = (plan.to_bytes(), Self::derived(object, lost, available, prefer)?);
+        let is_derived = prefer != Prefer::Traces && plan.id() == derived.plan.id();
+        Ok(match is_derived || stored.len() > MAX_PLAN_LEN {
+            true => derived,
+            false => {
+                Self { id: PlanId::of_stored(&stored), plan, prefer, carries_plan: true, ..derived }
+            }
+        })
+    }
+
+    /// With the plan that every version makes of these arguments.
+    fn derived(
+        object: Object,
+        lost: &[usize],
+        available: &[usize],
+        prefer: Prefer,
+    ) -> Result<Self> {
+        let prefer = if prefer == Prefer::Reads { prefer } else { Prefer::Traffic };
+        let plan = object.code().plan_preferring(lost, available, prefer)?;
         let piece_len = object.layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
-        let mut available = available.to_vec();
+        let (id, mut available) = (PlanId::new(&plan, piece_len)?, available.to_vec());
         available.sort_unstable();
-        Ok(Self { id: PlanId::new(&plan, piece_len)?, object, plan, prefer, available })
+        Ok(Self { id, object, plan, prefer, available, carries_plan: false })
+    }
+
+    fn carrying(terms: Terms, stored: &[u8]) -> Result<Self> {
+        let Terms { object, prefer, lost, available, .. } = terms;
+        let plan = object.code().plan_from_bytes(stored)?;
+        let may_help = |node: &usize| *node < plan.code().total_shards() && !lost.contains(node);
+        let is_offered = |helper: &usize| available.contains(helper);
+        if plan.lost() != lost
+            || !available.iter().all(may_help)
+            || !plan.helpers().iter().all(is_offered)
+        {
+            return Err(Error::Invalid("its plan is for another repair".into()));
+        }
+        Ok(Self {
+            id: PlanId::of_stored(stored),
+            object,
+            plan,
+            prefer,
+            available,
+            carries_plan: true,
+        })
+    }
+
+    /// A ticket for the same repair that every version of mscr can read. It does without traces, and
+    /// may read more. What is made from it, as by [`without`](Self::without), needs this call again.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Code::plan`](crate::Code::plan).
+    pub fn compatible(&self) -> Result<Self> {
+        Self::derived(self.object.clone(), self.plan.lost(), &self.available, self.prefer)
     }
 
     /// A ticket for the same repair that saves what `prefer` says. A new one saves traffic.
@@ -145,15 +202,20 @@ impl Ticket {
     ///
     /// # Errors
     ///
-    /// [`Error::Ticket`] if the bytes are not a ticket, are damaged, or need a newer version.
+    /// [`Error::Ticket`] if the bytes are not a ticket, are damaged, need a newer version, or carry
+    /// a plan that would not rebuild the shards.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         // Otherwise a kernel that cannot run would make the ticket look invalid.
         Kernel::detect()?;
         let refuse = |problem: String| Error::Ticket(format!("cannot use the ticket: {problem}"));
-        let terms = Terms::parse(bytes).map_err(refuse)?;
-        let ticket = Self::plan_for(terms.object, &terms.lost, &terms.available, terms.prefer)
-            .map_err(|error| refuse(format!("it is invalid: {error}")))?;
-        if ticket.id != terms.plan {
+        let mut terms = Terms::parse(bytes).map_err(refuse)?;
+        let id = terms.plan;
+        let ticket = match terms.stored.take() {
+            Some(stored) => Self::carrying(terms, &stored),
+            None => Self::derived(terms.object, &terms.lost, &terms.available, terms.prefer),
+        }
+        .map_err(|error| refuse(format!("it is invalid: {error}")))?;
+        if ticket.id != id {
             let problem = "its maker plans this repair differently; use the same mscr everywhere";
             return Err(refuse(problem.into()));
         }
@@ -164,8 +226,9 @@ impl Ticket {
     #[must_use]
     pub fn to_bytes(&self) -> Vec<u8> {
         let (lost, available) = (self.plan.lost().to_vec(), self.available.clone());
-        Terms { object: self.object.clone(), plan: self.id, prefer: self.prefer, lost, available }
-            .to_bytes()
+        let (object, stored) =
+            (self.object.clone(), self.carries_plan.then(|| self.plan.to_bytes()));
+        Terms { object, plan: self.id, prefer: self.prefer, lost, available, stored }.to_bytes()
     }
 
     /// Writes the ticket to a file, which appears only when it is complete. It replaces an earlier
