@@ -4,7 +4,7 @@ use crate::buffer::padded;
 use crate::code::locate::Trust;
 use crate::code::{Code, NodeSet, Shard};
 use crate::error::{Error, Result};
-use crate::read::Extent;
+use crate::read::{Extent, Fetched};
 use crate::verdict::Verdict;
 
 impl Code {
@@ -78,18 +78,16 @@ impl Code {
         if !self.has_cheap_repair(have.len(), want.len()) {
             return self.reconstruct(have, want);
         }
-        let mut have: Vec<Shard<&[u8]>> = have.iter().map(Shard::view).collect();
+        let have: Vec<Shard<&[u8]>> = have.iter().map(Shard::view).collect();
         let want = [want[0].view_mut()];
         self.check_call(&have, &want, false)?;
-        have.sort_unstable_by_key(|shard| shard.index);
-        let available: Vec<usize> = have.iter().map(|shard| shard.index).collect();
-        let [Shard { index: lost, bytes }] = want;
-        let whole = [Extent { index: lost, range: 0..bytes.len() }];
-        let plan = self.read_plan(bytes.len(), &whole, &available, &[])?;
-        let fetch = |Extent { index, range }: &Extent| {
-            &have[index - usize::from(*index > lost)].bytes[range.clone()]
-        };
-        plan.rebuild(&plan.reads().iter().map(fetch).collect::<Vec<&[u8]>>(), &mut [bytes])
+        let [Shard { index, bytes }] = want;
+        let whole = [Extent { index, range: 0..bytes.len() }];
+        let others: Vec<usize> = (0..self.total_shards()).filter(|&other| other != index).collect();
+        let fetched =
+            have.into_iter().map(|Shard { index, bytes }| Fetched { index, offset: 0, bytes });
+        self.read_plan(bytes.len(), &whole, &others, &[])?
+            .rebuild_from(&fetched.collect::<Vec<Fetched<&[u8]>>>(), &mut [bytes])
     }
 
     /// Whether one shard is wanted of all the others, in a family that repairs it from some rows.

@@ -143,6 +143,15 @@ impl Region {
         self.start.addr()..self.start.addr().wrapping_add(self.len)
     }
 
+    /// One comparison, where all have the same length: if our last byte lies before the other's
+    /// start, the distance wraps round to more than any two buffers hold.
+    #[inline(always)]
+    fn meets(self, other: Self) -> bool {
+        self.len > 0
+            && other.len > 0
+            && (self.span().end - 1).wrapping_sub(other.start.addr()) < self.len + other.len - 1
+    }
+
     /// An empty buffer may be null.
     fn pointer(self) -> *mut u8 {
         if self.len == 0 { std::ptr::dangling_mut() } else { self.start.cast_mut() }
@@ -249,7 +258,7 @@ fn check_buffers(
     let check_one = |name: &str, region: Region| check(name, region.pointer(), region.len);
     inputs.clone().try_for_each(|region| check_one("an input buffer", region))?;
     outputs.clone().try_for_each(|region| check_one("an output buffer", region))?;
-    if overlap(inputs.map(Region::span), outputs.map(Region::span)) {
+    if overlap(inputs, outputs) {
         let message = "an output overlaps another buffer; give each output its own memory";
         return Err(Failure::new(Status::Overlap, message.into()));
     }
@@ -258,16 +267,16 @@ fn check_buffers(
 
 #[inline(always)]
 fn overlap(
-    inputs: impl Iterator<Item = Range<usize>> + Clone,
-    outputs: impl ExactSizeIterator<Item = Range<usize>> + Clone,
+    inputs: impl Iterator<Item = Region> + Clone,
+    mut outputs: impl ExactSizeIterator<Item = Region> + Clone,
 ) -> bool {
     if outputs.len() > MAX_COMPARED_OUTPUTS {
-        return overlap_by_sorting(inputs, outputs);
+        return overlap_by_sorting(inputs.map(Region::span), outputs.map(Region::span));
     }
-    let mut later = outputs;
-    while let Some(output) = later.next() {
-        let meets = |other: Range<usize>| other.start.max(output.start) < other.end.min(output.end);
-        if inputs.clone().any(meets) || later.clone().any(meets) {
+    while let Some(output) = outputs.next() {
+        if inputs.clone().any(|input| output.meets(input))
+            || outputs.clone().any(|later| output.meets(later))
+        {
             return true;
         }
     }
@@ -309,9 +318,10 @@ mod tests {
                 for &second in &regions {
                     let expected =
                         share(input, first) || share(input, second) || share(first, second);
-                    let [inputs, outputs] = [[input, input], [first, second]]
-                        .map(|regions| regions.into_iter().map(Region::span));
+                    let [inputs, outputs] =
+                        [[input, input], [first, second]].map(IntoIterator::into_iter);
                     assert_eq!(overlap(inputs.clone(), outputs.clone()), expected);
+                    let (inputs, outputs) = (inputs.map(Region::span), outputs.map(Region::span));
                     assert_eq!(overlap_by_sorting(inputs, outputs), expected);
                 }
             }

@@ -28,8 +28,8 @@ use crate::kernel::Kernel;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct CodeBuilder {
-    data_shards: usize,
-    parity_shards: usize,
+    pub(crate) data_shards: usize,
+    pub(crate) parity_shards: usize,
     family: Option<Family>,
     field: Option<Field>,
     max_helpers: Option<usize>,
@@ -134,6 +134,10 @@ impl CodeBuilder {
     /// [`Error::TooManyRows`] if the code is too large to hold, and [`Error::Kernel`] as for
     /// [`Kernel::detect`].
     pub fn build(&self) -> Result<Code> {
+        Ok(Code::from_definition(self.definition()?, self.kernel.map_or_else(Kernel::detect, Ok)?))
+    }
+
+    fn definition(&self) -> Result<Definition> {
         let (nodes, radix) = (self.nodes()?, self.radix()?);
         let construction = match self.fixed_family()? {
             Some(Family::Paired) => Construction::Paired(self.paired(nodes, radix)?),
@@ -165,14 +169,20 @@ impl CodeBuilder {
             "only a `diagonal` or `coupled` code has a choice of digits".into()
         })?;
         let field = self.field_for(&construction, nodes)?;
-        let definition =
-            Definition { data_shards: self.data_shards, total_shards: nodes, field, construction };
-        Ok(Code::from_definition(definition, self.kernel.map_or_else(Kernel::detect, Ok)?))
+        Ok(Definition { data_shards: self.data_shards, total_shards: nodes, field, construction })
     }
 
-    /// As `build`, but `rs` whichever family was asked for, if no other has so few parity shards.
-    pub(crate) fn build_or_rs(self) -> Result<Code> {
-        if self.parity_shards < 2 { self.family(Family::Rs).build() } else { self.build() }
+    /// As `build`, but `rs` in place of a code with rows. Choices that are wrong are still refused,
+    /// or a store would learn of them only from its first large object.
+    pub(crate) fn build_with_one_row(self) -> Result<Code> {
+        if self.parity_shards < 2 {
+            return self.family(Family::Rs).build();
+        }
+        if self.family == Some(Family::Rs) || self.definition()?.rows() == 1 {
+            return self.build();
+        }
+        let plain = Self::new(self.data_shards, self.parity_shards).family(Family::Rs);
+        Self { kernel: self.kernel, ..plain }.build()
     }
 
     /// As `build`, but passes over the default's candidates until one `suits`, down to `rs`.

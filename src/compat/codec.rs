@@ -201,25 +201,35 @@ impl<F: Field> ReedSolomon<F> {
         if present == places.len() {
             return Ok(());
         }
-        let mut have: Vec<Shard<&[u8]>> = Vec::with_capacity(present);
-        let mut want: Vec<Shard<&mut [u8]>> = Vec::with_capacity(places.len() - present);
-        for (index, place) in places.iter_mut().enumerate() {
-            let found = if index < first {
-                Some(place.get_or_initialize(len))
-            } else {
-                place.get().map(Ok)
-            };
-            match found {
-                Some(Ok(shard)) => have.push(Shard { index, bytes: F::as_bytes(shard) }),
-                Some(Err(room)) => want.push(Shard { index, bytes: F::as_bytes_mut(room?) }),
-                None => {}
+        let blank = || Shard { index: 0, bytes: Default::default() };
+        with_list(places.len(), blank, |list: &mut [Shard<&mut [u8]>]| {
+            // The shards to read fill the list from its start, and those to write from its end.
+            let (mut read, mut written) = (0, list.len());
+            for (index, place) in places.iter_mut().enumerate() {
+                let found = if index < first {
+                    Some(place.get_or_initialize(len))
+                } else {
+                    place.get().map(Ok)
+                };
+                match found {
+                    Some(Ok(shard)) if read < needed => {
+                        list[read] = Shard { index, bytes: F::as_bytes_mut(shard) };
+                        read += 1;
+                    }
+                    Some(Err(room)) => {
+                        written -= 1;
+                        list[written] = Shard { index, bytes: F::as_bytes_mut(room?) };
+                    }
+                    _ => {}
+                }
             }
-        }
-        if want.is_empty() {
-            return Ok(());
-        }
-        have.truncate(needed);
-        self.code.reconstruct(&have, &mut want).map_err(Error::from_codec)
+            match list.split_at_mut(written) {
+                (_, []) => Ok(()),
+                (have, want) => {
+                    self.code.reconstruct(&have[..read], want).map_err(Error::from_codec)
+                }
+            }
+        })
     }
 
     fn write_parity(
@@ -268,14 +278,19 @@ fn listed<T: Default, R>(
     items: impl ExactSizeIterator<Item = T>,
     call: impl FnOnce(&mut [T]) -> R,
 ) -> R {
-    let (mut short, mut long): ([T; SHORT_LIST], Vec<T>);
-    call(if items.len() <= SHORT_LIST {
-        short = Default::default();
-        let list = &mut short[..items.len()];
+    with_list(items.len(), T::default, |list| {
         list.iter_mut().zip(items).for_each(|(place, item)| *place = item);
-        list
+        call(list)
+    })
+}
+
+fn with_list<T, R>(len: usize, blank: impl Fn() -> T, call: impl FnOnce(&mut [T]) -> R) -> R {
+    let (mut short, mut long): ([T; SHORT_LIST], Vec<T>);
+    call(if len <= SHORT_LIST {
+        short = std::array::from_fn(|_| blank());
+        &mut short[..len]
     } else {
-        long = items.collect();
+        long = std::iter::repeat_with(blank).take(len).collect();
         &mut long
     })
 }

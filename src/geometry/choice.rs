@@ -6,7 +6,7 @@ use crate::error::Result;
 /// In narrower rows, padding and the cost of each row outweigh the saving.
 const MIN_ROW_LEN: usize = 1024;
 /// A code that repairs from more than this share of what `rs` takes is not worth its rows.
-const MAX_COST: f64 = 0.875;
+const MAX_COST: f64 = 0.8;
 
 /// A code that may exist.
 struct Candidate {
@@ -18,10 +18,13 @@ struct Candidate {
 }
 
 pub(super) fn fitting(shape: CodeBuilder, object_len: u64, unit: usize) -> Result<Code> {
-    let asked = shape.build_or_rs()?;
-    let (data, parity) = (asked.data_shards(), asked.parity_shards());
-    let max_rows = object_len / data as u64 / unit.max(MIN_ROW_LEN) as u64;
-    if asked.rows() as u64 <= max_rows.max(1) {
+    let (data, parity) = (shape.data_shards, shape.parity_shards);
+    let max_rows = object_len / data.max(1) as u64 / unit.max(MIN_ROW_LEN) as u64;
+    if max_rows < 2 || parity < 2 {
+        return shape.build_with_one_row();
+    }
+    let asked = shape.build()?;
+    if asked.rows() as u64 <= max_rows {
         return Ok(asked);
     }
     let of = |family: Family| Code::builder(data, parity).family(family).kernel(asked.kernel());
@@ -29,7 +32,7 @@ pub(super) fn fitting(shape: CodeBuilder, object_len: u64, unit: usize) -> Resul
         of(family).field(asked.field()).max_helpers(data + radix - 1).digits(digits).build().ok()
     };
     let found = candidates(&asked, max_rows).into_iter().find_map(build);
-    found.map_or_else(|| of(Family::Rs).build(), Ok)
+    found.map_or_else(|| shape.build_with_one_row(), Ok)
 }
 
 /// Those within `max_rows` that use no more helpers than `asked`: its own family first, and then
@@ -49,7 +52,7 @@ fn candidates(asked: &Code, max_rows: u64) -> Vec<Candidate> {
                 Family::Coupled => (1, nodes.div_ceil(radix)),
                 _ => (1, nodes),
             };
-            let fitting = max_rows.max(1).ilog(radix as u64) as usize;
+            let fitting = max_rows.ilog(radix as u64) as usize;
             found.extend((least..=most.min(fitting)).map(|digits| {
                 // The lost shard's twins send all their rows, and the other helpers one in `radix`.
                 let twins = (most.div_ceil(digits) - 1) as f64;

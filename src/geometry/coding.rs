@@ -3,6 +3,7 @@
 use super::Geometry;
 use crate::code::Shard;
 use crate::error::{Error, Result};
+use crate::read::{Extent, ReadOptions, ReadPlan};
 use crate::verdict::Verdict;
 
 impl Geometry {
@@ -72,6 +73,24 @@ impl Geometry {
     ) -> Result<Verdict> {
         self.check_lengths(stripe, have.iter().map(Shard::view))?;
         self.code.reconstruct_checked(have, want)
+    }
+
+    /// [`Code::read_plan_with`](crate::Code::read_plan_with) for a stripe. Every read is whole
+    /// units of this geometry, unless `options` have a unit of their own.
+    ///
+    /// # Errors
+    ///
+    /// As for that, or if there is no such stripe.
+    pub fn read_plan(
+        &self,
+        stripe: u64,
+        want: &[Extent],
+        available: &[usize],
+        bad: &[Extent],
+        options: ReadOptions,
+    ) -> Result<ReadPlan> {
+        let options = if options == options.unit(1) { options.unit(self.unit) } else { options };
+        self.code.read_plan_with(self.existing_shard_len(stripe)?, want, available, bad, options)
     }
 
     fn existing_shard_len(&self, stripe: u64) -> Result<usize> {

@@ -89,11 +89,9 @@ impl Geometry {
             return Err(Error::parameter("a unit has at least one byte"));
         }
         let code = choice::fitting(shape.into(), object_len, unit)?;
-        let step = match unit {
-            _ if CACHE_LINE.is_multiple_of(unit) => CACHE_LINE,
-            _ if unit.is_multiple_of(code.field().symbol_len()) => unit,
-            _ => unit.saturating_mul(code.field().symbol_len()),
-        };
+        let splits_symbols = unit > 1 && !unit.is_multiple_of(code.field().symbol_len());
+        let unit = if splits_symbols { unit.saturating_mul(2) } else { unit };
+        let step = if CACHE_LINE.is_multiple_of(unit) { CACHE_LINE } else { unit };
         let least = stripe_len.div_ceil(code.data_shards()).div_ceil(code.rows()).max(1);
         let row_len = least.div_ceil(step).saturating_mul(step);
         Self { code, object_len, row_len, unit, short_align: CACHE_LINE }.checked()
@@ -142,7 +140,7 @@ impl Geometry {
         self.object_len
     }
 
-    /// The least that the store reads.
+    /// The least that the store reads. In GF(2^16) an odd one is doubled, to hold whole symbols.
     #[must_use]
     pub fn unit(&self) -> usize {
         self.unit
@@ -217,7 +215,7 @@ impl Geometry {
     }
 
     /// Where a stripe holds its part of a range of the object, in the object's order. These are
-    /// what to want of a [`ReadPlan`](crate::ReadPlan).
+    /// what to want of [`read_plan`](Self::read_plan).
     #[must_use]
     pub fn extents(&self, stripe: u64, range: Range<u64>) -> Vec<Extent> {
         let (held, len) = (self.object_range(stripe), self.shard_len(stripe));

@@ -1,7 +1,7 @@
 //! An object's stripes, and the calls through them.
 
 use fastrand::Rng;
-use mscr::{Code, CodeBuilder, Error, Extent, Family, Geometry, Shard};
+use mscr::{Code, CodeBuilder, Error, Extent, Family, Geometry, ReadOptions, Shard};
 
 use crate::stripe::{one_of_each, others, rs, sample};
 
@@ -48,9 +48,16 @@ fn stripes_hold_the_object_in_aligned_rows() {
                     geometry.stripes_of(range.clone()).contains(&stripe),
                     !extents.is_empty()
                 );
-                for Extent { index, range } in extents {
-                    ranged.extend_from_slice(&shards[index][range]);
-                }
+                let (rest, options) = (others(code, &[0]), ReadOptions::new());
+                let plan = geometry.read_plan(stripe, &extents, &rest, &[], options).unwrap();
+                let fetch = |&Extent { index, ref range }: &Extent| {
+                    assert!(range.start % unit == 0);
+                    assert!(range.end % unit == 0 || range.end == shards[index].len());
+                    &shards[index][range.clone()]
+                };
+                let mut found: Vec<_> = extents.iter().map(|e| vec![0; e.range.len()]).collect();
+                plan.rebuild(&Vec::from_iter(plan.reads().iter().map(fetch)), &mut found).unwrap();
+                ranged.extend(found.concat());
                 let lost = sample(&mut rng, &others(code, &[]), 1 + stripe as usize % 2);
                 let blank = |&index: &usize| Shard { index, bytes: vec![1; shards[0].len()] };
                 let mut want: Vec<_> = lost.iter().map(blank).collect();
