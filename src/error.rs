@@ -161,6 +161,7 @@ impl Error {
         Self::InvalidParameter { reason: reason.into() }
     }
 
+    #[inline]
     pub(crate) fn check_count(expected: usize, actual: usize) -> Result<()> {
         if actual == expected { Ok(()) } else { Err(Self::ShardCount { expected, actual }) }
     }

@@ -7,7 +7,7 @@ use std::any::{Any, TypeId};
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockWriteGuard};
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
@@ -22,12 +22,16 @@ const THREAD_ENTRIES: usize = 64;
 const MAX_THREAD_ENTRY_BYTES: usize = 64 << 10;
 /// Values grow on their first uses, so each addition weighs this many of the newest again.
 const REWEIGHED: usize = 8;
+/// A thread keeps its first so many trifles without waiting for them to come again.
+const KEPT_TRIFLES: u32 = 256;
+/// A full cache takes a cheap value if it was asked for within about this many misses.
+const GHOSTS: usize = 2048;
 
 static CACHE: Cache = Cache::new(DEFAULT_BUDGET);
 
 thread_local! {
-    static REMEMBERED: [Cell<Option<Arc<Entry>>>; THREAD_ENTRIES] =
-        const { [const { Cell::new(None) }; THREAD_ENTRIES] };
+    static REMEMBERED: [Slot; THREAD_ENTRIES] = const { [const { Slot::new() }; THREAD_ENTRIES] };
+    static TRIFLES: Cell<u32> = const { Cell::new(0) };
 }
 
 /// Sets how many bytes of prepared work the process keeps. The default is 64 MiB.
@@ -35,15 +39,26 @@ thread_local! {
 /// All codes share this one cache. It holds the tables of each erasure pattern and the plans that
 /// were made lately, and forgets those not used for the longest. With 0 it keeps nothing, and results
 /// never depend on it. Apart from it, each [`Code`] holds its own encoder, and each thread up to
-/// 4 MiB of small entries that it has used.
+/// 4 MiB of small entries that it has used. This call drops the calling thread's.
 pub fn set_cache_budget(bytes: usize) {
     CACHE.set_budget(bytes);
+    let _ = REMEMBERED.try_with(|slots| slots.iter().for_each(|slot| drop(slot.entry.take())));
 }
 
 /// Something that is worth keeping.
 pub(crate) trait Prepared: Any + Send + Sync {
     /// About the memory that it holds now. This must be quick, and must not use the cache.
     fn bytes(&self) -> usize;
+}
+
+/// What it costs to make a value again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Price {
+    /// Less than to fetch it from memory that is in no cache of the processor.
+    Trifle,
+    /// So little that another is evicted for it only if it recurs.
+    Cheap,
+    Dear,
 }
 
 impl Prepared for Routine {
@@ -77,22 +92,38 @@ impl Code {
         make: impl FnOnce() -> Result<T>,
         work: impl FnOnce(&T) -> Result<R>,
     ) -> Result<R> {
+        let work = |value: Option<&T>| work(value.expect("what is dear is always prepared"));
+        self.with_cached_if(Price::Dear, key, make, work)
+    }
+
+    /// As `with_cached`, but `work` may get `None` if the value is better done without.
+    #[inline]
+    pub(super) fn with_cached_if<T: Prepared, R>(
+        &self,
+        price: Price,
+        key: impl IntoIterator<Item = u64, IntoIter: Clone>,
+        make: impl FnOnce() -> Result<T>,
+        work: impl FnOnce(Option<&T>) -> Result<R>,
+    ) -> Result<R> {
         let key = Key::new(self, TypeId::of::<T>(), key.into_iter());
         let slot = key.hash as usize % THREAD_ENTRIES;
         // A thread that is ending remembers nothing.
-        let remembered = REMEMBERED.try_with(|entries| entries[slot].take()).ok().flatten();
-        let entry = match remembered.filter(|entry| key.names(entry)) {
-            Some(entry) => {
-                entry.mark_used();
-                entry
+        let remembered = REMEMBERED.try_with(|slots| slots[slot].take(&key)).ok().flatten();
+        let entry = match remembered {
+            Some(entry) => entry,
+            None if price == Price::Trifle && !is_worth_fetching(slot, key.hash) => {
+                return work(None);
             }
-            None => CACHE.prepare(&key, || Ok(Box::new(make()?)))?,
+            None => match CACHE.get(&key, price, || Ok(Box::new(make()?)))? {
+                Some(entry) => entry,
+                None => return work(None),
+            },
         };
         let value = entry.value().and_then(|value| (value as &dyn Any).downcast_ref::<T>());
         let value = value.expect("the entry is prepared, and its key has the type");
-        let outcome = work(value);
+        let outcome = work(Some(value));
         if value.bytes() + entry.overhead() <= MAX_THREAD_ENTRY_BYTES {
-            let _ = REMEMBERED.try_with(|entries| entries[slot].set(Some(entry)));
+            let _ = REMEMBERED.try_with(|slots| slots[slot].put(entry));
         }
         outcome
     }
@@ -104,6 +135,39 @@ impl Code {
         (shape, self.family(), self.field(), self.matrix(), self.kernel.name()).hash(&mut hasher);
         self.parts().iter().for_each(|part| (part.lost(), part.helpers()).hash(&mut hasher));
         hasher.finish()
+    }
+}
+
+/// An entry that a thread remembers. With the hash at hand, a miss need not touch it.
+struct Slot {
+    hash: Cell<u64>,
+    entry: Cell<Option<Arc<Entry>>>,
+    /// The hash of the last trifle that was done without.
+    ghost: Cell<u64>,
+}
+
+/// Whether a trifle that this thread does not remember is one of its first, or has just come again.
+fn is_worth_fetching(slot: usize, hash: u64) -> bool {
+    TRIFLES.replace(TRIFLES.get().saturating_add(1)) < KEPT_TRIFLES
+        || REMEMBERED.try_with(|slots| slots[slot].ghost.replace(hash) == hash) == Ok(true)
+}
+
+impl Slot {
+    const fn new() -> Self {
+        Self { hash: Cell::new(0), entry: Cell::new(None), ghost: Cell::new(0) }
+    }
+
+    #[inline]
+    fn take(&self, key: &Key<'_, impl Iterator<Item = u64> + Clone>) -> Option<Arc<Entry>> {
+        let entry = (self.hash.get() == key.hash).then(|| self.entry.take())??;
+        entry.mark_used();
+        key.names(&entry).then_some(entry)
+    }
+
+    #[inline]
+    fn put(&self, entry: Arc<Entry>) {
+        self.hash.set(entry.hash);
+        self.entry.set(Some(entry));
     }
 }
 
@@ -169,7 +233,11 @@ impl Entry {
     }
 }
 
-struct Cache(RwLock<Table>);
+struct Cache {
+    table: RwLock<Table>,
+    /// Part of the hash of values that were not taken.
+    ghosts: [AtomicU32; GHOSTS],
+}
 
 struct Table {
     budget: usize,
@@ -190,7 +258,8 @@ struct Weighed {
 impl Cache {
     const fn new(budget: usize) -> Self {
         let by_hash = FxHashMap::with_hasher(FxBuildHasher);
-        Self(RwLock::new(Table { budget, bytes: 0, by_hash, queue: VecDeque::new(), cursor: 0 }))
+        let table = Table { budget, bytes: 0, by_hash, queue: VecDeque::new(), cursor: 0 };
+        Self { table: RwLock::new(table), ghosts: [const { AtomicU32::new(0) }; GHOSTS] }
     }
 
     fn set_budget(&self, bytes: usize) {
@@ -200,14 +269,24 @@ impl Cache {
         table.trim();
     }
 
-    /// The entry for `key`, with its value. `make` runs without the lock, so that a new pattern does
-    /// not stall the known ones.
-    fn prepare(
+    /// The entry for `key` with its value, unless the caller should do without. `make` runs without
+    /// the lock, so that a new pattern does not stall the known ones.
+    fn get(
         &self,
         key: &Key<'_, impl Iterator<Item = u64> + Clone>,
+        price: Price,
         make: impl FnOnce() -> Result<Box<dyn Prepared>>,
-    ) -> Result<Arc<Entry>> {
-        let found = self.0.read().unwrap_or_else(PoisonError::into_inner).find(key);
+    ) -> Result<Option<Arc<Entry>>> {
+        let table = self.table.read().unwrap_or_else(PoisonError::into_inner);
+        let (found, is_full) = (table.find(key), table.bytes >= table.budget - table.budget / 64);
+        drop(table);
+        let is_repeat = || {
+            let (ghost, tag) = (&self.ghosts[key.hash as usize % GHOSTS], (key.hash >> 32) as u32);
+            ghost.swap(tag, Ordering::Relaxed) == tag
+        };
+        if price != Price::Dear && found.is_none() && is_full && !is_repeat() {
+            return Ok(None);
+        }
         let (entry, mut is_new) = (found.unwrap_or_else(|| self.write().find_or_add(key)), false);
         let value = entry.value.get_or_init(|| {
             is_new = true;
@@ -219,11 +298,11 @@ impl Cache {
             entry.mark_used();
         }
         value.as_ref().map_err(Clone::clone)?;
-        Ok(entry)
+        Ok(Some(entry))
     }
 
     fn write(&self) -> RwLockWriteGuard<'_, Table> {
-        self.0.write().unwrap_or_else(PoisonError::into_inner)
+        self.table.write().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -318,7 +397,7 @@ mod tests {
     fn misses(cache: &Cache, word: u64, value: &Weight) -> bool {
         let (code, mut missed) = (Code::new(3, 2).unwrap(), false);
         let key = Key::new(&code, TypeId::of::<Weight>(), [word].into_iter());
-        let entry = cache.prepare(&key, || {
+        let entry = cache.get(&key, Price::Dear, || {
             missed = true;
             Ok(Box::new(value.clone()))
         });
@@ -340,6 +419,18 @@ mod tests {
         cache.set_budget(0);
         assert!(cache.write().by_hash.is_empty());
         assert!(misses(&cache, 5, &value) && misses(&cache, 5, &value));
+    }
+
+    #[test]
+    fn a_full_cache_takes_a_cheap_value_when_it_recurs() {
+        let (cache, code) = (Cache::new(4 * MIB + MIB / 32), Code::new(3, 2).unwrap());
+        let is_kept = |word: u64| {
+            let key = Key::new(&code, TypeId::of::<Weight>(), [word].into_iter());
+            cache.get(&key, Price::Cheap, || Ok(Box::new(weight(MIB)))).unwrap().is_some()
+        };
+        assert!((0..4).all(is_kept));
+        assert!(!(4..1001).any(is_kept));
+        assert!(is_kept(1000) && is_kept(1000));
     }
 
     #[test]

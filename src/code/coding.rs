@@ -4,10 +4,15 @@
 
 use std::sync::Arc;
 
+use super::cache::Price;
 use super::erasure::{Erasure, Known, Unknown};
 use super::{Code, Construction, Definition, NodeSet};
 use crate::error::{Error, Result};
-use crate::kernel::{Buffers, Routine, Row, Rows, Steps};
+use crate::kernel::{Routine, Row, Rows, Shards, Steps};
+
+/// By the factors of a decoder, what it costs to make.
+const MAX_TRIFLE_FACTORS: usize = 128;
+const MAX_CHEAP_FACTORS: usize = 1 << 15;
 
 /// A buffer, and which shard of the stripe it holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,16 +42,16 @@ impl Code {
         if let Some(outcome) = self.encode_by_shortcut(data, parity) {
             return outcome;
         }
-        let mut stripe = Stripe::new(self);
-        stripe.read_all(data, self.data_shards())?;
+        Error::check_count(self.data_shards(), data.len())?;
+        let mut stripe = Stripe::new(self, data[0].as_ref())?;
+        stripe.read_all(data)?;
         stripe.write_parity(parity)?;
-        stripe.run(self.encoder()?).map(drop)
+        let encoder = self.encoder.get().map_or_else(|| self.find_encoder(), Ok)?;
+        encoder.run_on(&mut stripe.shards).map(drop)
     }
 
-    fn encoder(&self) -> Result<&Routine> {
-        if let Some(routine) = self.encoder.get() {
-            return Ok(routine);
-        }
+    #[cold]
+    fn find_encoder(&self) -> Result<&Arc<Routine>> {
         let routine = self.cached([], || {
             Ok(Arc::new(self.routine(|code, steps| {
                 let data = code.bind(steps, 0..code.data_shards);
@@ -66,8 +71,9 @@ impl Code {
         if let Some(outcome) = self.verify_by_shortcut(shards) {
             return outcome;
         }
-        let mut stripe = Stripe::new(self);
-        stripe.read_all(shards, self.total_shards())?;
+        Error::check_count(self.total_shards(), shards.len())?;
+        let mut stripe = Stripe::new(self, shards[0].as_ref())?;
+        stripe.read_all(shards)?;
         stripe.run_cached(Job::Verify, [], || {
             Ok(self.routine(|code, steps| {
                 let data = code.bind(steps, 0..code.data_shards);
@@ -96,33 +102,56 @@ impl Code {
         have: &[Shard<impl AsRef<[u8]>>],
         want: &mut [Shard<impl AsMut<[u8]>>],
     ) -> Result<()> {
-        let present = self.enough(have.iter().map(|shard| shard.index))?;
-        let wanted = NodeSet::checked(want.iter().map(|s| s.index), self.total_shards(), &present)?;
+        let (mut present, mut wanted, total) =
+            (NodeSet::EMPTY, NodeSet::EMPTY, self.total_shards());
+        present.insert_checked(have.iter().map(|shard| shard.index), total, &NodeSet::EMPTY)?;
+        self.require_enough(have.len())?;
+        wanted.insert_checked(want.iter().map(|shard| shard.index), total, &present)?;
         if let Some(outcome) = self.reconstruct_by_shortcut((have, &present), (want, &wanted)) {
             return outcome;
         }
-        let mut stripe = Stripe::new(self);
+        let mut stripe = Stripe::new(self, have[0].bytes.as_ref())?;
         for shard in have {
             stripe.read(shard.index, shard.index, shard.bytes.as_ref())?;
         }
         for shard in want {
             stripe.write(shard.index, shard.bytes.as_mut())?;
         }
-        let [have, want] = [&present, &wanted].map(|set| set.words(self.total_shards()));
-        stripe
-            .run_cached(Job::Reconstruct, have.iter().chain(want).copied(), || {
-                let sources = self.definition.sources(present.to_vec(), |_| false)?;
-                let wanted = wanted.clone();
-                Ok(self.routine(move |code, steps| {
-                    let known = code.bind(steps, sources.iter().copied());
-                    let rows = code.construction.rows();
-                    let unknown = code.others(&sources, |node| {
-                        wanted.contains(node).then(|| steps.buffer(node, rows))
-                    });
-                    code.solve(steps, &Erasure { known, unknown });
-                }))
-            })
-            .map(drop)
+        self.decode_by_steps(&present, &wanted, &mut stripe.shards)
+    }
+
+    fn decode_by_steps(
+        &self,
+        present: &NodeSet,
+        wanted: &NodeSet,
+        shards: &mut Shards<'_>,
+    ) -> Result<()> {
+        let [have, want] = [present, wanted].map(|set| set.words(self.total_shards()));
+        let key = [Job::Reconstruct as u64].into_iter().chain(have.iter().chain(want).copied());
+        let sources = || self.definition.sources(present.to_vec(), |_| false);
+        let make = || {
+            let (sources, wanted) = (sources()?, wanted.clone());
+            Ok(self.routine(move |code, steps| code.decode(steps, &sources, &wanted)))
+        };
+        let run = |routine: Option<&Routine>| match routine {
+            Some(routine) => routine.run_on(shards),
+            None => {
+                let sources = sources()?;
+                let generate =
+                    |steps: &mut Steps<'_>| self.definition.decode(steps, &sources, wanted);
+                Routine::run_once(self.kernel, self.field(), generate, shards)
+            }
+        };
+        self.with_cached_if(self.decoder_price(), key, make, run).map(drop)
+    }
+
+    fn decoder_price(&self) -> Price {
+        let factors = self.rows.saturating_mul(self.data_shards() * self.parity_shards());
+        match self.construction() {
+            Construction::Rs(_) if factors <= MAX_TRIFLE_FACTORS => Price::Trifle,
+            _ if factors <= MAX_CHEAP_FACTORS => Price::Cheap,
+            _ => Price::Dear,
+        }
     }
 
     /// The `data_shards` of the `available` shards that are cheapest to reconstruct from, in
@@ -182,7 +211,7 @@ impl Code {
                 Ok(self.routine(move |code, steps| {
                     let rows = code.construction.rows();
                     let versions =
-                        [index, code.total_shards].map(|buffer| steps.buffer(buffer, rows));
+                        [index, code.total_shards].map(|buffer| steps.shard(buffer, rows));
                     let change = steps.scratch(rows);
                     for row in 0..rows {
                         steps.sum(change.at(row), versions.map(|version| version.at(row)));
@@ -197,16 +226,22 @@ impl Code {
         if index >= self.data_shards() {
             return Err(Error::ShardIndex { index, limit: self.data_shards() });
         }
-        let mut stripe = Stripe::new(self);
+        let mut stripe = Stripe::new(self, data)?;
         stripe.read(index, index, data)?;
         Ok(stripe)
     }
 
     /// Checks a caller's list of available shards.
     pub(crate) fn enough(&self, indices: impl ExactSizeIterator<Item = usize>) -> Result<NodeSet> {
-        let (needed, available) = (self.data_shards(), indices.len());
+        let available = indices.len();
         let set = NodeSet::checked(indices, self.total_shards(), &NodeSet::EMPTY)?;
-        if available < needed { Err(Error::TooFewShards { needed, available }) } else { Ok(set) }
+        self.require_enough(available).map(|()| set)
+    }
+
+    #[inline]
+    fn require_enough(&self, available: usize) -> Result<()> {
+        let needed = self.data_shards();
+        if available < needed { Err(Error::TooFewShards { needed, available }) } else { Ok(()) }
     }
 }
 
@@ -238,7 +273,7 @@ impl Definition {
 
     fn bind(&self, steps: &mut Steps<'_>, nodes: impl IntoIterator<Item = usize>) -> Vec<Known> {
         let rows = self.construction.rows();
-        nodes.into_iter().map(|node| Known { node, rows: steps.buffer(node, rows) }).collect()
+        nodes.into_iter().map(|node| Known { node, rows: steps.shard(node, rows) }).collect()
     }
 
     /// The nodes that are not among the sorted `sources`, and where each is wanted.
@@ -247,8 +282,19 @@ impl Definition {
         sources: &[usize],
         mut wanted: impl FnMut(usize) -> Option<Rows>,
     ) -> Vec<Unknown> {
-        let others = (0..self.total_shards).filter(|node| sources.binary_search(node).is_err());
-        others.map(|node| Unknown { node, rows: wanted(node) }).collect()
+        let (mut others, mut node) = (Vec::with_capacity(self.total_shards - sources.len()), 0);
+        for &source in sources.iter().chain([&self.total_shards]) {
+            others.extend((node..source).map(|node| Unknown { node, rows: wanted(node) }));
+            node = source + 1;
+        }
+        others
+    }
+
+    fn decode(&self, steps: &mut Steps<'_>, sources: &[usize], wanted: &NodeSet) {
+        let (known, rows) = (self.bind(steps, sources.iter().copied()), self.construction.rows());
+        let unknown =
+            self.others(sources, |node| wanted.contains(node).then(|| steps.shard(node, rows)));
+        self.solve(steps, &Erasure { known, unknown });
     }
 
     fn encode(&self, steps: &mut Steps<'_>, known: Vec<Known>, parity: impl Iterator<Item = Rows>) {
@@ -288,60 +334,62 @@ impl Definition {
 /// The shards of one call, checked to have one valid length.
 struct Stripe<'a> {
     code: &'a Code,
-    buffers: Buffers<'a>,
-    /// Bytes per row, once the first shard has fixed it.
-    row_len: Option<usize>,
+    shards: Shards<'a>,
 }
 
 impl<'a> Stripe<'a> {
-    fn new(code: &'a Code) -> Self {
+    /// For shards as long as `first`.
+    #[inline(always)]
+    fn new(code: &'a Code, first: &[u8]) -> Result<Self> {
         // One more than the shards, for `update`'s second version.
-        Self { code, buffers: Buffers::new(code.total_shards() + 1), row_len: None }
+        let shards = Shards::new(code.total_shards() + 1, code.rows, code.row_len(first.len())?);
+        Ok(Self { code, shards })
     }
 
-    fn check(&mut self, index: usize, actual: usize) -> Result<usize> {
-        let row_len = match self.row_len {
-            Some(row_len) => row_len,
-            None => *self.row_len.insert(self.code.row_len(actual)?),
-        };
-        let expected = row_len * self.code.rows();
+    #[inline(always)]
+    fn check(&self, index: usize, actual: usize) -> Result<()> {
+        let expected = self.shards.len();
         if actual == expected {
-            Ok(row_len)
+            Ok(())
         } else {
             Err(Error::BufferLength { index, expected, actual })
         }
     }
 
+    #[inline(always)]
     fn read(&mut self, buffer: usize, index: usize, bytes: &'a [u8]) -> Result<()> {
-        self.check(index, bytes.len()).map(|row_len| self.buffers.read(buffer, bytes, row_len))
+        self.check(index, bytes.len()).map(|()| self.shards.read(buffer, bytes))
     }
 
+    #[inline(always)]
     fn write(&mut self, index: usize, bytes: &'a mut [u8]) -> Result<()> {
-        self.check(index, bytes.len()).map(|row_len| self.buffers.write(index, bytes, row_len))
+        self.check(index, bytes.len()).map(|()| self.shards.write(index, bytes))
     }
 
-    fn read_all(&mut self, shards: &'a [impl AsRef<[u8]>], expected: usize) -> Result<()> {
-        Error::check_count(expected, shards.len())?;
-        (0..).zip(shards).try_for_each(|(index, shard)| self.read(index, index, shard.as_ref()))
+    #[inline(always)]
+    fn read_all(&mut self, shards: &'a [impl AsRef<[u8]>]) -> Result<()> {
+        for (index, shard) in shards.iter().enumerate() {
+            self.read(index, index, shard.as_ref())?;
+        }
+        Ok(())
     }
 
+    #[inline(always)]
     fn write_parity(&mut self, parity: &'a mut [impl AsMut<[u8]>]) -> Result<()> {
         Error::check_count(self.code.parity_shards(), parity.len())?;
-        let mut parity = (self.code.data_shards()..).zip(parity);
-        parity.try_for_each(|(index, shard)| self.write(index, shard.as_mut()))
-    }
-
-    fn run(&mut self, routine: &Routine) -> Result<bool> {
-        routine.run(&mut self.buffers, self.row_len.unwrap_or(0))
+        for (index, shard) in (self.code.data_shards()..).zip(parity) {
+            self.write(index, shard.as_mut())?;
+        }
+        Ok(())
     }
 
     fn run_cached(
-        mut self,
+        &mut self,
         job: Job,
         key: impl IntoIterator<Item = u64, IntoIter: Clone>,
         prepare: impl FnOnce() -> Result<Routine>,
     ) -> Result<bool> {
         let key = std::iter::once(job as u64).chain(key);
-        self.code.with_cached(key, prepare, |routine| self.run(routine))
+        self.code.with_cached(key, prepare, |routine: &Routine| routine.run_on(&mut self.shards))
     }
 }

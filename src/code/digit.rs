@@ -44,3 +44,44 @@ impl Digit {
         starts.map(move |start| start..start + self.stride)
     }
 }
+
+/// The values of a digit, in groups that can be solved one after another.
+pub(crate) struct Groups {
+    /// In the order of their solution.
+    values: Vec<usize>,
+    /// For each value, a bit for itself and for each that it waits for, however indirectly.
+    reach: Vec<u128>,
+}
+
+impl Groups {
+    /// `needs` has a word for each value, with a bit for each value that its rows need.
+    pub fn new(needs: Vec<u128>) -> Self {
+        let mut reach = needs;
+        for via in 0..reach.len() {
+            reach[via] |= 1 << via;
+            let (bit, further) = (1 << via, reach[via]);
+            reach.iter_mut().for_each(|set| *set |= if *set & bit != 0 { further } else { 0 });
+        }
+        let mut values: Vec<usize> = (0..reach.len()).collect();
+        values.sort_unstable_by_key(|&value| rank(&reach, value));
+        Self { values, reach }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[usize]> {
+        self.values.chunk_by(|&a, &b| self.are_tied(a, b))
+    }
+
+    /// Whether two values are in one group.
+    pub fn are_tied(&self, a: usize, b: usize) -> bool {
+        self.reach[a] == self.reach[b]
+    }
+
+    /// Whether `a` comes before `b`.
+    pub fn precedes(&self, a: usize, b: usize) -> bool {
+        rank(&self.reach, a) < rank(&self.reach, b)
+    }
+}
+
+fn rank(reach: &[u128], value: usize) -> (u32, u128, usize) {
+    (reach[value].count_ones(), reach[value], value)
+}

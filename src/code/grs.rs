@@ -52,7 +52,7 @@ impl GrsRow {
             let gaps = self.unknown_points.iter().map(|point| point ^ locator.point);
             locator.weight = field.mul(locator.weight, field.product(gaps.filter(|&gap| gap != 0)));
         }
-        steps.dot(&self.targets, &self.sources, |target, source| {
+        steps.dot_dense(&self.targets, &self.sources, |target, source| {
             let (wanted, known) = (self.wanted[target], self.known[source]);
             field.div(known.weight, field.mul(wanted.weight, wanted.point ^ known.point))
         });

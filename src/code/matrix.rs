@@ -172,7 +172,7 @@ impl Generator {
         let (wanted, targets): (Vec<usize>, Vec<Row>) =
             wanted.filter_map(|(at, unknown)| Some((at, unknown.rows?.at(0)))).unzip();
         let sources: Vec<Row> = erasure.known.iter().map(|known| known.rows.at(0)).collect();
-        steps.dot(&targets, &sources, |target, source| factors[wanted[target]][source]);
+        steps.dot_dense(&targets, &sources, |target, source| factors[wanted[target]][source]);
     }
 }
 

@@ -26,6 +26,7 @@ mod object;
 mod row_count;
 mod shortcuts;
 mod stored;
+mod sweep;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -131,7 +132,7 @@ impl Definition {
             Construction::Diagonal(diagonal) => diagonal.solve(steps, erasure),
             Construction::Rs(rs) => rs.solve(steps, erasure),
             Construction::Paper(paper) => paper.solve(steps, erasure),
-            Construction::Coupled(coupled) => coupled.solve(self, steps, erasure),
+            Construction::Coupled(coupled) => coupled.solve(steps, erasure),
             Construction::Generator(generator) => generator.solve(steps, erasure),
         }
     }
@@ -146,7 +147,7 @@ impl Definition {
 ///
 /// A code is `Send + Sync`, and cheap to build and to clone. The first call of each kind, and with
 /// each erasure pattern, prepares tables. Equal codes share those, within
-/// [a budget](crate::set_cache_budget). Later calls do not allocate, unless the code is so large
+/// [a budget](crate::set_cache_budget). Calls that find theirs kept do not allocate, unless the code is so large
 /// (about a million rows) that its steps are generated anew in each call.
 ///
 /// ```
@@ -204,18 +205,21 @@ impl Code {
 
     /// The number of data shards, k.
     #[must_use]
+    #[inline]
     pub fn data_shards(&self) -> usize {
         self.definition.data_shards
     }
 
     /// The number of parity shards, m: how many shards may be lost.
     #[must_use]
+    #[inline]
     pub fn parity_shards(&self) -> usize {
         self.total_shards() - self.data_shards()
     }
 
     /// The number of data and parity shards, n.
     #[must_use]
+    #[inline]
     pub fn total_shards(&self) -> usize {
         self.definition.total_shards
     }
@@ -234,6 +238,7 @@ impl Code {
 
     /// The field of its symbols.
     #[must_use]
+    #[inline]
     pub fn field(&self) -> Field {
         self.definition.field
     }
@@ -277,6 +282,7 @@ impl Code {
 
     /// Rows per shard: the sub-packetization.
     #[must_use]
+    #[inline]
     pub fn rows(&self) -> usize {
         self.rows
     }
@@ -305,12 +311,18 @@ impl Code {
     }
 
     /// Bytes per row in a shard of `shard_len` bytes.
+    #[inline]
     pub(crate) fn row_len(&self, shard_len: usize) -> Result<usize> {
-        let multiple = self.rows * self.field().symbol_len();
-        if !shard_len.is_multiple_of(multiple) {
-            return Err(Error::ShardLength { actual: shard_len, multiple });
+        let symbol_len = self.field().symbol_len();
+        // A division takes as long as encoding 100 bytes.
+        let row_len = match self.rows.is_power_of_two() {
+            true => shard_len >> self.rows.trailing_zeros(),
+            false => shard_len / self.rows,
+        };
+        if row_len * self.rows != shard_len || row_len & (symbol_len - 1) != 0 {
+            return Err(Error::ShardLength { actual: shard_len, multiple: self.rows * symbol_len });
         }
-        Ok(shard_len / self.rows)
+        Ok(row_len)
     }
 
     /// Prepares the steps that `generate` gives. It gets the definition and not the code, so that

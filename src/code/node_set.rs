@@ -17,30 +17,49 @@ impl NodeSet {
         taken: &Self,
     ) -> Result<Self> {
         let mut set = Self::EMPTY;
+        set.insert_checked(indices, limit, taken).map(|()| set)
+    }
+
+    /// As `checked`, in place.
+    #[inline]
+    pub fn insert_checked(
+        &mut self,
+        indices: impl IntoIterator<Item = usize>,
+        limit: usize,
+        taken: &Self,
+    ) -> Result<()> {
         for index in indices {
             if index >= limit {
                 return Err(Error::ShardIndex { index, limit });
             }
-            if set.contains(index) || taken.contains(index) {
+            if self.contains(index) || taken.contains(index) {
                 return Err(Error::DuplicateShard { index });
             }
-            set.0[index / 64] |= 1 << (index % 64);
+            self.0[index / 64] |= 1 << (index % 64);
         }
-        Ok(set)
+        Ok(())
     }
 
+    #[inline]
     pub fn contains(&self, index: usize) -> bool {
         self.0[index / 64] >> (index % 64) & 1 != 0
     }
 
     /// A bit for each index below `limit`.
+    #[inline]
     pub fn words(&self, limit: usize) -> &[u64] {
         &self.0[..limit.div_ceil(64)]
     }
 
     /// In ascending order.
     pub fn to_vec(&self) -> Vec<usize> {
-        let words = self.0.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1);
-        (0..64 * words).filter(|&index| self.contains(index)).collect()
+        let mut indices = Vec::with_capacity(64);
+        for (first, mut word) in (0..).step_by(64).zip(self.0.iter().copied()) {
+            while word != 0 {
+                indices.push(first + word.trailing_zeros() as usize);
+                word &= word - 1;
+            }
+        }
+        indices
     }
 }

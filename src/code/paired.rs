@@ -3,12 +3,15 @@
 //! Node i adds R_b · D_i^t along its digit to check t, where b is its side, D_i is the diagonal
 //! matrix of its points, and R_b = I + β · owned_b · 1ᵀ is its side's mixer.
 
+use std::ops::Range;
+
 use super::checks::Ownership;
 use super::digit::Digit;
 use super::erasure::Erasure;
 use super::grs::Locator;
+use super::sweep::{self, Layout, Seat};
 use super::system::{Operand, System, View};
-use crate::field::{Element, Field, Matrix};
+use crate::field::{Element, Field, Matrix, logs};
 use crate::kernel::Steps;
 
 const BETA: Element = 2;
@@ -55,9 +58,12 @@ impl Paired {
     }
 
     pub fn ownership(&self, node: usize) -> Ownership {
+        Ownership { digit: self.digit(node), values: self.owned(self.side(node)) }
+    }
+
+    fn owned(&self, side: usize) -> Range<usize> {
         let last = self.radix - 1;
-        let values = if self.side(node) == 1 { last..self.radix } else { 0..last };
-        Ownership { digit: self.digit(node), values }
+        if side == 1 { last..self.radix } else { 0..last }
     }
 
     /// The locator of a node's symbol at digit value `from` in the row at value `to`.
@@ -74,7 +80,11 @@ impl Paired {
 
     /// λ(i, v) = α^(s(2a + b) + v).
     pub fn point(&self, field: Field, node: usize, value: usize) -> Element {
-        field.alpha(self.radix * (2 * self.position(node) + self.side(node)) + value)
+        field.alpha(self.exponent(self.position(node), self.side(node), value))
+    }
+
+    fn exponent(&self, position: usize, side: usize, value: usize) -> usize {
+        self.radix * (2 * position + side) + value
     }
 
     pub fn mixer(&self, field: Field, side: usize) -> Matrix {
@@ -93,6 +103,9 @@ impl Paired {
 
     pub fn solve(&self, steps: &mut Steps<'_>, erasure: &Erasure) {
         let field = steps.field();
+        if field == Field::Gf8 && sweep::solve(self, steps, erasure) {
+            return;
+        }
         let mut system = System::new(self.rows());
         for known in &erasure.known {
             system.known.push(self.operand(field, known.node, Some(known.rows.into())));
@@ -114,6 +127,25 @@ impl Paired {
             let spare = (fixed..nodes.len()).rev().find(|&at| has_partner(nodes[at]));
             nodes.remove(spare.unwrap_or(nodes.len() - 1));
         }
+    }
+}
+
+impl Layout for Paired {
+    fn radix(&self) -> usize {
+        self.radix
+    }
+
+    fn digits(&self) -> usize {
+        self.digits()
+    }
+
+    fn seat(&self, node: usize) -> Seat<impl Fn(usize, usize) -> Locator> {
+        let (position, side) = (self.position(node), self.side(node));
+        let locator = move |to: usize, from: usize| Locator {
+            point: logs::power(self.exponent(position, side, from)).into(),
+            weight: self.weight(side, to, from),
+        };
+        Seat { position, owned: self.owned(side), locator }
     }
 }
 

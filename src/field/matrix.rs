@@ -83,46 +83,58 @@ impl Matrix {
 
     /// The inverse of a square matrix, unless it is singular.
     pub fn inverse(&self) -> Option<Self> {
-        let (field, side) = (self.field, self.rows);
-        let mut work = Self::beside(&[self.clone(), Self::identity(field, side)]);
+        // In place: each column, once cleared, takes that of the identity.
+        let (field, side, mut work) = (self.field, self.rows, self.clone());
+        let (mut pivot, mut swaps) = (vec![0; side], Vec::new());
         for column in 0..side {
             let found = (column..side).find(|&row| work[row][column] != 0)?;
-            let lead = work[found][column];
-            let pivot: Vec<Element> = work[found].iter().map(|&x| field.div(x, lead)).collect();
-            work.entries.copy_within(column * 2 * side..(column + 1) * 2 * side, found * 2 * side);
-            for row in 0..side {
-                let factor = work[row][column];
-                add_multiple(field, &mut work[row][column..], factor, &pivot[column..]);
+            if found != column {
+                (0..side).for_each(|at| work.entries.swap(found * side + at, column * side + at));
+                swaps.push([found, column]);
+            }
+            let lead = std::mem::replace(&mut work[column][column], 1);
+            pivot.fill(0);
+            add_multiple(field, &mut pivot, field.div(1, lead), &work[column]);
+            for row in (0..side).filter(|&row| row != column) {
+                let factor = std::mem::take(&mut work[row][column]);
+                add_multiple(field, &mut work[row], factor, &pivot);
             }
             work[column].copy_from_slice(&pivot);
         }
-        Some(Self::from_fn(field, side, side, |row, column| work[row][side + column]))
+        for [a, b] in swaps.into_iter().rev() {
+            (0..side).for_each(|row| work[row].swap(a, b));
+        }
+        Some(work)
     }
 }
 
 /// `target` += `factor` · `source`.
+#[inline]
 pub(crate) fn add_multiple(
     field: Field,
     target: &mut [Element],
     factor: Element,
     source: &[Element],
 ) {
-    if factor != 0 {
-        for (entry, &x) in target.iter_mut().zip(source) {
-            *entry ^= field.mul(factor, x);
-        }
+    let pairs = target.iter_mut().zip(source);
+    match field {
+        _ if factor == 0 => {}
+        Field::Gf8 => pairs.for_each(|(entry, &x)| *entry ^= Field::Gf8.mul(factor, x)),
+        Field::Gf16 => pairs.for_each(|(entry, &x)| *entry ^= Field::Gf16.mul(factor, x)),
     }
 }
 
 impl Index<usize> for Matrix {
     type Output = [Element];
 
+    #[inline]
     fn index(&self, row: usize) -> &[Element] {
         &self.entries[row * self.columns..][..self.columns]
     }
 }
 
 impl IndexMut<usize> for Matrix {
+    #[inline]
     fn index_mut(&mut self, row: usize) -> &mut [Element] {
         &mut self.entries[row * self.columns..][..self.columns]
     }

@@ -12,6 +12,7 @@ macro_rules! count {
 }
 pub(crate) use count;
 
+pub(crate) mod logs;
 mod matrix;
 pub(crate) mod subspace;
 

@@ -38,6 +38,36 @@ struct Buffer {
 #[repr(align(64))]
 struct Line(#[expect(dead_code, reason = "used through pointers")] [u8; 64]);
 
+/// A program's working rows, in a workspace.
+pub(super) struct Scratch {
+    /// Two rows that stand in for the padding of short slices.
+    padding: *mut u8,
+    pub rows: *mut u8,
+    pub pitch: usize,
+}
+
+impl Scratch {
+    #[inline]
+    fn new(memory: &mut Vec<Line>, program: &Program, width: usize) -> Result<Self> {
+        // An odd number of lines spreads the rows over the cache's sets.
+        let lines = width.div_ceil(size_of::<Line>()) | 1;
+        let needed = (2 + program.regions[SCRATCH].rows as usize).saturating_mul(lines);
+        if needed > memory.len() {
+            grow(memory, needed)?;
+        }
+        let (padding, pitch) = (memory.as_mut_ptr().cast::<u8>(), lines * size_of::<Line>());
+        Ok(Self { padding, rows: padding.wrapping_add(2 * pitch), pitch })
+    }
+}
+
+#[cold]
+fn grow(memory: &mut Vec<Line>, lines: usize) -> Result<()> {
+    let bytes = lines.saturating_mul(size_of::<Line>());
+    memory.try_reserve_exact(lines - memory.len()).map_err(|_| Error::OutOfMemory { bytes })?;
+    memory.resize(lines, Line([0; 64]));
+    Ok(())
+}
+
 /// What a call needs besides its arguments. Each thread keeps one, so that calls do not allocate.
 #[derive(Default)]
 struct Workspace {
@@ -54,15 +84,18 @@ thread_local! {
 /// The numbered buffers of one call, borrowed for `'a`.
 pub(crate) struct Buffers<'a> {
     workspace: ManuallyDrop<Box<Workspace>>,
+    /// The sum of their lengths.
+    bytes: usize,
     borrows: PhantomData<&'a mut [u8]>,
 }
 
 impl<'a> Buffers<'a> {
+    #[inline]
     pub fn new(count: usize) -> Self {
         let mut workspace = WORKSPACE.try_with(Cell::take).ok().flatten().unwrap_or_default();
         workspace.buffers.clear();
         workspace.buffers.resize(count, None);
-        Self { workspace: ManuallyDrop::new(workspace), borrows: PhantomData }
+        Self { workspace: ManuallyDrop::new(workspace), bytes: 0, borrows: PhantomData }
     }
 
     /// Whether `number` is in range and not bound yet.
@@ -76,6 +109,7 @@ impl<'a> Buffers<'a> {
     pub fn read(&mut self, number: usize, bytes: &'a [u8], pitch: usize) {
         let (start, len) = (bytes.as_ptr().cast_mut(), bytes.len());
         self.workspace.buffers[number] = Some(Buffer { start, len, pitch, writable: false });
+        self.bytes = self.bytes.saturating_add(len);
     }
 
     /// As `read`, for a buffer that may also be written.
@@ -83,10 +117,11 @@ impl<'a> Buffers<'a> {
     pub fn write(&mut self, number: usize, bytes: &'a mut [u8], pitch: usize) {
         let (start, len) = (bytes.as_mut_ptr(), bytes.len());
         self.workspace.buffers[number] = Some(Buffer { start, len, pitch, writable: true });
+        self.bytes = self.bytes.saturating_add(len);
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.workspace.buffers.iter().flatten().map(|buffer| buffer.len).sum()
+        self.bytes
     }
 
     /// The first column after `start` at which a short slice ends, or else `width`.
@@ -98,36 +133,44 @@ impl<'a> Buffers<'a> {
     /// As `next_edge`, for the slices that `program` uses.
     pub(super) fn next_edge_of(&self, program: &Program, start: usize, width: usize) -> usize {
         let ends = program.regions[SCRATCH + 1..].iter().filter(|region| region.used).filter_map(
-            |region| self.workspace.buffers[region.buffer]?.pitch.checked_sub(region.slice * width),
+            |region| {
+                self.workspace.buffers[region.buffer as usize]?
+                    .pitch
+                    .checked_sub(region.slice as usize * width)
+            },
         );
         ends.filter(|&end| end > start).fold(width, usize::min)
     }
 
     /// Returns whether every comparison held. Scratch rows last from one program to the next while
     /// the tile stays the same.
+    #[inline]
     pub(super) fn run(&mut self, program: &Program, tile: &Tile<'_>) -> Result<bool> {
         self.locate(program, tile)?;
         let Workspace { places, lists, .. } = &mut **self.workspace;
         // SAFETY: `locate` gave every used row the tile's columns, writable for targets, in buffers
         // that are still borrowed.
         let addresses = unsafe { Addresses::new(program, places, tile.columns.len()) };
-        Ok(runner::run(&addresses, tile.traffic, lists))
+        Ok(runner::run(&addresses, &tile.traffic, lists))
+    }
+
+    /// The scratch for `program` on `width` columns, and the runner's lists.
+    #[inline]
+    pub(super) fn scratch(
+        &mut self,
+        program: &Program,
+        width: usize,
+    ) -> Result<(Scratch, &mut Lists)> {
+        let Workspace { scratch, lists, .. } = &mut **self.workspace;
+        Ok((Scratch::new(scratch, program, width)?, lists))
     }
 
     /// Gives each region a place in which all its rows have the tile's columns.
+    #[inline]
     fn locate(&mut self, program: &Program, tile: &Tile<'_>) -> Result<()> {
         let Workspace { buffers, places, scratch, .. } = &mut **self.workspace;
-        // An odd number of lines spreads the scratch rows over the cache's sets.
-        let lines = tile.columns.len().div_ceil(size_of::<Line>()) | 1;
-        let needed = (2 + program.regions[SCRATCH].rows).saturating_mul(lines);
-        if let Some(more) = needed.checked_sub(scratch.len()) {
-            let bytes = needed.saturating_mul(size_of::<Line>());
-            scratch.try_reserve_exact(more).map_err(|_| Error::OutOfMemory { bytes })?;
-            scratch.resize(needed, Line([0; 64]));
-        }
-        // The first two rows stand in for the padding of short slices.
-        let (start, pitch) = (scratch.as_mut_ptr().cast::<u8>(), lines * size_of::<Line>());
-        let rows = start.wrapping_add(2 * pitch);
+        let Scratch { padding: start, rows, pitch } =
+            Scratch::new(scratch, program, tile.columns.len())?;
         let Places { reads, writes, pitches } = places;
         if reads.len() < program.regions.len() {
             reads.resize(program.regions.len(), start);
@@ -141,13 +184,14 @@ impl<'a> Buffers<'a> {
             if !region.used {
                 continue;
             }
-            let buffer =
-                buffers[region.buffer].as_ref().expect("every buffer of a routine is bound");
+            let buffer = buffers[region.buffer as usize]
+                .as_ref()
+                .expect("every buffer of a routine is bound");
             assert!(buffer.writable || !region.written);
-            let first = region.slice * tile.width + tile.columns.start;
+            let first = region.slice as usize * tile.width + tile.columns.start;
             (*read, *write, *step) = if first < buffer.pitch {
                 assert!(tile.columns.len() <= buffer.pitch - first);
-                let last = (region.rows - 1).checked_mul(buffer.pitch);
+                let last = (region.rows as usize - 1).checked_mul(buffer.pitch);
                 let end = last.and_then(|last| last.checked_add(first + tile.columns.len()));
                 assert!(end.is_some_and(|end| end <= buffer.len));
                 let rows = buffer.start.wrapping_add(first);
@@ -163,6 +207,7 @@ impl<'a> Buffers<'a> {
 }
 
 impl Drop for Buffers<'_> {
+    #[inline]
     fn drop(&mut self) {
         // SAFETY: nothing uses it after this.
         let mut workspace = unsafe { ManuallyDrop::take(&mut self.workspace) };

@@ -24,7 +24,7 @@ impl<T: Copy> RowMap<T> {
         let (mut firsts, mut rows) = (Vec::new(), 0);
         for region in &program.regions {
             firsts.push(rows);
-            rows += region.rows;
+            rows += region.rows as usize;
         }
         Self { firsts, values: vec![value; rows] }
     }
@@ -80,6 +80,10 @@ impl Locality {
         locality
     }
 
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.advice[..]) + size_of_val(&self.ahead[..])
+    }
+
     /// Makes each step with many sources prefetch further along their rows.
     fn plan_leads(&mut self, program: &Program) {
         for (step, advice) in program.steps.iter().zip(&mut self.advice) {
@@ -130,7 +134,7 @@ impl Traffic<'_> {
     /// Replaces `ahead` with what a step should prefetch, and returns its uncached targets.
     #[inline]
     pub fn prepare(
-        self,
+        &self,
         addresses: &Addresses<'_>,
         step: usize,
         ahead: &mut Vec<[*const u8; 2]>,
@@ -141,7 +145,7 @@ impl Traffic<'_> {
         if let Some(lead) = self.lead {
             let lead = if advice.is_for_next_tile { lead } else { 0 };
             let rows = &locality.ahead[advice.ahead.clone()];
-            let find = |row: Row| addresses.source(row).wrapping_add(lead);
+            let find = |row: Row| addresses.hint(row).wrapping_add(lead);
             ahead.extend(rows.chunks(2).map(|two| [find(two[0]), find(two[two.len() - 1])]));
         }
         if self.uncached { advice.settled } else { 0 }

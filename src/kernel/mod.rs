@@ -5,9 +5,11 @@
 
 mod addresses;
 mod algebra;
+mod assembler;
 mod buffers;
 mod byte_map;
 mod circuit;
+mod lanes;
 mod locality;
 mod narrow;
 #[cfg(target_arch = "aarch64")]
@@ -16,6 +18,7 @@ mod portable;
 mod program;
 mod routine;
 mod runner;
+mod shards;
 mod short;
 mod steps;
 mod sums;
@@ -33,9 +36,11 @@ use std::sync::LazyLock;
 pub(crate) use buffers::Buffers;
 pub(crate) use byte_map::ByteMap;
 pub(crate) use circuit::Circuit;
-pub(crate) use program::{Row, Rows};
+pub(crate) use lanes::{Kind, Lane, Tables};
+pub(crate) use program::{Column, MAX_TARGETS, Row, Rows};
 pub(crate) use routine::Routine;
-pub(crate) use steps::Steps;
+pub(crate) use shards::Shards;
+pub(crate) use steps::{Steps, Target};
 pub(crate) use transform::{Transform, Value, Values};
 use vector::{Task, Vector};
 
@@ -111,6 +116,7 @@ impl Kernel {
         self.dispatch(Tabulate { map, tables });
     }
 
+    #[inline]
     fn dispatch<T: Task>(self, task: T) -> T::Output {
         match self.0 {
             Backend::Portable(backend) => task.run::<_, 1>(backend),

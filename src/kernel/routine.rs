@@ -7,6 +7,7 @@ use super::Kernel;
 use super::buffers::{Buffers, Tile};
 use super::locality::{Locality, Traffic};
 use super::program::{Program, SCRATCH};
+use super::shards::{Needs, Shards};
 use super::steps::Steps;
 use crate::error::Result;
 use crate::field::Field;
@@ -45,16 +46,17 @@ type Generator = Box<dyn Fn(&mut Steps<'_>) + Send + Sync>;
 pub(crate) struct Routine(Form);
 
 enum Form {
-    /// Only a large call has use for the locality, so the first such call works it out.
-    Kept {
-        program: Program,
-        locality: OnceLock<Locality>,
-    },
-    Generated {
-        kernel: Kernel,
-        field: Field,
-        generate: Generator,
-    },
+    Kept { program: Program, cuts: Cuts },
+    Generated { kernel: Kernel, field: Field, generate: Generator },
+}
+
+/// What it takes to run a whole program.
+struct Cuts {
+    /// A small call with narrower rows than this runs as one tile.
+    untiled: usize,
+    needs: Option<Needs>,
+    /// Only a large call has use for it, so the first such call works it out.
+    locality: OnceLock<Box<Locality>>,
 }
 
 impl Routine {
@@ -66,72 +68,127 @@ impl Routine {
         generate: impl Fn(&mut Steps<'_>) + Send + Sync + 'static,
     ) -> Self {
         if rows <= MAX_KEPT_ROWS {
-            let mut spilled = false;
-            let mut spill = |_: &Program| spilled = true;
+            let mut spill = |_: &Program| ();
             let mut steps = Steps::new(kernel, field, MAX_KEPT_BYTES, &mut spill);
             generate(&mut steps);
-            let program = steps.into_program();
-            if !spilled {
-                return Self(Form::Kept { program, locality: OnceLock::new() });
+            if !steps.has_spilled() {
+                let program = steps.finish(Program::clone);
+                return Self(Form::Kept { cuts: Cuts::of(&program), program });
             }
         }
         Self(Form::Generated { kernel, field, generate: Box::new(generate) })
     }
 
+    /// Runs the steps that `generate` gives, and keeps nothing. They must be few enough to hold.
+    pub fn run_once(
+        kernel: Kernel,
+        field: Field,
+        generate: impl FnOnce(&mut Steps<'_>),
+        shards: &mut Shards<'_>,
+    ) -> Result<bool> {
+        let mut spill = |_: &Program| ();
+        let mut steps = Steps::new(kernel, field, usize::MAX, &mut spill);
+        generate(&mut steps);
+        steps.finish(|program| Cuts::of(program).run_on(program, shards))
+    }
+
     /// The memory that it holds.
     pub fn bytes(&self) -> usize {
         match &self.0 {
-            Form::Kept { program, .. } => program.bytes(),
-            Form::Generated { .. } => 0,
+            Form::Kept { program, cuts } => {
+                size_of::<Self>() + program.bytes() + cuts.locality.get().map_or(0, |it| it.bytes())
+            }
+            Form::Generated { .. } => size_of::<Self>(),
+        }
+    }
+
+    /// Runs on whole shards. Returns whether every comparison held.
+    pub fn run_on(&self, shards: &mut Shards<'_>) -> Result<bool> {
+        match &self.0 {
+            Form::Kept { program, cuts } => cuts.run_on(program, shards),
+            Form::Generated { .. } => {
+                let width = shards.row_len();
+                self.run(shards.buffers(), width)
+            }
         }
     }
 
     /// Runs on `width` bytes of each row. Returns whether every comparison held.
     pub fn run(&self, buffers: &mut Buffers<'_>, width: usize) -> Result<bool> {
+        let (kernel, field, generate) = match &self.0 {
+            Form::Kept { program, cuts } => return cuts.run(program, buffers, width),
+            Form::Generated { kernel, field, generate } => (*kernel, *field, generate),
+        };
         let (mut start, mut equal) = (0, true);
-        match &self.0 {
-            Form::Kept { program, locality } => {
-                let (bytes, is_fast) = (buffers.bytes(), program.kernel.outruns_memory());
-                let locality = (is_fast && bytes >= PREFETCH_FROM_BYTES)
-                    .then(|| locality.get_or_init(|| Locality::of(program)));
-                let fits_no_cache = bytes >= UNCACHED_FROM_BYTES;
-                let (uncached, is_streamed) = (fits_no_cache && is_fast, fits_no_cache && !is_fast);
-                let is_sequential = locality.is_some_and(|locality| locality.is_sequential);
-                let most = if is_sequential || program.steps.len() == 1 {
-                    SEQUENTIAL_TILE_WIDTH
-                } else {
-                    tile_width(program, is_streamed)
-                };
-                while start < width {
-                    let columns = tile(start, buffers.next_edge_of(program, start, width), most);
-                    let lead = match is_sequential {
-                        true => uncached.then_some(STREAM_LEAD),
-                        false => Some(columns.len()),
-                    };
-                    let traffic = Traffic { locality, lead, uncached, is_streamed };
-                    start = columns.end;
-                    equal &= buffers.run(program, &Tile { width, columns, traffic })?;
+        while start < width {
+            let columns = tile(start, buffers.next_edge(start, width), GENERATED_TILE_WIDTH);
+            start = columns.end;
+            let tile = Tile { width, columns, traffic: Traffic::default() };
+            let mut outcome = Ok(true);
+            let mut run = |program: &Program| {
+                if let Ok(equal) = outcome {
+                    outcome = buffers.run(program, &tile).map(|also| equal && also);
                 }
-            }
-            Form::Generated { kernel, field, generate } => {
-                while start < width {
-                    let edge = buffers.next_edge(start, width);
-                    let columns = tile(start, edge, GENERATED_TILE_WIDTH);
-                    start = columns.end;
-                    let tile = Tile { width, columns, traffic: Traffic::default() };
-                    let mut outcome = Ok(true);
-                    let mut run = |program: &Program| {
-                        if let Ok(equal) = outcome {
-                            outcome = buffers.run(program, &tile).map(|also| equal && also);
-                        }
-                    };
-                    let mut steps = Steps::new(*kernel, *field, BATCH_BYTES, &mut run);
-                    generate(&mut steps);
-                    let rest = steps.into_program();
-                    run(&rest);
-                    equal &= outcome?;
-                }
-            }
+            };
+            let mut steps = Steps::new(kernel, field, BATCH_BYTES, &mut run);
+            generate(&mut steps);
+            let rest = steps.finish(Program::clone);
+            run(&rest);
+            equal &= outcome?;
+        }
+        Ok(equal)
+    }
+}
+
+impl Cuts {
+    fn of(program: &Program) -> Self {
+        let needs = Needs::of(program);
+        let is_sliced = needs.is_none() && program.regions.iter().any(|region| region.slice > 0);
+        let untiled = if is_sliced { 0 } else { tile_width(program, false) + 1 };
+        Self { untiled, needs, locality: OnceLock::new() }
+    }
+
+    #[inline]
+    fn is_one_tile(&self, width: usize, bytes: usize) -> bool {
+        (1..self.untiled).contains(&width) && bytes < PREFETCH_FROM_BYTES
+    }
+
+    #[inline]
+    fn run_on(&self, program: &Program, shards: &mut Shards<'_>) -> Result<bool> {
+        let width = shards.row_len();
+        match self.needs {
+            Some(needs) if self.is_one_tile(width, shards.bytes()) => shards.run(program, needs),
+            _ => self.run(program, shards.buffers(), width),
+        }
+    }
+
+    fn run(&self, program: &Program, buffers: &mut Buffers<'_>, width: usize) -> Result<bool> {
+        let bytes = buffers.bytes();
+        if self.is_one_tile(width, bytes) {
+            let whole = Tile { width, columns: 0..width, traffic: Traffic::default() };
+            return buffers.run(program, &whole);
+        }
+        let is_fast = program.kernel.outruns_memory();
+        let locality = (is_fast && bytes >= PREFETCH_FROM_BYTES)
+            .then(|| &**self.locality.get_or_init(|| Box::new(Locality::of(program))));
+        let fits_no_cache = bytes >= UNCACHED_FROM_BYTES;
+        let (uncached, is_streamed) = (fits_no_cache && is_fast, fits_no_cache && !is_fast);
+        let is_sequential = locality.is_some_and(|locality| locality.is_sequential);
+        let most = if is_sequential || program.steps.len() == 1 {
+            SEQUENTIAL_TILE_WIDTH
+        } else {
+            tile_width(program, is_streamed)
+        };
+        let (mut start, mut equal) = (0, true);
+        while start < width {
+            let columns = tile(start, buffers.next_edge_of(program, start, width), most);
+            let lead = match is_sequential {
+                true => uncached.then_some(STREAM_LEAD),
+                false => Some(columns.len()),
+            };
+            let traffic = Traffic { locality, lead, uncached, is_streamed };
+            start = columns.end;
+            equal &= buffers.run(program, &Tile { width, columns, traffic })?;
         }
         Ok(equal)
     }
@@ -143,8 +200,8 @@ fn tile(start: usize, edge: usize, most: usize) -> Range<usize> {
 }
 
 fn tile_width(program: &Program, is_streamed: bool) -> usize {
-    let rows: usize = program.regions.iter().map(|region| region.rows).sum();
+    let rows: usize = program.regions.iter().map(|region| region.rows as usize).sum();
     let cached = (TILE_BYTES / rows.max(1)).clamp(TILE_WIDTHS.start, TILE_WIDTHS.end);
-    let roomy = (SCRATCH_BYTES / program.regions[SCRATCH].rows.max(1)).max(MIN_TILE_WIDTH);
+    let roomy = (SCRATCH_BYTES / program.regions[SCRATCH].rows.max(1) as usize).max(MIN_TILE_WIDTH);
     1 << roomy.min(if is_streamed { STREAMED_TILE_WIDTH } else { cached }).ilog2()
 }

@@ -5,11 +5,9 @@
 
 use super::addresses::Addresses;
 use super::locality::Traffic;
+use super::program::Step;
 use super::vector::{Task, Vector};
 use super::{narrow, wide};
-
-/// Narrow rows that need several passes take this many steps at a time, while they are cached.
-const BATCH_STEPS: usize = 16;
 
 /// The lists that the wide loop makes for each step.
 #[derive(Default)]
@@ -19,54 +17,52 @@ pub(super) struct Lists {
 }
 
 /// Runs the addresses' program, and returns whether every comparison held.
-pub(super) fn run(addresses: &Addresses<'_>, traffic: Traffic<'_>, lists: &mut Lists) -> bool {
-    addresses.program().kernel.dispatch(Runner { addresses, traffic, lists })
+#[inline]
+pub(super) fn run(addresses: &Addresses<'_>, traffic: &Traffic<'_>, lists: &mut Lists) -> bool {
+    addresses.program().kernel.dispatch(&mut Runner { addresses, traffic, lists })
 }
 
 struct Runner<'a> {
     addresses: &'a Addresses<'a>,
-    traffic: Traffic<'a>,
+    traffic: &'a Traffic<'a>,
     lists: &'a mut Lists,
 }
 
-impl Task for Runner<'_> {
+/// By reference, since a copy of what has just been written stalls the processor.
+impl Task for &mut Runner<'_> {
     type Output = bool;
 
+    #[inline(never)]
     fn run<V: Vector, const UNROLL: usize>(self, vector: V) -> bool {
-        let Self { addresses, traffic, lists: Lists { sources, far } } = self;
-        let (len, lanes) = (addresses.len(), size_of::<V::Bytes>());
-        // What the wide loop leaves is empty, at least a register long, or all there is.
-        let strip = UNROLL * lanes;
-        let whole = if len % strip == 0 { len } else { len.saturating_sub(lanes) / strip * strip };
-        let (steps, mut equal) = (&addresses.program().steps, true);
-        let batch = match whole {
-            0 if len <= 2 * lanes => usize::MAX,
-            0 => BATCH_STEPS,
-            _ => 1,
+        let (addresses, traffic, Lists { sources, far }) =
+            (self.addresses, self.traffic, &mut *self.lists);
+        let (len, strip) = (addresses.len(), UNROLL * size_of::<V::Bytes>());
+        let narrow = |steps: &[Step], at: usize| {
+            let job = narrow::Job { addresses, steps, at, len: strip.min(len - at) };
+            // SAFETY: these are the addresses' steps and kernel, and some of its columns.
+            unsafe { narrow::run::<V, UNROLL>(vector, &job) }
         };
-        for (number, steps) in steps.chunks(batch).enumerate() {
-            if whole > 0 {
-                let uncached = traffic.prepare(addresses, number, far);
-                let (step, is_streamed) = (&steps[0], traffic.is_streamed);
+        let (steps, mut equal) = (&addresses.program().steps[..], true);
+        if len <= strip {
+            return narrow(steps, 0);
+        }
+        for (number, step) in steps.iter().enumerate() {
+            let wide = wide::strip_len::<V, UNROLL>(step);
+            let (rest, uncached) = (len & (wide - 1), traffic.prepare(addresses, number, far));
+            // Doing some columns twice is cheaper than the other loop, unless few are left.
+            let overlaps = len > wide && rest > wide / 4 && !step.is_in_place && uncached == 0;
+            let mut at = if overlaps { len } else { len - rest };
+            if at > 0 {
+                let is_streamed = traffic.is_streamed;
                 let mut job =
-                    wide::Job { addresses, step, len: whole, is_streamed, sources, far, uncached };
+                    wide::Job { addresses, step, len: at, is_streamed, sources, far, uncached };
                 // SAFETY: this is the addresses' step and kernel. No step touches an uncached target
                 // again before the fence.
                 equal &= unsafe { wide::run::<V, UNROLL>(vector, &mut job) };
             }
-            let mut at = whole;
             while at < len {
-                let left = len - at;
-                let part =
-                    if 2 * lanes < left && left < 3 * lanes { lanes } else { left.min(2 * lanes) };
-                // SAFETY: these are the addresses' steps and kernel, and its last columns.
-                equal &= unsafe {
-                    narrow::run(
-                        vector,
-                        &narrow::Job { addresses: *addresses, steps, at, len: part },
-                    )
-                };
-                at += part;
+                equal &= narrow(std::slice::from_ref(step), at);
+                at += strip;
             }
         }
         if traffic.uncached {

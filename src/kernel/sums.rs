@@ -54,26 +54,27 @@ impl<V: Vector, const M: usize, const U: usize> Sums<V, M, U> {
         Self { vector, strips: [[V::Bytes::zeroed(); U]; M] }
     }
 
-    /// Adds an input's products. With `CHECK`, the last target takes it as it is.
+    /// Adds an input's products to the first `N` sums at most. With `CHECK`, the last sum takes it as
+    /// it is.
     ///
     /// # Safety
     ///
-    /// The input must have `M` tables.
+    /// The input must have a table for each of those products.
     #[inline(always)]
-    pub unsafe fn add<const CHECK: bool>(&mut self, input: Input<V, U>) {
+    pub unsafe fn add<const N: usize, const CHECK: bool>(&mut self, input: Input<V, U>) {
         // This comes first, which frees the input's registers for the products.
         if CHECK {
             self.strips[M - 1] = plus(self.vector, self.strips[M - 1], input.strip);
         }
         let (vector, operands) = (self.vector, self.operands(input.strip));
-        each!(m < const { M - CHECK as usize } => each!(u < U => {
+        each!(m < const { N - (CHECK && N == M) as usize } => each!(u < U => {
             // SAFETY: the caller says so.
             let table = unsafe { input.table(m) };
             self.strips[m][u] = vector.add_product(self.strips[m][u], table, &operands[u]);
         }));
     }
 
-    /// As `add`, for two inputs.
+    /// As `add` to all the sums, for two inputs.
     #[inline(always)]
     pub unsafe fn add_two<const CHECK: bool>(&mut self, a: Input<V, U>, b: Input<V, U>) {
         let (vector, operands) = (self.vector, [self.operands(a.strip), self.operands(b.strip)]);

@@ -1,4 +1,4 @@
-//! The loop for wide rows: one step, a strip of several registers at a time, with its shortcuts.
+//! The loop for wide rows: one step, a strip of several registers at a time, with prefetching.
 //!
 //! `unsafe` is here because rows are raw pointers.
 #![allow(unsafe_code)]
@@ -39,13 +39,20 @@ pub(super) struct Job<'a> {
     pub uncached: u8,
 }
 
+/// The columns of one pass. A sole target leaves registers free, and so has a strip twice as wide.
+pub(super) fn strip_len<V: Vector, const U: usize>(step: &Step) -> usize {
+    size_of::<Strip<V, U>>() << u8::from(step.target_count == 1)
+}
+
 /// Returns whether the step, if it is a comparison, held. A pass loads all its bytes before it
 /// stores any, so a target may also be a source.
 ///
 /// # Safety
 ///
-/// The step must be one of the addresses' program, compiled for `V`, and `len` a multiple of `U`
-/// registers within the tile. After uncached stores, the caller must fence.
+/// The step must be one of the addresses' program, compiled for `V`, and `len` at least
+/// [`strip_len`] within the tile. If it is no multiple of that, the last strip overlaps the one before,
+/// and the step must be neither in place nor uncached. After uncached stores, the caller must fence.
+#[inline(always)]
 pub(super) unsafe fn run<V: Vector, const U: usize>(vector: V, job: &mut Job<'_>) -> bool {
     let (addresses, terms) = (*job.addresses, job.addresses.program().terms_of(job.step));
     if job.sources.len() < NEAR + terms.len() {
@@ -56,7 +63,8 @@ pub(super) unsafe fn run<V: Vector, const U: usize>(vector: V, job: &mut Job<'_>
     // The list starts after `NEAR` spare entries, so that each term can tell an earlier one its row.
     let sources = &mut job.sources[..NEAR + terms.len()];
     for (at, term) in terms.iter().enumerate() {
-        let Found { bytes, tables } = addresses.find(term);
+        // SAFETY: the caller vouches for the step.
+        let Found { bytes, tables } = unsafe { addresses.find(term) };
         (sources[at].ahead, sources[NEAR + at].bytes, sources[NEAR + at].tables) =
             (bytes, bytes, tables);
     }
@@ -66,14 +74,15 @@ pub(super) unsafe fn run<V: Vector, const U: usize>(vector: V, job: &mut Job<'_>
         // The last terms prefetch for the next pass.
         for at in 0..NEAR {
             sources[terms.len() + at].ahead =
-                sources[at].ahead.wrapping_add(size_of::<Strip<V, U>>());
+                sources[at].ahead.wrapping_add(strip_len::<V, U>(job.step));
         }
     }
     let job = &*job;
     match (job.step.target_count, job.step.check.is_some()) {
-        (0, _) => return addresses.agree(job.step, 0..job.len),
-        (1, false) => vector.enable(Passes::<V, 1, false, U> { vector, job }),
-        (1, true) => vector.enable(Passes::<V, 1, true, U> { vector, job }),
+        // SAFETY: the caller vouches for the step and the columns.
+        (0, _) => return unsafe { addresses.agree(job.step, 0..job.len) },
+        (1, false) => run_sole::<V, false, U>(vector, job),
+        (1, true) => run_sole::<V, true, U>(vector, job),
         (2, false) => vector.enable(Passes::<V, 2, false, U> { vector, job }),
         (2, true) => vector.enable(Passes::<V, 2, true, U> { vector, job }),
         (3, false) => vector.enable(Passes::<V, 3, false, U> { vector, job }),
@@ -82,6 +91,19 @@ pub(super) unsafe fn run<V: Vector, const U: usize>(vector: V, job: &mut Job<'_>
         (_, true) => vector.enable(Passes::<V, 4, true, U> { vector, job }),
     }
     true
+}
+
+/// Runs a job with one target, in strips of twice `U` registers.
+#[inline(always)]
+fn run_sole<V: Vector, const CHECK: bool, const U: usize>(vector: V, job: &Job<'_>) {
+    const { assert!(matches!(U, 1 | 2 | 4)) };
+    if const { U == 4 } {
+        vector.enable(Passes::<V, 1, CHECK, 8> { vector, job });
+    } else if const { U == 2 } {
+        vector.enable(Passes::<V, 1, CHECK, 4> { vector, job });
+    } else {
+        vector.enable(Passes::<V, 1, CHECK, 2> { vector, job });
+    }
 }
 
 /// A job with `M` targets and its terms found, as `run`'s caller vouched for it. A closure would not
@@ -105,11 +127,12 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> pulp::Nullary
         let (extras, multiples) = (step.extras, step.check.unwrap_or_default());
         let mut targets = [std::ptr::null_mut::<u8>(); M];
         each!(m < M => {
-            targets[m] = addresses.target(step.targets[m]);
+            // SAFETY: the step is of the addresses' program.
+            targets[m] = unsafe { addresses.target(step.targets[m]) };
             uncached &= !(u8::from(!targets[m].cast::<V::Bytes>().is_aligned()) << m);
         });
-        let mut at = 0;
-        while at < len {
+        let (mut at, last) = (0, len.wrapping_sub(size_of::<Strip<V, U>>()));
+        loop {
             let sums = Sums::<V, M, U>::new(vector);
             let mut pass = Pass::<V, M, CHECK, U> {
                 vector,
@@ -129,12 +152,15 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> pulp::Nullary
                     pass.prefetch_far();
                 }
                 pass.finish_check(multiples);
-                if M > 1 && u32::from_ne_bytes(extras) != 0 {
+                if u32::from_ne_bytes(extras) != 0 {
                     pass.add_extras(extras);
                 }
                 pass.store(targets, uncached);
             }
-            at = at.wrapping_add(size_of::<Strip<V, U>>());
+            if at == last {
+                return;
+            }
+            at = at.wrapping_add(size_of::<Strip<V, U>>()).min(last);
         }
     }
 }
@@ -160,7 +186,7 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
         // SAFETY: the caller vouches for the run's terms.
         unsafe {
             self.add_inputs::<SINGLE>(run.singles, 0);
-            if const { M > 1 } && run.equal_pairs | run.scaled_pairs != 0 {
+            if run.equal_pairs | run.scaled_pairs != 0 {
                 self.add_inputs::<EQUAL_PAIR>(run.equal_pairs, 0);
                 self.add_inputs::<SCALED_PAIR>(run.scaled_pairs, run.ratio);
             }
@@ -175,23 +201,23 @@ impl<V: Vector, const M: usize, const CHECK: bool, const U: usize> Pass<V, M, CH
 
     #[inline(always)]
     unsafe fn add_inputs<const KIND: u8>(&mut self, count: u32, ratio: u8) {
-        let looped = if V::TWO_SOURCES { count & !1 } else { count };
+        let looped = if const { V::TWO_SOURCES && U <= 4 } { count & !1 } else { count };
         let end = self.term.wrapping_add((looped as usize) << u8::from(KIND != SINGLE));
-        // SAFETY: the caller vouches for the terms, and each has `M` tables.
+        // SAFETY: the caller vouches for the terms, and each input has its tables.
         unsafe {
             while self.term != end {
                 self.prefetch_far();
                 let first = self.input::<KIND>(ratio);
-                if const { V::TWO_SOURCES } {
+                if const { V::TWO_SOURCES && U <= 4 } {
                     let second = self.input::<KIND>(ratio);
                     self.sums.add_two::<CHECK>(first, second);
                 } else {
-                    self.sums.add::<CHECK>(first);
+                    self.sums.add::<M, CHECK>(first);
                 }
             }
-            if const { V::TWO_SOURCES } && count != looped {
+            if const { V::TWO_SOURCES && U <= 4 } && count != looped {
                 let last = self.input::<KIND>(ratio);
-                self.sums.add::<CHECK>(last);
+                self.sums.add::<M, CHECK>(last);
             }
         }
     }

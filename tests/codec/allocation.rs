@@ -4,8 +4,14 @@ use mscr::{Extent, Message, Shard};
 
 use crate::stripe::{Stripe, coupled, diagonal, others, paired, rs};
 
+/// Other tests of this process would otherwise fill the cache.
+fn make_room() {
+    mscr::set_cache_budget(usize::MAX);
+}
+
 #[test]
 fn the_second_call_of_each_kind_allocates_nothing() {
+    make_room();
     for code in
         [paired(10, 4, 2), paired(4, 4, 4), diagonal(10, 4, 2, 7), rs(10, 4), coupled(10, 4, 4, 2)]
     {
@@ -50,6 +56,7 @@ fn the_second_call_of_each_kind_allocates_nothing() {
 
 #[test]
 fn accumulating_a_wide_stripe_stays_prepared() {
+    make_room();
     let code = rs(200, 10);
     let stripe = Stripe::new(&code, 100);
     let mut parity = vec![vec![0; stripe.len]; 10];

@@ -1,9 +1,9 @@
 //! Encode, verify, reconstruct and update.
 
 use fastrand::Rng;
-use mscr::{Code, Field, Kernel, Plan};
+use mscr::{Code, Family, Field, Kernel, Plan, Shard};
 
-use crate::stripe::{Stripe, diagonal, one_of_each, others, paired, rs, sample, subsets};
+use crate::stripe::{Stripe, coupled, diagonal, one_of_each, others, paired, rs, sample, subsets};
 
 #[test]
 #[ignore = "exhaustive"]
@@ -136,4 +136,44 @@ fn one_code_serves_many_threads() {
     let work =
         || patterns.iter().for_each(|lost| stripe.reconstruct(&others(&stripe.code, lost), lost));
     std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(work))));
+}
+
+/// Losses that tie rows in every way, on rows that take each of the kernel's loops. There are so
+/// many that some are run without being kept.
+#[test]
+fn a_new_loss_in_every_call() {
+    let wide = Code::builder(8, 8).family(Family::Coupled).field(Field::Gf16);
+    let codes = [
+        (coupled(12, 4, 4, 2), 100),
+        (coupled(8, 8, 4, 2), 200),
+        (coupled(7, 13, 10, 2), 20),
+        (coupled(16, 8, 4, 2), 50),
+        (coupled(9, 5, 3, 3), 50),
+        (wide.build().unwrap(), 50),
+        (paired(10, 4, 2), 50),
+        (paired(5, 7, 2), 50),
+        (paired(4, 4, 3), 30),
+        (rs(8, 8), 400),
+        (rs(70, 3), 20),
+    ];
+    let mut rng = Rng::with_seed(19);
+    for (code, calls) in codes {
+        let stripes = [2, 64, 82, 200, 426].map(|row_len| Stripe::new(&code, row_len));
+        let all: Vec<usize> = (0..code.total_shards()).collect();
+        for stripe in stripes.iter().cycle().take(calls) {
+            let lost = sample(&mut rng, &all, code.parity_shards());
+            let have = all.iter().filter(|index| !lost.contains(index));
+            let have: Vec<_> =
+                have.map(|&index| Shard { index, bytes: &stripe.shards[index] }).collect();
+            let count = rng.usize(1..=lost.len());
+            let mut want: Vec<_> = sample(&mut rng, &lost, count)
+                .into_iter()
+                .map(|index| Shard { index, bytes: vec![0xA5; stripe.len] })
+                .collect();
+            code.reconstruct(&have, &mut want).unwrap();
+            for Shard { index, bytes } in want {
+                assert!(bytes == stripe.shards[index], "{code}: shard {index} of {lost:?}");
+            }
+        }
+    }
 }

@@ -7,20 +7,14 @@ mod shape;
 
 pub(super) use shape::Wishes;
 
-use super::Definition;
-use super::checks::{Ownership, RowOrder, Symbol};
+use super::checks::Ownership;
 use super::digit::Digit;
 use super::erasure::Erasure;
 use super::grs::Locator;
-use super::solver::{Solver, Supply};
+use super::sweep::{self, Layout, Seat};
 use super::system::{Operand, System, View};
-use crate::field::{Element, Field, Matrix};
-use crate::kernel::{Rows, Steps};
-
-/// With more unknowns than this tied together, solving digit by digit takes fewer multiplications.
-const MAX_TIED: usize = 32;
-/// With more symbols than this, the steps are better emitted without being held first.
-const MAX_HELD_SYMBOLS: usize = 1 << 20;
+use crate::field::{Element, Field, Matrix, logs};
+use crate::kernel::Steps;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Coupled {
@@ -37,8 +31,8 @@ pub(crate) struct Coupled {
 pub(crate) struct Place {
     /// The position of its digit.
     position: usize,
-    /// Its column's number among those of that digit.
-    column: usize,
+    /// Its column's number, q.
+    number: usize,
     owned: usize,
 }
 
@@ -60,7 +54,12 @@ impl Coupled {
     pub fn place(&self, node: usize) -> Place {
         let (back, columns) = (self.nodes - 1 - node, self.columns());
         let (column, owned) = (back % columns, self.radix - 1 - back / columns);
-        Place { position: column % self.digits, column: column / self.digits, owned }
+        let position = column % self.digits;
+        Place {
+            position,
+            number: position * self.columns_per_digit() + column / self.digits,
+            owned,
+        }
     }
 
     pub fn ownership(&self, node: usize) -> Ownership {
@@ -70,9 +69,11 @@ impl Coupled {
 
     /// The locator of a node's symbol at digit value `from` in the row at value `to`. The points
     /// are those of GF(2^8) in both fields.
+    #[inline]
     pub fn locator(&self, place: Place, to: usize, from: usize) -> Locator {
-        let number = place.position * self.columns_per_digit() + place.column;
-        let point = Field::Gf8.alpha(self.radix * number + (place.owned + from) % self.radix);
+        let sum = place.owned + from;
+        let turn = if sum < self.radix { sum } else { sum - self.radix };
+        let point = Element::from(logs::power(self.radix * place.number + turn));
         let weight = match to == place.owned {
             true if from > to => shape::coupling(self.radix, self.field),
             owns => Element::from(owns || from == to),
@@ -91,25 +92,8 @@ impl Coupled {
         }
     }
 
-    /// The most rows that wait for each other. Two values of a digit do when each is owned by an
-    /// unknown node in a column where the other is not.
-    fn tied_rows(&self, erasure: &Erasure) -> usize {
-        let mut owners = vec![0_u64; self.digits * self.radix];
-        for place in erasure.unknown.iter().map(|unknown| self.place(unknown.node)) {
-            owners[place.position * self.radix + place.owned] |= 1 << place.column;
-        }
-        let tied = |values: &[u64]| {
-            let crosses = |a: &&u64| values.iter().any(|b| *a & !b != 0 && b & !*a != 0);
-            values.iter().filter(crosses).count().max(1)
-        };
-        owners.chunks(self.radix).map(tied).product()
-    }
-
-    pub fn solve(&self, code: &Definition, steps: &mut Steps<'_>, erasure: &Erasure) {
-        let tied = self.tied_rows(erasure);
-        let is_large =
-            self.rows() * self.nodes > MAX_HELD_SYMBOLS && self.radix <= System::MAX_RADIX;
-        if is_large || (tied > 1 && tied * code.checks() > MAX_TIED) {
+    pub fn solve(&self, steps: &mut Steps<'_>, erasure: &Erasure) {
+        if !sweep::solve(self, steps, erasure) {
             let mut system = System::new(self.rows());
             let known = erasure.known.iter().map(|k| self.operand(k.node, Some(k.rows.into())));
             system.known.extend(known);
@@ -117,33 +101,22 @@ impl Coupled {
                 erasure.unknown.iter().map(|u| self.operand(u.node, u.rows.map(View::from)));
             system.unknown.extend(unknown);
             system.solve(steps);
-        } else {
-            solve_row_by_row(code, steps, erasure);
         }
     }
 }
 
-fn solve_row_by_row(code: &Definition, steps: &mut Steps<'_>, erasure: &Erasure) {
-    let mut supplies = vec![Supply::Zero; code.total_shards];
-    let mut places: Vec<Option<Rows>> = vec![None; code.total_shards];
-    for known in &erasure.known {
-        (supplies[known.node], places[known.node]) = (Supply::Given, Some(known.rows));
+impl Layout for Coupled {
+    fn radix(&self) -> usize {
+        self.radix
     }
-    for unknown in &erasure.unknown {
-        (supplies[unknown.node], places[unknown.node]) = (Supply::Missing, unknown.rows);
-    }
-    let supply = |symbol: Symbol| supplies[symbol.node];
-    let (mut solver, mut rows) = (Solver::new(code, &supply), (0..code.rows()).collect());
-    RowOrder::new(code, erasure.unknown.iter().map(|unknown| unknown.node)).sort(&mut rows);
-    rows.into_iter().for_each(|row| solver.add_row(row));
-    assert!(solver.open().next().is_none(), "the local determinants are non-zero");
 
-    let wanted = erasure.unknown.iter().filter(|unknown| unknown.rows.is_some());
-    let wanted = wanted.flat_map(|u| (0..code.rows()).map(|row| Symbol { node: u.node, row }));
-    let place = |Symbol { node, row }: Symbol| places[node].expect("it is known or wanted").at(row);
-    // Where most shards are zeros, so are some of the results.
-    for symbol in wanted.clone().filter(|&symbol| solver.is_zero(symbol)) {
-        steps.sum(place(symbol), []);
+    fn digits(&self) -> usize {
+        self.digits
     }
-    solver.finish(wanted).emit(steps, place, place);
+
+    fn seat(&self, node: usize) -> Seat<impl Fn(usize, usize) -> Locator> {
+        let place = self.place(node);
+        let locator = move |to: usize, from: usize| self.locator(place, to, from);
+        Seat { position: place.position, owned: place.owned..place.owned + 1, locator }
+    }
 }

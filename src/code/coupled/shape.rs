@@ -145,7 +145,7 @@ mod tests {
     fn nodes(radix: usize, field: Field, columns: usize, checks: usize) -> Vec<Vec<Vec<Element>>> {
         let code = Coupled { nodes: radix * columns, radix, digits: 1, field };
         let node = |at: usize| {
-            let place = Place { position: 0, column: at / radix, owned: at % radix };
+            let place = Place { position: 0, number: at / radix, owned: at % radix };
             let entry = |check: usize, from: usize| {
                 let locator = code.locator(place, check % radix, from);
                 field.mul(locator.weight, field.pow(locator.point, check / radix))

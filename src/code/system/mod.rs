@@ -16,7 +16,7 @@ use lagrange::Lagrange;
 pub(crate) use operand::{Operand, View};
 use pencil::Axis;
 
-use crate::code::digit::Digit;
+use crate::code::digit::{Digit, Groups};
 use crate::field::{Element, Field, Matrix};
 use crate::kernel::{Row, Steps};
 
@@ -38,9 +38,6 @@ struct Ladder {
 }
 
 impl System {
-    /// A digit's values are the bits of a word in `dependency_groups`.
-    pub const MAX_RADIX: usize = u32::BITS as usize;
-
     pub fn new(rows: usize) -> Self {
         Self { rows, known: Vec::new(), unknown: Vec::new() }
     }
@@ -95,24 +92,16 @@ impl System {
             let needs = |to: usize, from: usize| {
                 ladder.unknowns.iter().any(|&number| self.unknown[number].mixer[to][from] != 0)
             };
-            ladder.groups = dependency_groups(ladder.digit.radix, needs);
+            let values = 0..ladder.digit.radix;
+            let needed = |to: usize| {
+                values.clone().filter(|&from| needs(to, from)).map(|from| 1 << from).sum()
+            };
+            let groups = Groups::new(values.clone().map(needed).collect());
+            ladder.groups = groups.iter().map(<[usize]>::to_vec).collect();
         }
         ladders.sort_by_key(|ladder| ladder.digit.stride);
         ladders
     }
-}
-
-/// The strongly connected groups of `0..count`, each after those that it `needs`.
-fn dependency_groups(count: usize, needs: impl Fn(usize, usize) -> bool) -> Vec<Vec<usize>> {
-    let mut reach: Vec<u32> = (0..count).map(|value| 1 << value).collect();
-    for _ in 0..count {
-        for (to, from) in (0..count * count).map(|pair| (pair / count, pair % count)) {
-            reach[to] |= if needs(to, from) { reach[from] } else { 0 };
-        }
-    }
-    let mut values: Vec<usize> = (0..count).collect();
-    values.sort_by_key(|&value| (reach[value].count_ones(), reach[value]));
-    values.chunk_by(|&a, &b| reach[a] == reach[b]).map(<[usize]>::to_vec).collect()
 }
 
 /// Emits the steps of all blocks that have the same groups.
