@@ -25,10 +25,14 @@ pub const USUAL: Shape = Shape { k: 10, m: 4 };
 /// The length of a shard. The command's default stripe at 10+4 has shards of 512 KiB.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Size {
+    #[value(name = "143")]
+    Crumb = 143,
     #[value(name = "1KiB")]
     Tiny = 1 << 10,
     #[value(name = "4KiB")]
     Page = 4 << 10,
+    #[value(name = "8KiB")]
+    TwoPages = 8 << 10,
     #[value(name = "16KiB")]
     Short = 16 << 10,
     #[value(name = "64KiB")]
@@ -65,6 +69,10 @@ pub enum Scheme {
     Plain(Family),
     /// `coupled` with d = 13 and a digit for each column, which repairs as Clay does.
     AllDigits,
+    /// With this d.
+    Helpers(Family, usize),
+    /// The paper's code that repairs shards 0 and 1 from k + 1 helpers.
+    Paper,
     RsGf16,
 }
 
@@ -76,6 +84,8 @@ impl Scheme {
             Self::AllDigits => {
                 code.family(Family::Coupled).max_helpers(k + 3).digits((k + m).div_ceil(4))
             }
+            Self::Helpers(family, helpers) => code.family(family).max_helpers(helpers),
+            Self::Paper => code.set(&[0, 1], k + 1),
             Self::RsGf16 => code.family(Family::Rs).field(Field::Gf16),
         }
     }
@@ -86,6 +96,8 @@ impl fmt::Display for Scheme {
         match self {
             Self::Plain(family) => write!(f, "`{family}`"),
             Self::AllDigits => f.write_str("`coupled`"),
+            Self::Helpers(family, helpers) => write!(f, "`{family}` d = {helpers},"),
+            Self::Paper => f.write_str("`paper`"),
             Self::RsGf16 => f.write_str("`rs` in GF(2^16)"),
         }
     }
@@ -95,6 +107,8 @@ impl fmt::Display for Scheme {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Job {
     Encode,
+    /// With a `Code` that is built for each call.
+    EncodeAnew,
     Verify,
     /// Of the data shards that a random k lack, which are others in every call.
     DecodeAny,
@@ -118,6 +132,7 @@ impl Job {
     fn name(self) -> &'static str {
         match self {
             Self::Encode => "encode",
+            Self::EncodeAnew => "encode with a new `Code`",
             Self::Verify => "verify",
             Self::DecodeAny => "decode from a random k",
             Self::Accumulate => "accumulate",
@@ -134,7 +149,9 @@ impl Job {
     pub fn losses(self, Shape { k, m }: Shape) -> Vec<Vec<usize>> {
         let half = (k + m).div_ceil(2);
         match self {
-            Self::Encode | Self::Verify | Self::DecodeAny | Self::Accumulate => vec![vec![]],
+            Self::Encode | Self::EncodeAnew | Self::Verify | Self::DecodeAny | Self::Accumulate => {
+                vec![vec![]]
+            }
             Self::Decode => vec![vec![0, 1, 2, 3]],
             Self::DecodePartners => vec![vec![0, 1, half, half + 1]],
             Self::RepairOne | Self::Rebuild => vec![vec![0], vec![half]],
@@ -152,6 +169,8 @@ pub enum Rival {
     Peer(Peer),
     /// mscr's own Reed–Solomon encoder.
     Rs,
+    /// The same code, built once.
+    Kept,
     Memcpy,
 }
 
@@ -162,6 +181,7 @@ impl Rival {
             Self::Clay => "clay-codes",
             Self::Peer(peer) => peer.name(),
             Self::Rs => "`rs` encode",
+            Self::Kept => "a kept one",
             Self::Memcpy => "memcpy",
         }
     }
@@ -177,6 +197,9 @@ pub enum Table {
     Reads,
     Clay,
     Others,
+    Losses,
+    Short,
+    Blobs,
     Circuits,
     Tape,
     Transforms,
@@ -221,7 +244,7 @@ impl Case {
     pub fn name(&self) -> String {
         let mut name = format!("{} {}, {}", self.scheme, self.shape, self.job.name());
         match (self.table, self.kernel) {
-            (Table::Others, _) => name += &format!(" ÷ {}", self.rival.name()),
+            (Table::Others | Table::Blobs, _) => name += &format!(" ÷ {}", self.rival.name()),
             (Table::Kernels | Table::Circuits | Table::Transforms, Some(kernel)) => {
                 name += &format!(" on `{kernel}`")
             }
@@ -232,9 +255,19 @@ impl Case {
 
     pub fn placements(&self) -> &'static [Placement] {
         match self.table {
-            Table::Vec | Table::Circuits | Table::Tape | Table::Transforms => &[Placement::Heap],
-            _ => &[Placement::Page, Placement::Staggered],
+            Table::Isal
+            | Table::Kernels
+            | Table::Avx2
+            | Table::Reads
+            | Table::Clay
+            | Table::Others => &[Placement::Page, Placement::Staggered],
+            _ => &[Placement::Heap],
         }
+    }
+
+    /// The shortest shards of its code that are not below `size`.
+    pub fn shard_len(&self, size: Size) -> mscr::Result<usize> {
+        Ok(self.scheme.builder(self.shape).build()?.shard_len(self.shape.k * size.bytes()))
     }
 
     pub fn shape(self, k: usize, m: usize) -> Self {
@@ -262,8 +295,8 @@ impl Case {
 pub const ANY: f64 = 0.0;
 const SKIP: f64 = -1.0;
 pub const RS: Scheme = Scheme::Plain(Family::Rs);
-const COUPLED: Scheme = Scheme::Plain(Family::Coupled);
-const PAIRED: Scheme = Scheme::Plain(Family::Paired);
+pub const COUPLED: Scheme = Scheme::Plain(Family::Coupled);
+pub const PAIRED: Scheme = Scheme::Plain(Family::Paired);
 const DIAGONAL: Scheme = Scheme::Plain(Family::Diagonal);
 
 pub fn case(table: Table, scheme: Scheme, job: Job) -> Case {
@@ -290,6 +323,8 @@ fn isal() -> Vec<Case> {
         case(PAIRED, Job::DecodePartners),
         case(PAIRED, Job::RepairOne).aim([0.3, 0.9, 1.2, 1.3]),
         case(PAIRED, Job::RepairTwo),
+        case(Scheme::Paper, Job::Encode),
+        case(Scheme::Paper, Job::RepairTwo),
     ]
 }
 

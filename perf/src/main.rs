@@ -2,6 +2,7 @@
 
 mod buffers;
 mod cases;
+mod cold;
 mod measure;
 mod planning;
 mod report;
@@ -59,7 +60,8 @@ impl Options {
 }
 
 fn main() -> Result<()> {
-    let (options, cases) = (Options::parse(), [cases::all(), transforms::cases()].concat());
+    let (options, cases) =
+        (Options::parse(), [cases::all(), cold::cases(), transforms::cases()].concat());
     let mut results = Results { cells: options.cells(&cases), timings: Vec::new() };
     for timing in planning::timings().into_iter().chain([threads::timing()]) {
         results.timings.extend(options.wants(timing.table, &timing.name).then_some(timing));

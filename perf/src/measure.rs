@@ -65,7 +65,7 @@ impl<'a> Cell<'a> {
 
     /// Adds a run: the geometric mean over the case's losses and placements.
     pub fn measure(&mut self, arena: &mut Arena) -> Result<()> {
-        let (case, len, mut races) = (self.case, self.size.bytes(), Vec::new());
+        let (case, len, mut races) = (self.case, self.case.shard_len(self.size)?, Vec::new());
         let place = || format!("{} at {}", case.name(), self.size.name());
         for lost in case.job.losses(case.shape) {
             let mut trial = Trial::new(case, len, &lost).with_context(place)?;

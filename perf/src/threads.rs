@@ -1,4 +1,4 @@
-//! Whether two threads that share a `Code` slow each other down in small calls.
+//! Whether two threads that run the same prepared routine slow each other down in small calls.
 
 use std::thread;
 use std::time::Instant;
@@ -15,31 +15,30 @@ use crate::sides::ours::Decode;
 const ROUNDS: usize = 31;
 const CALLS: usize = 20_000;
 
-/// The speed with one code, divided by that with a code each.
+/// The speed with one loss, divided by that with a loss each.
 pub fn timing() -> Timing {
-    let name = "two threads with one `Code` ÷ with one each".into();
+    let name = "two threads with one loss ÷ with one each".into();
     Timing { table: Table::Threads, name, work: Box::new(ratio), runs: Runs::default() }
 }
 
 fn ratio() -> Result<f64> {
-    let builder = Scheme::Plain(Family::Rs).builder(USUAL);
-    let (a, b) = (builder.build()?, builder.build()?);
-    let ratios = (0..ROUNDS).map(|_| Ok(together([&a, &b])? / together([&a, &a])?));
+    let code = Scheme::Plain(Family::Rs).builder(USUAL).build()?;
+    let ratios = (0..ROUNDS).map(|_| Ok(together(&code, [0, 1])? / together(&code, [0, 0])?));
     Ok(quantile(&ratios.collect::<Result<Vec<f64>>>()?, 0.5))
 }
 
-/// The seconds that a thread for each code takes, summed.
-fn together(codes: [&Code; 2]) -> Result<f64> {
+/// The seconds that a thread for each loss takes, summed.
+fn together(code: &Code, lost: [usize; 2]) -> Result<f64> {
     thread::scope(|scope| {
-        let threads = codes.map(|code| scope.spawn(|| reconstruct(code)));
+        let threads = lost.map(|lost| scope.spawn(move || reconstruct(code, lost)));
         threads.into_iter().map(|thread| thread.join().map_err(|_| anyhow!("a panic"))?).sum()
     })
 }
 
 /// One lost shard of `rs` is the shortest call there is, so it shows contention most.
-fn reconstruct(code: &Code) -> Result<f64> {
+fn reconstruct(code: &Code, lost: usize) -> Result<f64> {
     let (len, mut arena) = (Size::Page.bytes(), Arena::default());
-    let (mut side, inputs) = Decode::new(code, random_shards(USUAL.k, len), &[0])?;
+    let (mut side, inputs) = Decode::new(code, random_shards(USUAL.k, len), &[lost])?;
     let mut buffers = arena.load(&inputs, 1, len, Placement::Staggered);
     let start = Instant::now();
     side.run(&mut buffers, CALLS)?;

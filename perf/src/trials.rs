@@ -28,6 +28,7 @@ impl Trial {
         let rival = rival(case, &code, &data, if is_coding { lost } else { &lost[..1] })?;
         let (subject, inputs) = match case.job {
             Job::Encode => boxed((ours::Encode(code), data)),
+            Job::EncodeAnew => boxed((ours::EncodeAnew(builder), data)),
             Job::Verify => boxed(ours::Verify::new(code, data)?),
             Job::DecodeAny => boxed((any_loss::Ours::new(code, &data)?, data)),
             Job::Accumulate => boxed((ours::Accumulate(code), data)),
@@ -49,6 +50,13 @@ fn boxed<T>((side, inputs): (impl Side + 'static, T)) -> (Box<dyn Side>, T) {
 /// The side that makes the `lost` shards, or with none the parity.
 fn rival(case: &Case, code: &Code, data: &[Vec<u8>], lost: &[usize]) -> Result<Box<dyn Side>> {
     Ok(match (case.rival, lost) {
+        (Rival::Isal, _) if case.job == Job::DecodeAny => {
+            Box::new(any_loss::Isal::new(case.shape, data)?)
+        }
+        (Rival::Clay, _) if case.job == Job::DecodeAny => {
+            Box::new(any_loss::Clay::new(code, data)?)
+        }
+        (Rival::Kept, _) => Box::new(ours::Encode(code.clone())),
         (Rival::Isal, []) => Box::new(Isal::encoder(case.shape)),
         (Rival::Isal, _) => Box::new(Isal::decoder(case.shape, lost)?),
         (Rival::IsalAvx2, _) => Box::new(Isal::avx2_encoder(case.shape)?),

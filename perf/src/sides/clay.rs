@@ -10,7 +10,7 @@ use mscr::Code;
 use super::Side;
 use crate::buffers::Buffers;
 
-fn clay_like(code: &Code) -> Result<ClayCode> {
+pub fn clay_like(code: &Code) -> Result<ClayCode> {
     Ok(ClayCode::new(code.data_shards(), code.parity_shards(), code.max_helpers())?)
 }
 

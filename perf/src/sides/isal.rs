@@ -3,8 +3,10 @@
 #![allow(unsafe_code)] // It is a C library.
 
 use std::ffi::c_int;
+use std::ptr::{null, null_mut};
 
 use anyhow::{Result, bail, ensure};
+use mscr::Shard;
 use reed_solomon_erasure::galois_8::mul_slice_xor;
 
 use super::Side;
@@ -13,6 +15,8 @@ use crate::cases::Shape;
 
 /// The most table bytes that ISA-L expands one coefficient to.
 const TABLE_LEN: usize = 32;
+/// The most sources of a [`Decoder`].
+const MAX_SHARDS: usize = 16;
 
 type InitTables = unsafe extern "C" fn(c_int, c_int, *const u8, *mut u8);
 type EncodeData =
@@ -96,6 +100,54 @@ impl Isal {
     /// of the products of the nibbles.
     pub fn uses_gfni() -> bool {
         tables(ec_init_tables, 1, &[2])[..8] == 0x8001_8284_8810_2040_u64.to_le_bytes()
+    }
+}
+
+/// Decodes as a store does: it inverts a matrix and makes tables in each call, in memory that it keeps.
+pub struct Decoder {
+    shape: Shape,
+    generator: Vec<u8>,
+    square: Vec<u8>,
+    inverse: Vec<u8>,
+    tables: Vec<u8>,
+}
+
+impl Decoder {
+    pub fn new(shape: Shape) -> Self {
+        let Shape { k, m } = shape;
+        let [square, inverse, tables] = [k * k, k * k, k * m * TABLE_LEN].map(|len| vec![0; len]);
+        Self { shape, generator: generator(shape), square, inverse, tables }
+    }
+
+    /// Rebuilds data shards from k others.
+    pub fn decode(&mut self, have: &[Shard<&[u8]>], want: &mut [Shard<&mut [u8]>]) -> Result<()> {
+        let (Shape { k, m }, len) = (self.shape, have[0].bytes.len());
+        ensure!(have.len() == k && k <= MAX_SHARDS && want.len() <= m.min(k), "not a loss of data");
+        if want.is_empty() {
+            return Ok(());
+        }
+        let (mut sources, mut targets) = ([null(); MAX_SHARDS], [null_mut(); MAX_SHARDS]);
+        for (at, Shard { index, bytes }) in have.iter().enumerate() {
+            self.square[at * k..][..k].copy_from_slice(&self.generator[index * k..][..k]);
+            sources[at] = bytes[..len].as_ptr();
+        }
+        let (side, count) = (k as c_int, want.len() as c_int);
+        // SAFETY: both matrices hold k × k bytes.
+        let status =
+            unsafe { gf_invert_matrix(self.square.as_mut_ptr(), self.inverse.as_mut_ptr(), side) };
+        ensure!(status == 0, "ISA-L found its matrix singular");
+        for (at, Shard { index, bytes }) in want.iter_mut().enumerate() {
+            self.square[at * k..][..k].copy_from_slice(&self.inverse[*index * k..][..k]);
+            targets[at] = bytes[..len].as_mut_ptr();
+        }
+        let (len, tables) = (c_int::try_from(len)?, self.tables.as_mut_ptr());
+        // SAFETY: `square` starts with a row for each target, there is a table for each entry, and all
+        // buffers are distinct and `len` bytes long.
+        unsafe {
+            ec_init_tables(side, count, self.square.as_ptr(), tables);
+            ec_encode_data(len, side, count, tables, sources.as_ptr(), targets.as_ptr());
+        }
+        Ok(())
     }
 }
 

@@ -1,7 +1,7 @@
 //! mscr, through its public API. A constructor returns the side and the inputs that it expects.
 
 use anyhow::{Result, ensure};
-use mscr::{Code, Message, Plan, Shard};
+use mscr::{Code, CodeBuilder, Message, Plan, Shard};
 
 use super::Side;
 use crate::buffers::Buffers;
@@ -38,6 +38,18 @@ impl Side for Encode {
 
     fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
         is_codeword(&self.0, &buffers.stripe())
+    }
+}
+
+pub struct EncodeAnew(pub CodeBuilder);
+
+impl Side for EncodeAnew {
+    fn run(&mut self, buffers: &mut Buffers, repeats: usize) -> Result<()> {
+        (0..repeats).try_for_each(|_| Encode(self.0.build()?).run(buffers, 1))
+    }
+
+    fn is_right(&mut self, buffers: &Buffers) -> Result<bool> {
+        is_codeword(&self.0.build()?, &buffers.stripe())
     }
 }
 
