@@ -124,6 +124,10 @@ pub enum Job {
     RepairTwo,
     /// Both messages of one helper.
     HelpTwo,
+    /// The new node's part, in `rs`.
+    RepairByTraces,
+    /// The message of the helper that sends most.
+    HelpByTraces,
     /// A whole lost shard from a read plan that is kept.
     Rebuild,
 }
@@ -141,6 +145,8 @@ impl Job {
             Self::RepairOne => "repair one",
             Self::RepairTwo => "repair one of two",
             Self::HelpTwo => "help two",
+            Self::RepairByTraces => "repair one by traces",
+            Self::HelpByTraces => "help by traces ÷ memcpy",
             Self::Rebuild => "rebuild by a kept plan",
         }
     }
@@ -155,6 +161,7 @@ impl Job {
             Self::Decode => vec![vec![0, 1, 2, 3]],
             Self::DecodePartners => vec![vec![0, 1, half, half + 1]],
             Self::RepairOne | Self::Rebuild => vec![vec![0], vec![half]],
+            Self::RepairByTraces | Self::HelpByTraces => vec![vec![0], vec![k - 1]],
             Self::RepairTwo | Self::HelpTwo => vec![vec![0, 1]],
         }
     }
@@ -203,6 +210,7 @@ pub enum Table {
     Circuits,
     Tape,
     Transforms,
+    Traces,
     Planning,
     Threads,
 }

@@ -8,6 +8,7 @@ mod planning;
 mod report;
 mod sides;
 mod threads;
+mod traces;
 mod transforms;
 mod trials;
 
@@ -60,8 +61,10 @@ impl Options {
 }
 
 fn main() -> Result<()> {
-    let (options, cases) =
-        (Options::parse(), [cases::all(), cold::cases(), transforms::cases()].concat());
+    let (options, cases) = (
+        Options::parse(),
+        [cases::all(), cold::cases(), transforms::cases(), traces::cases()].concat(),
+    );
     let mut results = Results { cells: options.cells(&cases), timings: Vec::new() };
     for timing in planning::timings().into_iter().chain([threads::timing()]) {
         results.timings.extend(options.wants(timing.table, &timing.name).then_some(timing));

@@ -35,6 +35,9 @@ impl Trial {
             Job::Decode | Job::DecodePartners => boxed(ours::Decode::new(&code, data, lost)?),
             Job::RepairOne | Job::RepairTwo => boxed(ours::NewNode::new(&code, data, lost)?),
             Job::HelpTwo => boxed(ours::Helper::new(&code, data, lost)?),
+            Job::RepairByTraces | Job::HelpByTraces => {
+                boxed(crate::traces::Party::new(&code, data, lost[0], case.job)?)
+            }
             Job::Rebuild => boxed(reads::Rebuild::new(&code, data, lost[0])?),
         };
         let outputs = if lost.is_empty() { case.shape.m } else { lost.len() };
