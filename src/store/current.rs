@@ -274,11 +274,11 @@ pub(super) fn with_catalog<T>(
             Ok(outcome) => is_suspect(outcome),
             Err(error) => matches!(error, Error::NoShards(_) | Error::Unrecoverable { .. }),
         };
-        let has_changed = |latest: &Catalog| match outcome.as_ref().err().and_then(Error::repaired)
-        {
-            // The keys that a repair has written itself are no news.
-            Some(_) => latest.current() > Some(version),
-            None => latest.has_news(&catalog) || current.has_skipped(),
+        // The keys that a repair has written itself are no news.
+        let has_written = outcome.as_ref().err().and_then(Error::repaired).is_some();
+        let has_changed = |latest: &Catalog| {
+            latest.current() > Some(version)
+                || !has_written && (latest.has_news(&catalog) || current.has_skipped())
         };
         match has_losses.then(|| lookup::catalog_again(session, folders, &catalog)) {
             Some(latest) if has_changed(&latest) => {

@@ -1,6 +1,6 @@
 //! A stored shard as a source of the executor: one ranged GET for each segment, and no more.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use futures_util::stream::{BoxStream, FuturesUnordered};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::{GetOptions, GetResultPayload};
@@ -28,7 +29,7 @@ const PATIENCE: usize = 3;
 /// A range is damaged if it fails this often in a row. Once the shard has damage, one less will do.
 const TRIES: usize = 3;
 const PAUSE: Duration = Duration::from_millis(50);
-/// MinIO checks blocks of this size, so one flipped bit takes the whole of a smaller shard.
+/// MinIO checks blocks of this size, so one flipped bit takes a whole one, or all of a small shard.
 const SERVER_BLOCK: u64 = 1 << 20;
 
 #[derive(Default)]
@@ -37,8 +38,26 @@ struct Health {
     wasted: Duration,
     is_given_up: bool,
     last_error: Option<io::Error>,
-    /// The ends of ranges with damage in them, by their starts.
-    damage: BTreeMap<u64, u64>,
+    damage: Damage,
+}
+
+/// What the server has been seen not to deliver, so that narrowing it down takes few requests.
+#[derive(Default)]
+struct Damage {
+    /// The ends of ranges with a bad byte somewhere in them, by their starts.
+    ranges: BTreeMap<u64, u64>,
+    /// The numbers of the server's blocks that are bad throughout.
+    blocks: BTreeSet<u64>,
+}
+
+impl Damage {
+    /// Where a read of `bytes` is sure to fail.
+    fn within(&self, bytes: Range<u64>) -> Option<u64> {
+        let block =
+            self.blocks.range(bytes.start / SERVER_BLOCK..bytes.end.div_ceil(SERVER_BLOCK)).next();
+        let mut inside = self.ranges.range(bytes.clone()).filter(|(_, end)| **end <= bytes.end);
+        block.map(|block| bytes.start.max(block * SERVER_BLOCK)).or_else(|| Some(*inside.next()?.0))
+    }
 }
 
 /// How a GET failed.
@@ -131,10 +150,10 @@ impl Download {
         let end = *offset + into.len() as u64;
         let is_hurt = {
             let damage = &lock(&self.health).damage;
-            if let Some((&start, _)) = damage.range(*offset..end).find(|(_, stop)| **stop <= end) {
+            if let Some(start) = damage.within(*offset..end) {
                 return Err(damaged(start));
             }
-            !damage.is_empty()
+            !damage.ranges.is_empty()
         };
         let (mut rest, mut failures): (&mut [u8], usize) = (into, 0);
         loop {
@@ -158,7 +177,11 @@ impl Download {
                 return Err(error);
             }
             if failures + usize::from(is_hurt) >= TRIES {
-                lock(&self.health).damage.insert(suspect.start, suspect.end);
+                let block = next / SERVER_BLOCK;
+                let is_rotten = is_break && self.breaks_throughout(block).await;
+                let damage = &mut lock(&self.health).damage;
+                damage.ranges.insert(suspect.start, suspect.end);
+                damage.blocks.extend(is_rotten.then_some(block));
                 return Err(damaged(next));
             }
             if !is_hurt && next == start {
@@ -167,13 +190,23 @@ impl Download {
         }
     }
 
+    /// Whether replies break off at the first, the middle and the last byte of a server's block.
+    async fn breaks_throughout(&self, block: u64) -> bool {
+        let (start, end) = (block * SERVER_BLOCK, self.len.min((block + 1) * SERVER_BLOCK));
+        let probes = join_all([start, start.midpoint(end), end - 1].map(|at| self.probe(at))).await;
+        probes.iter().all(|outcome| matches!(outcome, Err(Setback::Cut(_))))
+    }
+
+    async fn probe(&self, offset: u64) -> Result<(), Setback> {
+        self.get(offset, &mut &mut [0][..]).await
+    }
+
     /// Whether the server delivers the first, the middle or the last byte, where it is not suspect.
     async fn answers_outside(&self, suspect: &Range<u64>) -> bool {
-        let probe = async |offset: u64| self.get(offset, &mut &mut [0][..]).await.is_ok();
         let offsets = [0, self.len / 2, self.len - 1].into_iter();
         let probes: FuturesUnordered<_> =
-            offsets.filter(|offset| !suspect.contains(offset)).map(probe).collect();
-        timeout(self.session.timeout() / 4, probes.any(async |is_delivered| is_delivered))
+            offsets.filter(|offset| !suspect.contains(offset)).map(|at| self.probe(at)).collect();
+        timeout(self.session.timeout() / 4, probes.any(async |outcome| outcome.is_ok()))
             .await
             .unwrap_or(false)
     }

@@ -58,6 +58,7 @@ fn repair_current(
 
     // Reading everything would cost more than the repair saves.
     let mut scan = options.scan.unwrap_or_else(|| set.targets().is_empty());
+    let unscanned = !scan;
     let outcome = loop {
         let failures = placement.failed().count();
         match repairer::repair(&mut set, &mut placement, scan, options) {
@@ -78,7 +79,7 @@ fn repair_current(
         let added: Vec<&Path> = written.filter(|name| !found.contains(name)).collect();
         report.crowded = crowded(&found, &added, |name| name.parent().map(Path::to_owned));
         // What is read from a store is what is moved.
-        RepairReport { traffic_bytes: report.read_bytes, ..report }
+        RepairReport { traffic_bytes: report.read_bytes, unscanned, ..report }
     };
     let (mut report, mut causes) = match outcome {
         Ok(report) => (revised(report), Vec::new()),

@@ -64,6 +64,11 @@ fn every_subcommand_takes_urls() {
     assert_eq!(json(expect(1, mscr().args(["verify", "--json"]).args(&urls)))["missing"][0], 3);
     assert!(expect(0, mscr().args(["decode", "-o", "-"]).args(&urls)).stdout == data);
     assert_eq!(json(expect(0, mscr().args(["repair", "--json"]).args(&urls)))["rebuilt"][0], 3);
+    fs::remove_dir_all(root.join("d3")).unwrap();
+    for is_skipped in [true, false] {
+        let text = String::from_utf8(expect(0, mscr().arg("repair").args(&urls)).stdout).unwrap();
+        assert_eq!(text.contains("not scanned"), is_skipped, "{text}");
+    }
     let info = json(expect(0, mscr().args(["info", "--json"]).args(&urls)));
     assert_eq!(info["objects"][0]["shards"].as_array().unwrap().len(), 14);
     expect(0, mscr().args(["decode", "--range", "5-1000", "-o", "part"]).args(&urls));

@@ -125,11 +125,11 @@ async fn a_helper_that_fails_in_mid_repair_is_planned_around() {
     rig.wipe(0).await;
     let gets = AtomicUsize::new(0);
     rig.control.set(move |disk, op| {
-        (disk == 1 && op == Op::Get && gets.fetch_add(1, SeqCst) >= 8).then_some(Fault::Refuse)
+        (disk == 1 && op == Op::Get && gets.fetch_add(1, SeqCst) >= 3).then_some(Fault::Refuse)
     });
     let error = rig.store.repair(NAME, &Options::new()).await.unwrap_err();
     let report = error.repaired().unwrap();
-    assert!(report.helpers.len() > 5 && report.rebuilt.contains(&0), "{report:?}");
+    assert!(report.rebuilt == [0] && report.findings.unreachable[0].index == 1, "{report:?}");
     assert!(rig.snapshot().await == before);
 }
 

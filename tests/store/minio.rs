@@ -33,7 +33,9 @@ async fn a_rotten_block_in_each_of_five_shards_is_damage_and_is_repaired() {
         }
         cloud.proxy.take();
         assert!(cloud.decode() == data);
-        println!("decode of {len} bytes with {rotten} rotten shards: {:?}", cloud.proxy.take());
+        let gets = cloud.proxy.take().gets;
+        println!("decode of {len} bytes with {rotten} rotten shards: {gets} GETs");
+        assert!(gets < 1000);
         let report = json(expect(1, &mut cloud.mscr(&["verify", "--json"])));
         assert_eq!(report["damaged"].as_array().unwrap().len(), rotten, "{report}");
         assert_eq!(report["unreachable"], json!([]));

@@ -178,9 +178,11 @@ async fn repair_scans_only_if_nothing_is_missing() {
     // Shard 7 is no helper, so only a scan finds its damage.
     rig.edit(7, |bytes| bytes[9000] ^= 1).await;
     rig.wipe(0).await;
-    assert_eq!(rig.store.repair(NAME, &Options::new()).await.unwrap().rebuilt, [0]);
+    let report = rig.store.repair(NAME, &Options::new()).await.unwrap();
+    assert!(report.rebuilt == [0] && report.unscanned);
     assert_eq!(rig.store.repair(NAME, &Options::new().scan(false)).await.unwrap().rebuilt, [0; 0]);
-    assert_eq!(rig.store.repair(NAME, &Options::new()).await.unwrap().rebuilt, [7]);
+    let report = rig.store.repair(NAME, &Options::new()).await.unwrap();
+    assert!(report.rebuilt == [7] && !report.unscanned);
     assert!(rig.snapshot().await == before);
 }
 

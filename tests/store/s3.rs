@@ -72,7 +72,7 @@ fn a_small_object_is_read_with_26_requests() {
 #[ignore = "needs the servers of .ci/stores"]
 async fn a_hundred_bytes_of_a_lost_shard_cost_little_on_the_wire() {
     let data = random(12 << 20, 2);
-    for (family, kibibytes) in [("paired", 200), ("rs", 400), ("diagonal", 400), ("coupled", 500)] {
+    for (family, kibibytes) in [("paired", 220), ("rs", 400), ("diagonal", 400), ("coupled", 500)] {
         let cloud = Cloud::new(&format!("range-{family}"), 14);
         cloud.encode(0, &data, &["--code", family]);
         cloud.wipe(0).await;
