@@ -1,6 +1,6 @@
 //! Byte ranges of shards, and the buffers that go with a plan's list of them.
 
-use crate::pointers::{List, Region, array, put_list};
+use crate::pointers::{Buffers, List, Region, array, borrow, put_list};
 use crate::status::{Failure, Result, Status};
 
 /// Adjacent bytes of one shard.
@@ -13,6 +13,45 @@ pub struct Extent {
     pub offset: usize,
     /// How many.
     pub len: usize,
+}
+
+/// Adjacent bytes of one shard that have been fetched, and where they lie in it.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Fetched {
+    /// The shard, counted from 0.
+    pub index: usize,
+    /// The place of the first byte, counted from the start of the shard.
+    pub offset: usize,
+    /// The bytes.
+    pub bytes: *const u8,
+    /// How many.
+    pub len: usize,
+}
+
+/// The buffers of a call that takes fetched pieces.
+pub(crate) struct Pieces<'a> {
+    pub fetched: List<mscr::Fetched<&'a [u8]>>,
+    pub outputs: List<&'a mut [u8]>,
+}
+
+/// Borrows the caller's `count` pieces together with the call's `outputs`.
+pub(crate) unsafe fn pieces<'a>(
+    fetched: *const Fetched,
+    count: usize,
+    outputs: impl IntoIterator<Item = Region>,
+) -> Result<Pieces<'a>> {
+    // SAFETY: the header's contract.
+    let pieces = unsafe { array("fetched", fetched, count)? };
+    let regions = pieces.iter().map(|piece| Region { start: piece.bytes, len: piece.len });
+    // SAFETY: the header's contract.
+    let Buffers { inputs, outputs } = unsafe { borrow(regions, outputs)? };
+    let placed = |(&Fetched { index, offset, .. }, bytes): (&Fetched, &'a [u8])| mscr::Fetched {
+        index,
+        offset,
+        bytes,
+    };
+    Ok(Pieces { fetched: pieces.iter().zip(inputs).map(placed).collect(), outputs })
 }
 
 impl From<Extent> for mscr::Extent {

@@ -6,41 +6,9 @@
 
 use std::ops::Range;
 
-use mscr::{Code, Extent, ReadPlan, Result};
+use mscr::{Code, Extent, ReadOptions, ReadPlan, Result};
 
-/// A read plan, and a list of reads that covers its own.
-pub(crate) struct Padded {
-    pub plan: ReadPlan,
-    pub reads: Vec<Extent>,
-    /// For each of the plan's reads, the one that holds it.
-    holders: Vec<usize>,
-}
-
-impl Padded {
-    pub(crate) fn exact(plan: ReadPlan) -> Self {
-        let reads = plan.reads().to_vec();
-        Self { holders: (0..reads.len()).collect(), reads, plan }
-    }
-
-    /// Reads `ranges` of all `helpers`, both ascending. `None` if the plan needs other bytes.
-    fn covering(plan: ReadPlan, helpers: &[usize], ranges: &[Range<usize>]) -> Option<Self> {
-        let of = |&index| ranges.iter().map(move |range| Extent { index, range: range.clone() });
-        let reads: Vec<Extent> = helpers.iter().flat_map(of).collect();
-        let holder = |&Extent { index, ref range }| {
-            let at = reads.partition_point(|r| (r.index, r.range.end) < (index, range.end));
-            reads.get(at).filter(|r| r.index == index && r.range.start <= range.start).map(|_| at)
-        };
-        let holders = plan.reads().iter().map(holder).collect::<Option<_>>()?;
-        Some(Self { plan, reads, holders })
-    }
-
-    /// From a buffer for each of `reads`, one for each of the plan's.
-    pub(crate) fn needed<'a>(&self, fetched: &[&'a [u8]]) -> impl Iterator<Item = &'a [u8]> {
-        self.plan.reads().iter().zip(&self.holders).map(|(Extent { range, .. }, &at)| {
-            &fetched[at][range.start - self.reads[at].range.start..][..range.len()]
-        })
-    }
-}
+use crate::read_plan::ReadPlan as Handle;
 
 pub(crate) fn plan(
     code: &Code,
@@ -48,7 +16,7 @@ pub(crate) fn plan(
     want: &[usize],
     available: &[usize],
     spare: usize,
-) -> Result<Padded> {
+) -> Result<Handle> {
     // This checks the length and all of `available`, of which only some may be used.
     code.read_plan(shard_len, &[], available, &[])?;
     let request = Request { code, shard_len, want };
@@ -71,18 +39,23 @@ struct Request<'a> {
 
 impl Request<'_> {
     fn plan(self, available: &[usize]) -> Result<ReadPlan> {
-        let whole = |&index| Extent { index, range: 0..self.shard_len };
-        let want: Vec<Extent> = self.want.iter().map(whole).collect();
-        self.code.read_plan(self.shard_len, &want, available, &[])
+        self.with_spares(available, 0)
     }
 
-    fn read_whole(self, mut available: Vec<usize>) -> Result<Padded> {
+    fn with_spares(self, available: &[usize], spares: usize) -> Result<ReadPlan> {
+        let whole = |&index| Extent { index, range: 0..self.shard_len };
+        let want: Vec<Extent> = self.want.iter().map(whole).collect();
+        let options = ReadOptions::new().spares(spares);
+        self.code.read_plan_with(self.shard_len, &want, available, &[], options)
+    }
+
+    fn read_whole(self, mut available: Vec<usize>) -> Result<Handle> {
         // From k shards, a plan has to read all. With one row it does so anyway, and needs the
         // choice if the caller's matrix is singular for some.
         if self.code.rows() > 1 {
             available.truncate(self.code.data_shards());
         }
-        self.plan(&available).map(Padded::exact)
+        self.plan(&available).map(|plan| Handle::new(self.code, plan))
     }
 }
 
@@ -99,6 +72,7 @@ struct Rows {
     /// With fewer helpers than this, whole shards are read.
     quorum: usize,
     asked: usize,
+    spare: usize,
 }
 
 impl Rows {
@@ -123,26 +97,36 @@ impl Rows {
         let least = others.len() + data - quorum;
         let asked = quorum.saturating_add(spare).max(least).min(others.len());
         let len: usize = ranges.iter().map(Range::len).sum();
-        (asked * len < data * shard_len).then_some(Self { ranges, quorum, asked })
+        (asked * len < data * shard_len).then_some(Self { ranges, quorum, asked, spare })
     }
 
-    fn read(&self, request: Request<'_>, available: &[usize]) -> Option<Padded> {
+    fn read(&self, request: Request<'_>, available: &[usize]) -> Option<Handle> {
         if available.len() < self.quorum {
             return None;
         }
-        let mut plan = request.plan(available).ok()?;
-        let needed = helpers_of(&plan);
+        let needed = helpers_of(&request.plan(available).ok()?);
         let further = available.iter().filter(|index| !needed.contains(index));
         let mut helpers: Vec<usize> = needed.iter().chain(further).copied().collect();
         helpers.truncate(self.asked);
         helpers.sort_unstable();
-        if helpers.len() < available.len() {
-            // The store will ask again with these, and must not be refused then.
-            plan = request.plan(&helpers).ok()?;
-        }
         let scale = request.shard_len / request.code.shard_len(1);
         let ranges: Vec<Range<usize>> =
             self.ranges.iter().map(|range| range.start * scale..range.end * scale).collect();
-        Padded::covering(plan, &helpers, &ranges).filter(|_| scale > 0)
+        let is_among = |Extent { range, .. }: &Extent| {
+            let holder = ranges.get(ranges.partition_point(|holder| holder.end < range.end));
+            holder.is_some_and(|holder| holder.start <= range.start)
+        };
+        // The store will ask again with just these helpers, and must not be refused then.
+        let within = |spares: usize| {
+            request
+                .with_spares(&helpers, spares)
+                .ok()
+                .filter(|plan| plan.reads().iter().all(is_among))
+        };
+        let spares = self.spare.min(helpers.len().saturating_sub(self.quorum));
+        let plan = within(spares).or_else(|| within(0)).filter(|_| scale > 0)?;
+        let of = |&index: &usize| ranges.iter().map(move |r| Extent { index, range: r.clone() });
+        let uniform = Some(helpers.iter().flat_map(of).collect());
+        Some(Handle { uniform, ..Handle::new(request.code, plan) })
     }
 }

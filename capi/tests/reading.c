@@ -114,6 +114,79 @@ static void test_read_plans(stripe s) {
     mscr_read_plan_free(NULL);
 }
 
+// The reads of `plan`, less those of the `silent` shards, cut into rows and listed backwards.
+static size_t rows_of(stripe s, const mscr_read_plan *plan, shard_set silent, mscr_fetched *pieces) {
+    mscr_extent reads[MAX_EXTENTS];
+    size_t read_count, count = 0;
+    OK(mscr_read_plan_reads(plan, reads, MAX_EXTENTS, &read_count));
+    while (read_count--) {
+        mscr_extent read = reads[read_count];
+        REQUIRE(read.offset % ROW_LEN == 0 && read.len % ROW_LEN == 0);
+        for (size_t at = 0; at < read.len && !(silent >> read.index & 1); at += ROW_LEN) {
+            pieces[count++] = (mscr_fetched){read.index, read.offset + at, place(s, read) + at, ROW_LEN};
+        }
+    }
+    return count;
+}
+
+static void test_options(stripe s) {
+    mscr_read_plan *plan;
+    size_t available[MAX_SHARDS], count = list(s, ~1u, available);
+    mscr_extent want = {0, 0, s.len};
+    mscr_read_options options = {.request_cost = s.len};
+    OK(mscr_read_plan_with(s.code, s.len, &want, 1, available, count, NULL, 0, &options, &plan));
+    REQUIRE(rebuild(s, plan, &want, 1).count == s.k);
+    options = (mscr_read_options){.unit = ROW_LEN};
+    want.len = 1;
+    OK(mscr_read_plan_with(s.code, s.len, &want, 1, available, count, NULL, 0, &options, &plan));
+    copies c = rebuild(s, plan, &want, 1);
+    REQUIRE(c.bytes % ROW_LEN == 0 && c.bytes >= s.k * ROW_LEN && c.bytes <= 17 * ROW_LEN);
+    REFUSED(BAD_POINTER, mscr_read_plan_with(s.code, s.len, &want, 1, available, count, NULL, 0, NULL, &plan));
+    REQUIRE(mscr_read_plan_spares(plan) == 0);
+}
+
+static void test_spares_and_sums(stripe s) {
+    mscr_read_plan *plan;
+    size_t available[MAX_SHARDS], count = list(s, ~1u, available);
+    mscr_extent want = {0, 0, s.len};
+    mscr_read_options options = {.spares = 2};
+    OK(mscr_read_plan_with(s.code, s.len, &want, 1, available, count, NULL, 0, &options, &plan));
+    REQUIRE(mscr_read_plan_spares(plan) == 2);
+
+    mscr_fetched pieces[MAX_EXTENTS];
+    uint8_t *found = calloc(s.len, 1), *other = calloc(s.len, 1);
+    count = rows_of(s, plan, 0, pieces);
+    OK(mscr_read_plan_accumulate(plan, pieces, 300, &found, 1));
+    OK(mscr_read_plan_accumulate(plan, pieces + 300, count - 300, &other, 1));
+    for (size_t i = 0; i < s.len; i++) REQUIRE((found[i] ^ other[i]) == s.shards[0][i]);
+    OK(mscr_read_plan_rebuild_from(plan, pieces, rows_of(s, plan, 1u << 2 | 1u << 9, pieces), &found, 1));
+    REQUIRE(memcmp(found, s.shards[0], s.len) == 0);
+    REFUSED(UNRECOVERABLE, mscr_read_plan_rebuild_from(plan, pieces, rows_of(s, plan, 7u << 4, pieces), &found, 1));
+    REFUSED(OVERLAP, mscr_read_plan_rebuild_from(plan, pieces, count, s.shards + 1, 1));
+    REFUSED(BAD_POINTER, mscr_read_plan_accumulate(plan, NULL, 1, &found, 1));
+
+    mscr_verdict verdict;
+    bool wrong[MAX_SHARDS];
+    OK(mscr_read_plan_rebuild_checked(plan, pieces, rows_of(s, plan, 0, pieces), &found, 1, &verdict, NULL));
+    REQUIRE(verdict.checked && verdict.wrong_count == 0);
+    s.shards[5][0] ^= 1;
+    OK(mscr_read_plan_rebuild_checked(plan, pieces, count, &other, 1, &verdict, wrong));
+    REQUIRE(verdict.wrong_count == 1 && wrong[5] && memcmp(other, s.shards[0], s.len) == 0);
+    count = rows_of(s, plan, 1u << 2, pieces);
+    REFUSED(INCONSISTENT, mscr_read_plan_rebuild_checked(plan, pieces, count, &other, 1, &verdict, wrong));
+    s.shards[5][0] ^= 1;
+    mscr_read_plan_free(plan);
+
+    // The spare of a uniform plan is one of these.
+    OK(mscr_read_plan_uniform(s.code, s.len, (size_t[]){0}, 1, available, s.n - 1, 1, &plan));
+    REQUIRE(mscr_read_plan_spares(plan) == 1);
+    OK(mscr_read_plan_rebuild_from(plan, pieces, rows_of(s, plan, 1u << 4, pieces), &other, 1));
+    REQUIRE(memcmp(other, s.shards[0], s.len) == 0);
+    mscr_read_plan_free(plan);
+    free(found);
+    free(other);
+}
+
 static void test_update_plans(stripe s) {
     mscr_update_plan *plan;
     const uint8_t change[] = "across rows";
@@ -224,6 +297,8 @@ static void test_uniform_edges(stripe s) {
 int main(void) {
     stripe s = encode("paired:10+4");
     test_read_plans(s);
+    test_options(s);
+    test_spares_and_sums(s);
     test_update_plans(s);
     REQUIRE(repair(s, MSCR_PREFER_READS) == 8 * s.len && repair(s, MSCR_PREFER_TRAFFIC) > 10 * s.len);
     test_uniform_edges(s);
