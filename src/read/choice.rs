@@ -1,13 +1,24 @@
 //! Picks the way to the wanted rows of one band that reads least.
 
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashSet;
+
 use super::patch::{Patch, Patched};
 use super::runs::Runs;
 use super::search::{Effort, Search};
-use super::slabs::{Core, Union};
+use super::slabs::{MAX_SYMBOLS, MAX_TRIED_ROWS, Union, Unions};
 use super::solution::Solution;
+use super::tangle::Tangle;
 use crate::code::checks::Symbol;
+use crate::code::paper::every_set;
 use crate::code::solver::Supply;
 use crate::code::{Code, Definition};
+
+/// The most unions of slabs that are solved in full, after the usual one.
+const MAX_FURTHER_UNIONS: usize = 6;
+/// The most sets of further shards that are rebuilt for a trial.
+const MAX_SUPERSETS: usize = 16;
 
 /// The rows of each shard that are wanted, and that cannot be read.
 #[derive(Clone)]
@@ -48,26 +59,33 @@ pub(super) fn choose(codec: &Code, pattern: &Pattern) -> Outcome {
     if code.total_shards - chooser.absent.len() < data {
         return chooser.outcome();
     }
+    let is_partial = chooser.lost.iter().all(|lost| lost.len() < rows);
+    let is_small = chooser.lost.iter().all(|lost| lost.len() <= MAX_SYMBOLS / code.total_shards);
+    let are_tied = code.ownership(0).is_some();
+    // These read as few symbols as a decode can, and in fewer ranges.
+    if is_partial && rows > 1 && !are_tied {
+        chooser.try_decode_rows();
+    }
+    let wanted_whole = pattern.wanted.iter().filter(|wanted| wanted.len() == rows).count();
+    if is_partial && is_small && are_tied && wanted_whole == data {
+        chooser.try_closed_rows();
+    }
+    let is_settled = !are_tied && chooser.best.is_some();
     chooser.try_decode();
-    let is_all_wanted = pattern.wanted.iter().filter(|wanted| wanted.len() == rows).count() >= data;
-    if rows == 1 || (is_all_wanted && chooser.reads <= data * rows) {
+    if rows == 1 || chooser.is_optimal() {
         return chooser.outcome();
     }
-    if chooser.best.is_none() || chooser.lost.iter().all(|lost| lost.len() < rows) {
-        let Shortfall { mut holes, gave_up, .. } = chooser.try_near_rows(Effort::Modest);
-        if chooser.best.is_none() && gave_up {
-            holes = chooser
-                .try_patch(codec)
-                .unwrap_or_else(|| chooser.try_near_rows(Effort::Utmost).holes);
-        }
+    if chooser.best.is_none() || (is_partial && is_small && !is_settled) {
+        let holes = chooser.try_rows(codec);
         if chooser.best.is_none() {
             return Outcome::Holes(Runs::of_symbols(code.total_shards, holes));
         }
     }
     chooser.try_slabs();
+    chooser.try_further_slabs();
     if chooser.reads > data * rows {
         let rows = (0..rows).collect();
-        chooser.attempt(&Trial { rows, recomputes: true, ..Trial::default() }, Effort::Modest);
+        chooser.attempt(&Trial { rows, recomputes: true, ..Trial::default() }, Effort::Slight);
     }
     if chooser.reads > data * rows {
         chooser.try_patch(codec);
@@ -81,7 +99,7 @@ pub(super) struct Chooser<'a> {
     /// The rows of each shard that are wanted and missing.
     lost: Vec<Runs>,
     /// The shards that are missing altogether.
-    absent: Vec<usize>,
+    pub absent: Vec<usize>,
     pub best: Option<Solution>,
     /// The symbols that `best` reads.
     reads: usize,
@@ -100,8 +118,12 @@ pub(super) struct Trial<'a> {
     pub recomputes: bool,
     /// Whether the result tests the symbols read against the spare checks.
     pub compares: bool,
+    /// Whether to order the rows as if the shards that are not wanted were absent.
+    pub spares_unwanted: bool,
     /// Whether to keep to `rows`.
     pub is_closed: bool,
+    /// Where it is given, `rows` are in order, and these are tried last and briefly.
+    pub last_resort: Option<Vec<usize>>,
 }
 
 /// What a trial leaves to be desired.
@@ -127,6 +149,13 @@ impl<'a> Chooser<'a> {
         }
     }
 
+    /// Whether it reads no more than it gives of some k shards, which are independent.
+    fn is_optimal(&self) -> bool {
+        let mut counts: Vec<usize> = self.pattern.wanted.iter().map(Runs::len).collect();
+        counts.sort_unstable_by(|a, b| b.cmp(a));
+        self.reads <= counts.iter().take(self.code.data_shards).sum()
+    }
+
     fn outcome(self) -> Outcome {
         self.best.map_or(Outcome::Holes(self.lost), Outcome::Solved)
     }
@@ -135,6 +164,33 @@ impl<'a> Chooser<'a> {
         if let Some(sources) = self.pattern.sources(self.code) {
             self.offer(Solution::decode(self.code, &sources, &self.pattern.wanted));
         }
+    }
+
+    fn try_decode_rows(&mut self) {
+        if let Some(sources) = self.pattern.sources(self.code) {
+            let rows: Runs = self.lost.iter().flat_map(Runs::ranges).collect();
+            self.offer(Solution::decode_rows(self.code, &sources, rows, &self.pattern.wanted));
+        }
+    }
+
+    /// Takes the lost symbols' rows, and the row of every unwanted symbol that those name. So there
+    /// is a check for each such symbol, and only as many are read as are lost.
+    fn try_closed_rows(&mut self) {
+        let mut waiting: Vec<usize> = Runs::symbols(&self.lost).map(|symbol| symbol.row).collect();
+        let (mut rows, mut terms) = (FxHashSet::default(), Vec::new());
+        while let Some(row) = waiting.pop() {
+            if rows.insert(row) {
+                self.code.terms(row, &mut terms);
+                let unwanted =
+                    terms.iter().filter(|t| self.pattern.wanted[t.symbol.node].is_empty());
+                waiting.extend(unwanted.map(|term| term.symbol.row));
+            }
+            if rows.len() > MAX_SYMBOLS / self.code.total_shards {
+                return;
+            }
+        }
+        let rows = rows.into_iter().collect();
+        self.attempt(&Trial { rows, spares_unwanted: true, ..Trial::default() }, Effort::Slight);
     }
 
     pub fn attempt(&mut self, trial: &Trial<'_>, effort: Effort) -> Shortfall {
@@ -157,11 +213,21 @@ impl<'a> Chooser<'a> {
                 Supply::Remote
             }
         };
-        let absent = [&self.absent[..], &trial.silent].concat();
+        let mut absent = [&self.absent[..], &trial.silent].concat();
+        if trial.spares_unwanted {
+            absent = (0..wanted.len()).filter(|&node| wanted[node].is_empty()).collect();
+        }
         let mut search = Search::new(self.code, &supply, &absent, effort);
         let mut holes: Vec<Symbol> = Runs::symbols(&self.lost).collect();
         search.solver.compares = trial.compares;
-        if search.add(trial.rows.clone()) && !trial.is_closed {
+        if let Some(short) = &trial.last_resort {
+            let has_ended = search.add_in_order(trial.rows.clone());
+            if has_ended && !holes.iter().all(|&symbol| search.solver.has_found(symbol)) {
+                search.renew(Effort::Slight);
+                search.add(short.clone());
+            }
+            holes.retain(|&symbol| !search.solver.has_found(symbol));
+        } else if search.add(trial.rows.clone()) && !trial.is_closed {
             holes = search.complete(holes);
         } else {
             holes.retain(|&symbol| !search.solver.has_found(symbol));
@@ -186,44 +252,116 @@ impl<'a> Chooser<'a> {
         let owned: Vec<usize> = owned.collect();
         let differs = owned != own;
         let shortfall = self.attempt(&Trial { rows: own, ..Trial::default() }, effort);
-        if differs && self.best.is_some() {
-            self.attempt(&Trial { rows: owned, ..Trial::default() }, Effort::Modest);
+        if differs && self.best.is_some() && !self.is_optimal() {
+            self.attempt(&Trial { rows: owned, ..Trial::default() }, effort);
         }
         shortfall
     }
 
+    /// Solves the lost symbols from the rows round them, and returns those that cannot be had.
+    fn try_rows(&mut self, code: &Code) -> Vec<Symbol> {
+        let near = self.try_near_rows(Effort::Slight);
+        if !near.gave_up || (self.best.is_some() && self.is_optimal()) {
+            return near.holes;
+        }
+        if self.best.is_some() {
+            return self.try_near_rows(Effort::Modest).holes;
+        }
+        if let Some(holes) = self.try_patch(code).filter(|holes| !holes.is_empty()) {
+            return holes;
+        }
+        let effort = if self.best.is_some() { Effort::Modest } else { Effort::Utmost };
+        self.try_tangle(effort).map_or(near.holes, |shortfall| shortfall.holes)
+    }
+
+    /// What this finds does not depend on which other symbols are wanted.
+    fn try_tangle(&mut self, effort: Effort) -> Option<Shortfall> {
+        let most = MAX_SYMBOLS / self.code.total_shards;
+        let Tangle { solvable, short } =
+            Tangle::of(self.code, &self.pattern.missing, &self.lost, most)?;
+        let trial = Trial { rows: solvable, last_resort: Some(short), ..Trial::default() };
+        Some(self.attempt(&trial, effort))
+    }
+
+    /// The absent shards that are wanted, unless the reads are as few as any whole shard takes.
+    fn worth_slabs(&self) -> Vec<usize> {
+        let radix = self.code.construction.radix();
+        let bound = self.code.rows() * (self.code.data_shards + radix - 1) / radix;
+        let is_lost = |&node: &usize| self.reads > bound && !self.lost[node].is_empty();
+        self.absent.iter().copied().filter(is_lost).collect()
+    }
+
     /// Repairs on separate nodes depend on what this picks for whole shards, so that is fixed.
     pub fn try_slabs(&mut self) {
-        // No whole shard is rebuilt from less than the cut-set bound.
-        let radix = self.code.construction.radix();
-        if self.reads <= self.code.rows() * (self.code.data_shards + radix - 1) / radix {
-            return;
-        }
-        let lost: Vec<usize> =
-            self.absent.iter().copied().filter(|&n| !self.lost[n].is_empty()).collect();
-        let Some(core) = Core::new(self.code, &lost) else { return };
-        let Some(union) = core.cheapest(&self.absent) else { return };
-        let trial = Trial { rows: core.rows(&union), ..Trial::default() };
-        // With much parity, late rows find their symbols read already.
-        if self.attempt(&trial, Effort::Modest).has_waste {
-            self.try_few_helpers(&core, &union);
+        self.try_usual_slabs(&self.worth_slabs());
+    }
+
+    fn try_usual_slabs(&mut self, lost: &[usize]) {
+        if let Some(union) = Unions::new(self.code, lost).and_then(|u| u.usual(&self.absent)) {
+            self.try_union(lost, &union);
         }
     }
 
-    /// Solves the rows of `union` without as many shards as it can spare.
-    pub fn try_few_helpers(&mut self, core: &Core<'_>, union: &Union) {
-        if !core.solves(union, &self.absent) {
-            return;
-        }
-        let mut absent = self.absent.clone();
-        for node in (0..self.code.total_shards).rev().filter(|node| !self.absent.contains(node)) {
-            absent.push(node);
-            if absent.len() >= self.code.checks() || !core.solves(union, &absent) {
-                absent.pop();
+    /// The slabs of absent shards that are not wanted can help too.
+    fn try_further_slabs(&mut self) {
+        let lost = self.worth_slabs();
+        let may_help = (lost.len() + 1..self.code.checks()).contains(&self.absent.len());
+        let Some(unions) = Unions::new(self.code, &lost).filter(|_| may_help) else { return };
+        let (mut tried_rows, mut solved) = (0, 0);
+        for (reads, union) in unions.thorough(&self.absent, self.reads) {
+            tried_rows += union.core_len();
+            if reads >= self.reads || tried_rows > MAX_TRIED_ROWS || solved == MAX_FURTHER_UNIONS {
+                break;
+            }
+            if union.solves(self.code, &lost, &self.absent) {
+                self.try_union(&lost, &union);
+                solved += 1;
             }
         }
-        let silent = absent.split_off(self.absent.len());
-        self.attempt(&Trial { rows: core.rows(union), silent, ..Trial::default() }, Effort::Modest);
+        // A union may read less than its price, so do just what would be done if more were wanted.
+        let others: Vec<usize> =
+            self.absent.iter().copied().filter(|n| !lost.contains(n)).collect();
+        let sets = (1..=others.len()).rev().flat_map(|count| every_set(others.len(), count));
+        let helpers = self.code.total_shards - self.absent.len();
+        for set in sets.take(MAX_SUPERSETS) {
+            let mut more: Vec<usize> = set.into_iter().map(|at| others[at]).collect();
+            more.extend(&lost);
+            // The cut-set bound.
+            let (count, spare) = (more.len(), helpers - self.code.data_shards);
+            if self.reads / self.code.rows() * (count + spare) + count + spare > count * helpers {
+                self.try_usual_slabs(&more);
+            }
+        }
+    }
+
+    fn try_union(&mut self, lost: &[usize], union: &Union) {
+        let trial = Trial { rows: union.rows(self.code), ..Trial::default() };
+        // With much parity, late rows find their symbols read already.
+        if self.attempt(&trial, Effort::Modest).has_waste {
+            self.try_few_helpers(lost, union);
+        }
+    }
+
+    /// Solves the rows of a `union` that gives the `lost` shards, without as many others as it can.
+    pub fn try_few_helpers(&mut self, lost: &[usize], union: &Union) {
+        let mut absent = self.absent.clone();
+        let nodes = (0..self.code.total_shards).rev().filter(|node| !self.absent.contains(node));
+        let (mut nodes, mut stride): (VecDeque<usize>, usize) = (nodes.collect(), 1);
+        // Each shard is left out if it can be, the last first. Several that can are tried at once.
+        while !nodes.is_empty() && absent.len() + 1 < self.code.checks() {
+            let count = stride.min(nodes.len()).min(self.code.checks() - 1 - absent.len());
+            let without: Vec<usize> = absent.iter().chain(nodes.range(..count)).copied().collect();
+            if union.solves(self.code, lost, &without) {
+                nodes.drain(..count);
+                (absent, stride) = (without, 2 * count);
+            } else if count > 1 {
+                stride = 1;
+            } else if nodes.pop_front().is_some_and(|node| union.is_beside(self.code, node)) {
+                nodes.retain(|&node| !union.is_beside(self.code, node));
+            }
+        }
+        let (rows, silent) = (union.rows(self.code), absent.split_off(self.absent.len()));
+        self.attempt(&Trial { rows, silent, ..Trial::default() }, Effort::Modest);
     }
 
     /// Returns the symbols that cannot be had, unless there are too many gaps to tell.
@@ -255,6 +393,7 @@ mod tests {
             let pattern = Pattern { wanted: missing.clone(), missing };
             let mut chooser = Chooser::new(code, &pattern);
             let holes = chooser.try_near_rows(Effort::Utmost).holes;
+            assert_eq!(chooser.try_tangle(Effort::Utmost).unwrap().holes, holes, "{spec}");
             mixed += usize::from((1..Runs::symbols(&chooser.lost).count()).contains(&holes.len()));
             assert_eq!(chooser.try_patch(&codec), Some(holes), "{spec}");
         }

@@ -23,6 +23,7 @@ mod spares;
 mod stage;
 mod surplus;
 mod sweep;
+mod tangle;
 mod task;
 #[cfg(feature = "stream")]
 mod trace;
@@ -30,9 +31,7 @@ mod update;
 mod whole;
 
 pub use extent::Extent;
-#[allow(unused_imports)]
 pub use fetched::Fetched;
-#[allow(unused_imports)]
 pub use options::ReadOptions;
 pub(crate) use placement::Placement;
 pub use plan::ReadPlan;

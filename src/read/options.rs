@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 /// request. With `data_shards` intact shards and no spares, it never costs more than reading those
 /// whole.
 ///
-/// ```ignore
+/// ```
 /// use mscr::{Code, Extent, ReadOptions};
 ///
 /// let code = Code::new(10, 4)?;

@@ -68,6 +68,8 @@ pub(super) struct Inner {
     pub staged: Option<Vec<Extent>>,
     pub stages: Vec<Stage>,
     pub copies: Vec<Transfer>,
+    /// Whether one stage is all there is to do, and the reads are its runs.
+    pub is_direct: bool,
     /// The memory that all this holds, apart from what the stages keep.
     pub bytes: usize,
 }
@@ -118,6 +120,9 @@ impl ReadPlan {
     ) -> Result<()> {
         Extent::check_buffers(self.reads(), fetched.iter().map(|bytes| bytes.as_ref().len()))?;
         self.check_wanted(want)?;
+        if self.0.is_direct {
+            return self.0.stages[0].run_listed(&self.0.code, fetched, want);
+        }
         self.run(Mode::Rebuild, &Listed { reads: self.reads(), buffers: fetched }, want).map(drop)
     }
 
@@ -127,7 +132,7 @@ impl ReadPlan {
     ///
     /// The reads of up to [`spares`](Self::spares) shards may be left out, wholly or in part.
     ///
-    /// ```ignore
+    /// ```
     /// use mscr::{Code, Extent, Fetched, ReadOptions};
     ///
     /// let code = Code::new(10, 4)?;
@@ -172,7 +177,7 @@ impl ReadPlan {
     /// its helpers. Every party needs the same plan, and so the same version of this library. A byte
     /// that is left out or added twice goes unnoticed, and spare reads contribute nothing.
     ///
-    /// ```ignore
+    /// ```
     /// use mscr::{Code, Extent, Fetched};
     ///
     /// let code = Code::new(4, 2)?;

@@ -8,7 +8,7 @@ use super::extent::{Extent, by_shard, listed};
 use super::options::ReadOptions;
 use super::plan::{Inner, ReadPlan, Transfer};
 use super::runs::Runs;
-use super::slabs::Core;
+use super::slabs::Unions;
 use super::spares::with_spares;
 use super::stage::Stage;
 use super::sweep::{Directory, Edges, Sweep, Tally};
@@ -310,11 +310,12 @@ impl<'a> Job<'a> {
             !self.wanted[node].is_empty() && self.missing[node].len() == self.shard_len
         };
         let lost: Vec<usize> = (0..self.code.total_shards()).filter(is_lost).collect();
-        let Some(core) = Core::new(self.code.definition(), &lost) else { return Vec::new() };
+        let Some(unions) = Unions::new(self.code.definition(), &lost) else { return Vec::new() };
         let width = self.wanted[lost[0]].len().min(self.row_len);
-        let unions = core.compact_unions().into_iter().take(MAX_PRICED_ROWS / self.code.rows());
+        let unions = unions.compact().into_iter().take(MAX_PRICED_ROWS / self.code.rows());
         let priced = unions.map(|union| {
-            let starts = core.rows(&union).into_iter().map(|row| row * self.row_len);
+            let starts =
+                union.rows(self.code.definition()).into_iter().map(|row| row * self.row_len);
             let ranges = starts.map(|start| start..start + width);
             let each =
                 self.options.price(&self.options.fit(self.shard_len, ranges, &Runs::default()));
@@ -357,6 +358,9 @@ impl<'a> Job<'a> {
             last = Some((shards, Arc::clone(&list)));
             list
         });
+        let is_direct = matches!(&stages[..], [stage] if stage.has_runs(&reads))
+            && copies.is_empty()
+            && staged.is_none();
         ReadPlan(Arc::new(Inner {
             code: self.code.clone(),
             shard_len: self.shard_len,
@@ -371,6 +375,7 @@ impl<'a> Job<'a> {
             staged,
             stages,
             copies,
+            is_direct,
             bytes,
         }))
     }

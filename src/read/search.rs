@@ -13,6 +13,8 @@ const MAX_BYTES: usize = 512 << 20;
 /// How much work on ties a search may take before it gives up.
 #[derive(Clone, Copy)]
 pub(super) enum Effort {
+    /// A better way to deal with many ties is still to come.
+    Slight,
     /// There is another way, so this one must also be quick to run.
     Modest,
     /// The bytes are lost otherwise. This takes some seconds.
@@ -23,6 +25,8 @@ pub(super) struct Search<'a> {
     code: &'a Definition,
     order: RowOrder,
     effort: Effort,
+    /// The work that does not count against `effort`.
+    spent: usize,
     added: FxHashSet<usize>,
     pub solver: Solver<'a>,
 }
@@ -36,12 +40,24 @@ impl<'a> Search<'a> {
         effort: Effort,
     ) -> Self {
         let order = RowOrder::new(code, absent.iter().copied());
-        Self { code, order, effort, added: FxHashSet::default(), solver: Solver::new(code, supply) }
+        Self {
+            code,
+            order,
+            effort,
+            spent: 0,
+            added: FxHashSet::default(),
+            solver: Solver::new(code, supply),
+        }
     }
 
     /// Adds the checks of `rows`. Returns false if it had to give up.
     pub fn add(&mut self, mut rows: Vec<usize>) -> bool {
         self.order.sort(&mut rows);
+        self.add_in_order(rows)
+    }
+
+    /// As `add`, for rows that have an order of their own.
+    pub fn add_in_order(&mut self, rows: Vec<usize>) -> bool {
         self.solver.reserve(rows.len());
         rows.into_iter().all(|row| {
             if self.added.insert(row) {
@@ -56,13 +72,19 @@ impl<'a> Search<'a> {
         self.added.iter().map(|&row| row..row + 1).collect()
     }
 
+    /// Goes on with a new limit, whatever has been spent.
+    pub fn renew(&mut self, effort: Effort) {
+        (self.effort, self.spent) = (effort, self.solver.tie_work());
+    }
+
     /// Whether it is still within its limits.
     pub fn may_go_on(&self) -> bool {
         let limit = match self.effort {
+            Effort::Slight => ((16 + self.added.len()) << 14).min((4096 + self.added.len()) << 8),
             Effort::Modest => (16 + self.added.len()) << 14,
             Effort::Utmost => 1 << 31,
         };
-        self.solver.tie_work() <= limit && self.solver.bytes() <= MAX_BYTES
+        self.solver.tie_work() - self.spent <= limit && self.solver.bytes() <= MAX_BYTES
     }
 
     /// Adds rows until all the `wanted` missing symbols are found, or no row could help. Returns

@@ -1,8 +1,8 @@
 //! Picks the rows whose checks rebuild whole shards from the fewest reads.
 //!
-//! A *slab* is the rows with one value of one digit. The choice is a union of slabs of the lost
-//! shards' digits, so it is the same along all other digits. Each union is therefore tried on the
-//! *core* alone: the rows in which the other digits are zero.
+//! A *slab* is the rows with one value of one digit. The choice is a union of slabs of a few digits,
+//! so it is the same along all other digits. Each union is therefore tried on its *core* alone: the
+//! rows in which the other digits are zero.
 
 use super::search::{Effort, Search};
 use crate::code::Definition;
@@ -13,166 +13,256 @@ use crate::code::solver::Supply;
 /// With a larger core, so many shards are lost that slabs save next to nothing.
 const MAX_CORE_ROWS: usize = 1024;
 /// In a code with more symbols, a plan would take more memory than the stripe.
-const MAX_SYMBOLS: usize = 1 << 22;
-/// Of more spare values than this, only the first few are tried, not every subset.
+pub(super) const MAX_SYMBOLS: usize = 1 << 22;
+/// Of more spare values than this, not every subset is tried.
 const MAX_FREE_CHOICE: usize = 3;
-/// The unions that are priced, and the rows that are solved in trying them.
+/// The unions that are priced, in the fixed search and in the thorough one.
 const MAX_UNIONS: usize = 1024;
-const MAX_TRIED_ROWS: usize = 1 << 15;
+const MAX_THOROUGH_UNIONS: usize = 1 << 14;
+/// The rows that are solved in trying unions.
+pub(super) const MAX_TRIED_ROWS: usize = 1 << 15;
 
-/// A union of slabs: the chosen values of each of the core's digits.
+/// The chosen values of one digit, never all of them.
 #[derive(Clone)]
-pub(super) struct Union(pub Vec<Vec<usize>>);
+pub(super) struct Slabs {
+    pub digit: Digit,
+    pub values: Vec<usize>,
+}
 
-pub(super) struct Core<'a> {
+/// Slabs of different digits, the lowest first.
+#[derive(Clone, Default)]
+pub(super) struct Union(pub Vec<Slabs>);
+
+impl Union {
+    fn has(&self, row: usize) -> bool {
+        self.0.iter().any(|Slabs { digit, values }| values.contains(&digit.of(row)))
+    }
+
+    pub fn rows(&self, code: &Definition) -> Vec<usize> {
+        (0..code.rows()).filter(|&row| self.has(row)).collect()
+    }
+
+    pub fn core_len(&self) -> usize {
+        self.0.iter().map(|slabs| slabs.digit.radix).product()
+    }
+
+    /// Ascending.
+    fn core(&self) -> Vec<usize> {
+        self.0.iter().fold(vec![0], |rows, &Slabs { digit, .. }| {
+            let shifted = |value: usize| rows.iter().map(move |row| row + value * digit.stride);
+            (0..digit.radix).flat_map(shifted).collect()
+        })
+    }
+
+    /// Whether `node` has none of its digits. Each such node takes one check from every row, so it
+    /// does not matter which of them are absent.
+    pub fn is_beside(&self, code: &Definition, node: usize) -> bool {
+        code.ownership(node).is_some_and(|owner| self.0.iter().all(|s| s.digit != owner.digit))
+    }
+
+    /// Whether its checks give the `lost` shards, with the `absent` ones unknown.
+    pub fn solves(&self, code: &Definition, lost: &[usize], absent: &[usize]) -> bool {
+        let core = self.core();
+        let supply = |symbol: Symbol| match absent.contains(&symbol.node) {
+            true if core.binary_search(&symbol.row).is_ok() => Supply::Missing,
+            // Only the rank matters here, and known symbols do not change it.
+            _ => Supply::Zero,
+        };
+        let mut search = Search::new(code, &supply, absent, Effort::Modest);
+        let mut wanted =
+            lost.iter().flat_map(|&node| core.iter().map(move |&row| Symbol { node, row }));
+        search.add(core.iter().copied().filter(|&row| self.has(row)).collect())
+            && wanted.all(|symbol| search.solver.has_found(symbol))
+    }
+}
+
+/// The unions that may rebuild some lost shards.
+pub(super) struct Unions<'a> {
     code: &'a Definition,
     lost: &'a [usize],
-    digits: Vec<Digit>,
-    /// Ascending.
-    rows: Vec<usize>,
+    /// Of every node.
+    owners: Vec<Ownership>,
     /// The slabs that repair each lost shard alone.
     least: Union,
 }
 
-impl<'a> Core<'a> {
+/// What a union costs in the whole code.
+struct Bill {
+    checks: usize,
+    /// The symbols that its checks name, less the checks.
+    reads: usize,
+}
+
+impl<'a> Unions<'a> {
     /// `None` if slabs cannot save anything, or are too many to plan.
     pub fn new(code: &'a Definition, lost: &'a [usize]) -> Option<Self> {
-        let mut owners: Vec<Ownership> =
-            lost.iter().map(|&n| code.ownership(n)).collect::<Option<_>>()?;
+        if lost.is_empty() || code.rows() > MAX_SYMBOLS / code.total_shards {
+            return None;
+        }
+        let owners =
+            (0..code.total_shards).map(|node| code.ownership(node)).collect::<Option<_>>()?;
+        let mut unions = Self { code, lost, owners, least: Union::default() };
+        unions.least = unions.owned_by(lost);
+        unions.is_useful(&unions.least).then_some(unions)
+    }
+
+    /// The first slab of each of `nodes`.
+    fn owned_by(&self, nodes: &[usize]) -> Union {
+        let mut owners: Vec<&Ownership> = nodes.iter().map(|&node| &self.owners[node]).collect();
         owners.sort_by_key(|owner| (owner.digit.stride, owner.values.start));
-        let mut core =
-            Self { code, lost, digits: Vec::new(), rows: vec![0], least: Union(Vec::new()) };
-        for owners in owners.chunk_by(|a, b| a.digit == b.digit) {
-            let digit = owners[0].digit;
+        let slabs = |owners: &[&Ownership]| {
             let mut values: Vec<usize> = owners.iter().map(|owner| owner.values.start).collect();
             values.dedup();
-            if values.len() == digit.radix || core.rows.len() * digit.radix > MAX_CORE_ROWS {
-                return None;
-            }
-            let shifted =
-                |value: usize| core.rows.iter().map(move |row| row + value * digit.stride);
-            core.rows = (0..digit.radix).flat_map(shifted).collect();
-            core.digits.push(digit);
-            core.least.0.push(values);
-        }
-        (!lost.is_empty() && fits_in_memory(code)).then_some(core)
-    }
-
-    fn among(&self, union: &Union, rows: impl Iterator<Item = usize>) -> Vec<usize> {
-        let slabs = || self.digits.iter().zip(&union.0);
-        rows.filter(|&row| slabs().any(|(digit, values)| values.contains(&digit.of(row)))).collect()
-    }
-
-    /// The union's rows in the whole code.
-    pub fn rows(&self, union: &Union) -> Vec<usize> {
-        self.among(union, 0..self.code.rows())
-    }
-
-    fn core_rows(&self, union: &Union) -> Vec<usize> {
-        self.among(union, self.rows.iter().copied())
-    }
-
-    /// Whether the union's checks give the lost shards, with the `absent` ones unknown.
-    pub fn solves(&self, union: &Union, absent: &[usize]) -> bool {
-        let supply = |symbol: Symbol| match absent.contains(&symbol.node) {
-            true if self.rows.binary_search(&symbol.row).is_ok() => Supply::Missing,
-            // Only the rank matters here, and known symbols do not change it.
-            _ => Supply::Zero,
+            Slabs { digit: owners[0].digit, values }
         };
-        let mut search = Search::new(self.code, &supply, absent, Effort::Modest);
-        let mut wanted = self
-            .lost
-            .iter()
-            .flat_map(|&node| self.rows.iter().map(move |&row| Symbol { node, row }));
-        search.add(self.core_rows(union)) && wanted.all(|symbol| search.solver.has_found(symbol))
+        Union(owners.chunk_by(|a, b| a.digit == b.digit).map(slabs).collect())
     }
 
-    /// The solvable union that reads least, if any reads less than k shards.
-    pub fn cheapest(&self, absent: &[usize]) -> Option<Union> {
-        if self.solves(&self.least, absent) {
+    fn is_useful(&self, union: &Union) -> bool {
+        union.0.iter().all(|slabs| slabs.values.len() < slabs.digit.radix)
+            && union.core_len() <= MAX_CORE_ROWS
+    }
+
+    /// The rows of `union` name all the symbols of a node that owns one of its slabs, and of any
+    /// other node those in the same rows.
+    fn bill(&self, union: &Union) -> Bill {
+        let (rows, slabs) = (self.code.rows(), union.0.iter());
+        let outside = slabs.clone().fold(rows, |rows, Slabs { digit, values }| {
+            rows / digit.radix * (digit.radix - values.len())
+        });
+        let owns = |owner: &&Ownership| {
+            let mut slabs = slabs.clone().filter(|slabs| slabs.digit == owner.digit);
+            slabs.any(|slabs| slabs.values.iter().any(|value| owner.values.contains(value)))
+        };
+        let (inside, owners) = (rows - outside, self.owners.iter().filter(owns).count());
+        Bill {
+            checks: inside * self.code.checks(),
+            reads: inside * self.code.data_shards + outside * owners,
+        }
+    }
+
+    /// Those of `unions` that have enough checks and read less than `limit`, the cheapest first.
+    fn ranked(&self, unions: Vec<Union>, limit: usize) -> Vec<(usize, Union)> {
+        let priced = unions.into_iter().filter_map(|union| {
+            let Bill { checks, reads } = self.bill(&union);
+            (checks >= self.lost.len() * self.code.rows() && reads < limit)
+                .then_some((reads, union))
+        });
+        let mut priced: Vec<(usize, Union)> = priced.collect();
+        priced.sort_by_key(|&(reads, _)| reads);
+        priced
+    }
+
+    /// The solvable union that reads least among the usual ones, if any reads less than k shards.
+    /// Repairs on separate nodes depend on this choice, so it is fixed.
+    pub fn usual(&self, absent: &[usize]) -> Option<Union> {
+        let solves = |union: &Union| union.solves(self.code, self.lost, absent);
+        if solves(&self.least) {
             return Some(self.least.clone());
         }
-        let named = self.named();
-        let mut marks = vec![usize::MAX; self.code.total_shards * self.rows.len()];
-        let mut priced: Vec<(usize, Union)> = Vec::new();
-        for (number, union) in self.unions(first_few).into_iter().enumerate().skip(1) {
-            let rows = self.core_rows(&union);
-            let symbols =
-                rows.iter().flat_map(|row| &named[self.rows.partition_point(|r| r < row)]);
-            let count =
-                symbols.filter(|&&at| std::mem::replace(&mut marks[at], number) != number).count();
-            let checks = rows.len() * self.code.checks();
-            let has_enough = checks >= self.lost.len() * self.rows.len();
-            if has_enough && count - checks < self.code.data_shards * self.rows.len() {
-                priced.push((count - checks, union));
-            }
-        }
-        priced.sort_by_key(|&(reads, _)| reads);
-        let mut unions =
-            priced.into_iter().map(|(_, union)| union).take(MAX_TRIED_ROWS / self.rows.len());
-        unions.find(|union| self.solves(union, absent))
+        let mut unions = extended(&self.least, MAX_UNIONS, |_, spare| match spare.len() {
+            ..=MAX_FREE_CHOICE => subsets(spare),
+            _ => (0..spare.len()).map(|count| spare[..count].to_vec()).collect(),
+        });
+        unions.remove(0);
+        let ranked = self.ranked(unions, self.code.data_shards * self.code.rows()).into_iter();
+        ranked.map(|(_, union)| union).take(MAX_TRIED_ROWS / self.least.core_len()).find(solves)
     }
 
-    /// For each row of the core, a number for each of the core's symbols that its checks name.
-    fn named(&self) -> Vec<Vec<usize>> {
-        let mut terms: Vec<Term> = Vec::new();
-        let number = |Term { symbol, .. }: &Term| {
-            Some(symbol.node * self.rows.len() + self.rows.binary_search(&symbol.row).ok()?)
+    /// All unions that would be tried for any of the `absent` shards together with the lost ones, and
+    /// more, so that wanting fewer never reads more. Each comes with about what it reads, which is
+    /// less than `limit`. The cheapest is first.
+    pub fn thorough(&self, absent: &[usize], limit: usize) -> Vec<(usize, Union)> {
+        let mut least = self.owned_by(&self.with_coupled(absent));
+        for Slabs { digit, .. } in self.owned_by(absent).0 {
+            if let Err(at) = least.0.binary_search_by_key(&digit.stride, |slabs| slabs.digit.stride)
+            {
+                least.0.insert(at, Slabs { digit, values: Vec::new() });
+            }
+        }
+        let mut unions = extended(&least, MAX_THOROUGH_UNIONS, |slabs, spare| match spare.len() {
+            ..=MAX_FREE_CHOICE => subsets(spare),
+            _ => self.representatives(slabs.digit, spare, absent),
+        });
+        unions.iter_mut().for_each(|union| union.0.retain(|slabs| !slabs.values.is_empty()));
+        unions.retain(|union| self.is_useful(union));
+        self.ranked(unions, limit)
+    }
+
+    /// The lost nodes, and the `absent` ones that have a point in common with one. Such a pair of
+    /// symbols can only be told apart with the slabs of both.
+    fn with_coupled(&self, absent: &[usize]) -> Vec<usize> {
+        let (mut nodes, mut terms) = (self.lost.to_vec(), Vec::<Term>::new());
+        for &node in self.lost {
+            let Ownership { digit, values } = &self.owners[node];
+            self.code.terms(digit.set(0, values.start), &mut terms);
+            let own = terms.iter().filter(|term| term.symbol.node == node);
+            let is_coupled =
+                |term: &&Term| own.clone().any(|o| o.locator.point == term.locator.point);
+            let coupled = terms.iter().filter(is_coupled).map(|term| term.symbol.node);
+            nodes.extend(coupled.filter(|node| absent.contains(node)));
+        }
+        nodes
+    }
+
+    /// Subsets of the `spare` values of a digit: one for each number of values of each kind. Values
+    /// with as many owners, and as many of those absent, are of one kind.
+    fn representatives(&self, digit: Digit, spare: &[usize], absent: &[usize]) -> Vec<Vec<usize>> {
+        let kind = |&value: &usize| {
+            let owns = |&node: &usize| {
+                self.owners[node].digit == digit && self.owners[node].values.contains(&value)
+            };
+            (
+                (0..self.owners.len()).filter(owns).count(),
+                absent.iter().copied().filter(owns).count(),
+            )
         };
-        let row = |&row: &usize| {
-            self.code.terms(row, &mut terms);
-            terms.iter().filter_map(number).collect()
-        };
-        self.rows.iter().map(row).collect()
+        let (mut values, mut sets) = (spare.to_vec(), vec![Vec::new()]);
+        values.sort_by_cached_key(kind);
+        for alike in values.chunk_by(|a, b| kind(a) == kind(b)) {
+            let longer = |count: usize| sets.iter().map(move |set| [set, &alike[..count]].concat());
+            sets = (0..=alike.len()).flat_map(longer).take(MAX_UNIONS).collect();
+        }
+        sets.retain(|set: &Vec<usize>| set.len() < spare.len());
+        sets
     }
 
     /// The unions whose slabs lie side by side, which is what units and requests favour.
-    pub fn compact_unions(&self) -> Vec<Union> {
-        self.unions(|least, spare| {
-            let (first, last) = (least[0], least[least.len() - 1]);
-            let between = |low: usize, high: usize| -> Vec<usize> {
-                spare.iter().copied().filter(|value| (low..high).contains(value)).collect()
-            };
-            let highs = last + 1..=least.len() + spare.len();
-            let extras = (0..=first).flat_map(|low| highs.clone().map(move |high| (low, high)));
-            let extras = extras.map(|(low, high)| between(low, high));
-            let extras = extras.filter(|extra| (1..spare.len()).contains(&extra.len()));
+    pub fn compact(&self) -> Vec<Union> {
+        extended(&self.least, MAX_UNIONS, |Slabs { digit, values }, spare| {
+            let (first, last) = (values[0], values[values.len() - 1]);
+            let spans = (0..=first).flat_map(|low| (last..digit.radix).map(move |high| low..=high));
+            let extras =
+                spans.map(|span| spare.iter().copied().filter(|v| span.contains(v)).collect());
+            let extras =
+                extras.filter(|extra: &Vec<usize>| (1..spare.len()).contains(&extra.len()));
             [Vec::new()].into_iter().chain(extras).collect()
         })
     }
-
-    /// The least union, then those with more slabs. `extras` gives the sets of a digit's spare
-    /// values to try beside its least ones: first none, and never all.
-    fn unions(&self, extras: impl Fn(&[usize], &[usize]) -> Vec<Vec<usize>>) -> Vec<Union> {
-        let mut unions = vec![Union(Vec::new())];
-        for (digit, least) in self.digits.iter().zip(&self.least.0) {
-            let spare: Vec<usize> =
-                (0..digit.radix).filter(|value| !least.contains(value)).collect();
-            let extended = extras(least, &spare).into_iter().flat_map(|extra| {
-                let values = [&least[..], &extra].concat();
-                unions
-                    .iter()
-                    .map(move |union| Union([&union.0[..], std::slice::from_ref(&values)].concat()))
-            });
-            unions = extended.take(MAX_UNIONS).collect();
-        }
-        unions
-    }
 }
 
-/// Every subset of a few `spare` values, or else the first ones.
-fn first_few(_: &[usize], spare: &[usize]) -> Vec<Vec<usize>> {
+/// Up to `most` unions that hold `least`. `extras` gives the sets of a digit's spare values to try
+/// beside its least ones, and the first is empty.
+fn extended(
+    least: &Union,
+    most: usize,
+    extras: impl Fn(&Slabs, &[usize]) -> Vec<Vec<usize>>,
+) -> Vec<Union> {
+    least.0.iter().fold(vec![Union::default()], |unions, slabs| {
+        let digit = slabs.digit;
+        let spare: Vec<usize> = (0..digit.radix).filter(|v| !slabs.values.contains(v)).collect();
+        let longer = extras(slabs, &spare).into_iter().flat_map(|extra| {
+            let more = [Slabs { digit, values: [&slabs.values[..], &extra].concat() }];
+            unions.iter().map(move |union| Union([&union.0[..], &more].concat()))
+        });
+        longer.take(most).collect()
+    })
+}
+
+/// Every subset of `values` but the whole.
+fn subsets(values: &[usize]) -> Vec<Vec<usize>> {
     let subset = |mask: usize| {
-        (0..spare.len()).filter(|at| mask >> at & 1 != 0).map(|at| spare[at]).collect()
+        (0..values.len()).filter(|at| mask >> at & 1 != 0).map(|at| values[at]).collect()
     };
-    if spare.len() <= MAX_FREE_CHOICE {
-        (0..(1 << spare.len()) - 1).map(subset).collect()
-    } else {
-        (0..spare.len()).map(|count| spare[..count].to_vec()).collect()
-    }
-}
-
-/// Whether the solver may be run on most rows of the code.
-pub(super) fn fits_in_memory(code: &Definition) -> bool {
-    code.rows() <= MAX_SYMBOLS / code.total_shards
+    (0..(1 << values.len()) - 1).map(subset).collect()
 }

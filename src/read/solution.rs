@@ -3,8 +3,9 @@
 use super::patch::Patch;
 use super::placement::Placement;
 use super::runs::Runs;
-use crate::code::checks::Symbol;
+use crate::code::checks::{Symbol, Term};
 use crate::code::erasure::{Erasure, Known, Unknown};
+use crate::code::grs::GrsRow;
 use crate::code::solver::Recipe;
 use crate::code::{Definition, Prepared};
 use crate::kernel::{Row, Rows, Steps};
@@ -30,6 +31,11 @@ impl Prepared for Solution {
 
 enum Method {
     Recipe(Recipe),
+    /// In a code whose rows are independent, decodes some of them from k shards.
+    Rows {
+        /// Ascending.
+        unknown: Vec<usize>,
+    },
     /// The family's own solver, on whole shards. Rows that are not read are zeros.
     Whole {
         /// Ascending.
@@ -42,6 +48,7 @@ impl Solution {
     fn new(reads: Vec<Runs>, makes: Vec<Runs>, method: Method) -> Self {
         let held = match &method {
             Method::Recipe(recipe) => recipe.bytes(),
+            Method::Rows { .. } => 0,
             Method::Whole { patch, .. } => patch.as_ref().map_or(0, |p| 2 * p.gaps.len().pow(2)),
         };
         let bytes = size_of::<Self>() + Runs::bytes(&reads) + Runs::bytes(&makes) + held;
@@ -52,6 +59,22 @@ impl Solution {
         let reads = Runs::of_symbols(code.total_shards, recipe.reads());
         let makes = Runs::of_symbols(code.total_shards, recipe.makes());
         Self::new(reads, makes, Method::Recipe(recipe))
+    }
+
+    /// As `decode` for just some `rows`, in a code whose rows are independent.
+    pub(super) fn decode_rows(
+        code: &Definition,
+        sources: &[usize],
+        rows: Runs,
+        wanted: &[Runs],
+    ) -> Self {
+        let reads = sources.iter().flat_map(|&node| rows.ranges().map(move |run| (node, run)));
+        let reads = Runs::by_shard(code.total_shards, reads);
+        let makes =
+            wanted.iter().zip(&reads).map(|(all, read)| all.intersection(&rows).minus(read));
+        let unknown = (0..code.total_shards).filter(|node| !sources.contains(node)).collect();
+        let makes = makes.collect();
+        Self { rows, ..Self::new(reads, makes, Method::Rows { unknown }) }
     }
 
     /// Reads nothing and makes nothing.
@@ -75,18 +98,20 @@ impl Solution {
     /// which must then be zeros.
     pub(super) fn share(&self, code: &Definition, nodes: &[usize]) -> Self {
         let is_given = |node: usize| nodes.binary_search(&node).is_ok();
-        match &self.method {
+        let method = match &self.method {
             Method::Recipe(recipe) => {
-                Self::by_recipe(code, recipe.share(|symbol| is_given(symbol.node)))
+                return Self::by_recipe(code, recipe.share(|symbol| is_given(symbol.node)));
             }
+            Method::Rows { unknown } => Method::Rows { unknown: unknown.clone() },
             Method::Whole { unknown, patch } => {
-                let reads = self.reads.iter().enumerate().map(|(node, rows)| {
-                    if patch.is_some() || is_given(node) { rows.clone() } else { Runs::default() }
-                });
-                let method = Method::Whole { unknown: unknown.clone(), patch: patch.clone() };
-                Self::new(reads.collect(), self.makes.clone(), method)
+                Method::Whole { unknown: unknown.clone(), patch: patch.clone() }
             }
-        }
+        };
+        let is_patched = matches!(method, Method::Whole { patch: Some(_), .. });
+        let reads = self.reads.iter().enumerate().map(|(node, rows)| {
+            if is_patched || is_given(node) { rows.clone() } else { Runs::default() }
+        });
+        Self { rows: self.rows.clone(), ..Self::new(reads.collect(), self.makes.clone(), method) }
     }
 
     /// As `emit`, but adds the results to the outputs.
@@ -160,6 +185,9 @@ impl Solution {
             Method::Recipe(recipe) => {
                 return recipe.emit(steps, |s| inputs.row(s), |s| outputs.row(s));
             }
+            Method::Rows { unknown } => {
+                return self.emit_rows(code, steps, unknown, inputs, outputs);
+            }
             Method::Whole { unknown, patch } => (unknown, patch),
         };
         // A family's solver takes each shard in one buffer, so scattered ones go through scratch.
@@ -198,6 +226,29 @@ impl Solution {
         }
         for symbol in Runs::symbols(&self.makes).filter(|&s| place(s) != outputs.row(s)) {
             steps.sum(outputs.row(symbol), [place(symbol)]);
+        }
+    }
+
+    fn emit_rows(
+        &self,
+        code: &Definition,
+        steps: &mut Steps<'_>,
+        unknown: &[usize],
+        inputs: &Placement,
+        outputs: &Placement,
+    ) {
+        let (mut checks, mut terms) = (GrsRow::default(), Vec::new());
+        for row in self.rows.members() {
+            code.terms(row, &mut terms);
+            for &Term { symbol, locator } in &terms {
+                if unknown.binary_search(&symbol.node).is_ok() {
+                    let is_made = self.makes[symbol.node].contains(row);
+                    checks.unknown(locator, is_made.then(|| outputs.row(symbol)));
+                } else if !self.reads[symbol.node].is_empty() {
+                    checks.known(locator, inputs.row(symbol));
+                }
+            }
+            checks.solve(steps);
         }
     }
 }

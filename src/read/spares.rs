@@ -52,7 +52,8 @@ impl Task {
                 best.grown(code, &pattern, spares, rival.map(|whole| Runs::total(&whole.reads)))
             };
             let counts = whole.as_ref().map_or(1, |whole| whole.spares)..=most;
-            let has_rows = code.rows() > 1 && !solution.is_whole();
+            let is_small = solution.rows.len() <= MAX_TRIED_SYMBOLS / code.total_shards().pow(2);
+            let has_rows = code.rows() > 1 && !solution.is_whole() && is_small;
             if let Some(cover) = counts.rev().filter(|_| has_rows).find_map(grown).or(whole) {
                 best = cover;
             }

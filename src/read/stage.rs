@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::band::{self, Band, Window};
+use super::extent::Extent;
 use super::fetched::Pieces;
 use super::placement::Placement;
 use super::runs::Runs;
@@ -116,6 +117,43 @@ impl Stage {
         Some(solution.bytes() + routines.sum::<usize>())
     }
 
+    /// Whether `reads` are just its runs of rows, each in full.
+    pub fn has_runs(&self, reads: &[Extent]) -> bool {
+        let (Some(kept), row_len) = (&self.kept, self.band.row_len) else { return false };
+        let runs = kept.solution.reads.iter().enumerate().flat_map(|(index, rows)| {
+            rows.ranges()
+                .map(move |run| Extent { index, range: run.start * row_len..run.end * row_len })
+        });
+        self.band.columns.len() == row_len && runs.eq(reads.iter().cloned())
+    }
+
+    /// As `run`, from a buffer for each of the reads of [`has_runs`](Self::has_runs). There may be
+    /// thousands, so it does no more for each than to bind it.
+    pub fn run_listed(
+        &self,
+        code: &Code,
+        fetched: &[impl AsRef<[u8]>],
+        results: &mut [impl AsMut<[u8]>],
+    ) -> Result<()> {
+        let (first, row_len) = (self.outputs.len(), self.band.row_len);
+        let mut buffers = Buffers::new(first + fetched.len());
+        self.band.write(&mut buffers, 0, &self.outputs, 0, results);
+        for (number, bytes) in (first..).zip(fetched) {
+            buffers.read(number, bytes.as_ref(), row_len);
+        }
+        let kept = self.kept.as_deref().expect("a stage that has its runs is kept");
+        self.prepared(code, kept, Grain::Run)?.run(&mut buffers, row_len).map(drop)
+    }
+
+    fn prepared<'a>(&self, code: &Code, kept: &'a Kept, grain: Grain) -> Result<&'a Routine> {
+        let slot = &kept.routines[grain as usize];
+        if let Some(routine) = slot.get() {
+            return Ok(routine);
+        }
+        let routine = self.routine(code, &kept.solution, grain, Mode::Rebuild)?;
+        Ok(slot.get_or_init(|| routine))
+    }
+
     /// Returns whether every comparison held.
     pub fn run(
         &self,
@@ -152,14 +190,10 @@ impl Stage {
                 start - self.band.columns.start,
                 results,
             );
-            let slot = kept.map(|kept| &kept.routines[grain as usize]);
-            is_equal &= match slot.and_then(OnceLock::get) {
-                Some(routine) => routine.run(&mut buffers, end - start)?,
+            is_equal &= match kept {
+                Some(kept) => self.prepared(code, kept, grain)?.run(&mut buffers, end - start)?,
                 None => {
-                    let routine = self.routine(code, solution, grain, mode)?;
-                    let is_equal = routine.run(&mut buffers, end - start)?;
-                    slot.map(|slot| slot.set(routine));
-                    is_equal
+                    self.routine(code, solution, grain, mode)?.run(&mut buffers, end - start)?
                 }
             };
             start = end;

@@ -41,7 +41,7 @@ impl ReadPlan {
     /// left the verdict is [`Verdict::Unchecked`]. Only bytes that bear on the wanted ones are sure
     /// to be tested, and a helper is named only if no other explains the disagreement.
     ///
-    /// ```ignore
+    /// ```
     /// use mscr::{Code, Extent, Fetched, ReadOptions, Verdict};
     ///
     /// let code = Code::new(10, 4)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::choice::{Chooser, Outcome, Pattern, Trial, choose};
 use super::runs::Runs;
 use super::search::Effort;
-use super::slabs::{Core, Union};
+use super::slabs::Union;
 use super::solution::Solution;
 use super::sweep::Edges;
 use crate::code::{Code, Prepared};
@@ -41,7 +41,8 @@ impl Approach {
             Way::Fewest => vec![0],
             Way::Decode(shards) => [&[1], &shards[..]].concat(),
             Way::Slabs { lost, union } => {
-                let lists = [lost].into_iter().chain(&union.0).flat_map(|list| listed(list));
+                let values = union.0.iter().map(|slabs| &slabs.values);
+                let lists = [lost].into_iter().chain(values).flat_map(|list| listed(list));
                 [2].into_iter().chain(lists).collect()
             }
             Way::Fetched { rows, compares } => {
@@ -112,7 +113,9 @@ impl Task {
             }
             Way::Slabs { lost, union } => {
                 let mut chooser = Chooser::new(code, pattern);
-                chooser.try_few_helpers(&Core::new(code, lost)?, union);
+                if union.solves(code, lost, &chooser.absent) {
+                    chooser.try_few_helpers(lost, union);
+                }
                 chooser.best
             }
             &Way::Fetched { ref rows, compares } => {

@@ -1,9 +1,14 @@
 //! Read plans, with the bytes counted from what was fetched.
 
+mod growth;
+mod pieces;
+mod spares;
+mod store;
+
 use std::ops::Range;
 
 use fastrand::Rng;
-use mscr::{Code, Error, Extent, Field, Prefer};
+use mscr::{Code, Error, Extent, Fetched, Field, Prefer, ReadPlan};
 use reed_solomon_erasure::galois_8;
 
 use crate::reference;
@@ -17,6 +22,54 @@ fn random_extent(rng: &mut Rng, stripe: &Stripe, index: usize) -> Extent {
     let start = rng.usize(..=stripe.len);
     let most = [3, stripe.len / stripe.code.rows() * 3, stripe.len][rng.usize(..3)];
     extent(index, start..(start + rng.usize(..=most)).min(stripe.len))
+}
+
+/// A request that can be met.
+#[derive(Debug)]
+struct Request {
+    want: Vec<Extent>,
+    available: Vec<usize>,
+    bad: Vec<Extent>,
+}
+
+/// Hurts at most `most` shards, and wants those and others, in part or whole.
+fn random_request(rng: &mut Rng, stripe: &Stripe, most: usize) -> Request {
+    let (all, count) = (others(&stripe.code, &[]), rng.usize(..=most));
+    let hurt = sample(rng, &all, count);
+    let (down, damaged) = hurt.split_at(rng.usize(count / 2..=count));
+    let bad = damaged.iter().map(|&i| random_extent(rng, stripe, i)).collect();
+    let mut wanted = hurt[..rng.usize(count.min(1)..=count)].to_vec();
+    wanted.extend((0..rng.usize(usize::from(count == 0)..3)).map(|_| rng.usize(..all.len())));
+    let is_whole = rng.bool();
+    let part = |i| if is_whole { extent(i, 0..stripe.len) } else { random_extent(rng, stripe, i) };
+    let want = wanted.into_iter().map(part).collect();
+    Request { want, available: others(&stripe.code, down), bad }
+}
+
+fn fetch(stripe: &Stripe, reads: &[Extent]) -> Vec<Fetched<Vec<u8>>> {
+    let bytes = |read: &Extent| stripe.shards[read.index][read.range.clone()].to_vec();
+    reads
+        .iter()
+        .map(|r| Fetched { index: r.index, offset: r.range.start, bytes: bytes(r) })
+        .collect()
+}
+
+fn blank(plan: &ReadPlan, byte: u8) -> Vec<Vec<u8>> {
+    plan.wanted().iter().map(|extent| vec![byte; extent.range.len()]).collect()
+}
+
+fn truth(stripe: &Stripe, plan: &ReadPlan) -> Vec<Vec<u8>> {
+    fetch(stripe, plan.wanted()).into_iter().map(|piece| piece.bytes).collect()
+}
+
+fn bytes_read(plan: &ReadPlan) -> usize {
+    plan.reads().iter().map(|read| read.range.len()).sum()
+}
+
+fn helpers(plan: &ReadPlan) -> Vec<usize> {
+    let mut helpers: Vec<_> = plan.reads().iter().map(|read| read.index).collect();
+    helpers.dedup();
+    helpers
 }
 
 fn partners(lost: &[usize]) -> bool {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::Variable;
 use super::recipe::Value;
 use crate::code::grs::Locator;
-use crate::field::{Element, Field};
+use crate::field::{Element, Field, add_multiple};
 
 /// What a column of the system multiplies.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -18,8 +18,8 @@ pub(super) enum Column {
 /// One of the points at which the checks are taken.
 struct Pole {
     point: Element,
-    /// The product of its distances from the others.
-    spread: Element,
+    /// One over the product of its distances from the others.
+    scale: Element,
 }
 
 /// The checks are kept in the Lagrange basis of the points most likely to be solved for. Those
@@ -36,33 +36,41 @@ pub(super) struct Equations {
     pivots: Vec<Option<usize>>,
     /// Filled only once a column may come twice.
     positions: FxHashMap<Column, usize>,
+    /// Room for one column.
+    term: Vec<Element>,
 }
 
 impl Equations {
-    /// `points` has at least `checks` different ones, the likeliest first.
-    pub fn new(
-        field: Field,
-        checks: usize,
-        points: impl ExactSizeIterator<Item = Element>,
-    ) -> Self {
-        let (width, mut poles) = (points.len(), Vec::<Pole>::with_capacity(checks));
+    pub fn new(field: Field) -> Self {
+        let (poles, columns, entries, weights, pivots, positions, term) = Default::default();
+        Self { field, poles, columns, entries, weights, pivots, positions, term }
+    }
+
+    /// Starts on a row. `points` has at least `checks` different ones, the likeliest first.
+    pub fn reset(&mut self, checks: usize, points: impl Iterator<Item = Element>) {
+        let Self { field, poles, .. } = self;
+        poles.clear();
         for point in points {
-            if poles.len() < checks && poles.iter().all(|pole| pole.point != point) {
-                let spread = field.product(poles.iter().map(|pole| pole.point ^ point));
-                poles.iter_mut().for_each(|p| p.spread = field.mul(p.spread, p.point ^ point));
-                poles.push(Pole { point, spread });
+            if poles.len() == checks {
+                break;
+            }
+            if poles.iter().all(|pole| pole.point != point) {
+                let mut scale = 1;
+                for pole in poles.iter_mut() {
+                    scale = field.mul(scale, pole.point ^ point);
+                    pole.scale = field.mul(pole.scale, pole.point ^ point);
+                }
+                poles.push(Pole { point, scale });
             }
         }
         assert_eq!(poles.len(), checks, "each node has a point of its own in every row");
-        Self {
-            field,
-            poles,
-            columns: Vec::with_capacity(width),
-            entries: Vec::with_capacity(width * checks),
-            weights: Vec::with_capacity(width),
-            pivots: vec![None; checks],
-            positions: FxHashMap::default(),
-        }
+        poles.iter_mut().for_each(|pole| pole.scale = field.div(1, pole.scale));
+        self.columns.clear();
+        self.entries.clear();
+        self.weights.clear();
+        self.pivots.clear();
+        self.pivots.resize(checks, None);
+        self.positions.clear();
     }
 
     pub fn width(&self) -> usize {
@@ -78,20 +86,25 @@ impl Equations {
         self.pivots[equation].map_or(0, |column| self.weights[column])
     }
 
-    fn evaluate(field: Field, poles: &[Pole], at: Locator) -> impl Iterator<Item = Element> {
-        let all = field.product(poles.iter().map(|pole| pole.point ^ at.point));
-        let all = field.mul(all, at.weight);
-        poles.iter().map(move |pole| match pole.point ^ at.point {
-            0 => at.weight,
-            gap => field.div(all, field.mul(gap, pole.spread)),
-        })
+    /// Appends a term's entries: each has its distances from the poles before its own, and after.
+    fn evaluate(field: Field, poles: &[Pole], at: Locator, entries: &mut Vec<Element>) {
+        let (mut before, mut after) = (at.weight, 1);
+        entries.extend(poles.iter().map(|pole| {
+            let entry = field.mul(before, pole.scale);
+            before = field.mul(before, pole.point ^ at.point);
+            entry
+        }));
+        for (entry, pole) in entries.iter_mut().rev().zip(poles.iter().rev()) {
+            *entry = field.mul(*entry, after);
+            after = field.mul(after, pole.point ^ at.point);
+        }
     }
 
     /// Appends a new column. All such come before the first `add`.
     pub fn push(&mut self, column: Column, locator: Locator) {
         self.columns.push(column);
         self.weights.push(locator.weight);
-        self.entries.extend(Self::evaluate(self.field, &self.poles, locator));
+        Self::evaluate(self.field, &self.poles, locator, &mut self.entries);
     }
 
     /// Adds a term whose symbol is a sum of multiples of columns, new or not.
@@ -99,7 +112,9 @@ impl Equations {
         if self.positions.is_empty() {
             self.positions.extend(self.columns.iter().copied().zip(0..));
         }
-        let term: Vec<Element> = Self::evaluate(self.field, &self.poles, locator).collect();
+        self.term.clear();
+        Self::evaluate(self.field, &self.poles, locator, &mut self.term);
+        let term = &self.term;
         for (column, factor) in sum {
             let at = *self.positions.entry(column).or_insert_with(|| {
                 self.columns.push(column);
@@ -108,40 +123,39 @@ impl Equations {
                 self.columns.len() - 1
             });
             self.weights[at] ^= self.field.mul(factor, locator.weight);
-            for (entry, &x) in self.entries[at * term.len()..].iter_mut().zip(&term) {
-                *entry ^= self.field.mul(factor, x);
-            }
+            add_multiple(self.field, &mut self.entries[at * term.len()..], factor, term);
         }
     }
 
     /// Spends unsolved equations on the chosen columns, in order.
     pub fn solve_for(&mut self, chosen: impl Fn(Column) -> bool) {
+        let mut unsolved = self.unsolved().count();
         for column in 0..self.width() {
-            if chosen(self.columns[column]) {
-                self.pivot(column);
+            if unsolved > 0 && chosen(self.columns[column]) {
+                unsolved -= usize::from(self.pivot(column));
             }
         }
     }
 
-    /// Solves an unsolved equation for `column`, if one has it.
-    fn pivot(&mut self, column: usize) {
+    /// Solves an unsolved equation for `column`, and returns whether one had it.
+    fn pivot(&mut self, column: usize) -> bool {
         let (field, height) = (self.field, self.poles.len());
         let is_usable = |&at: &usize| self.pivots[at].is_none() && self.entry(at, column) != 0;
-        let Some(equation) = (0..height).find(is_usable) else { return };
+        let Some(equation) = (0..height).find(is_usable) else { return false };
         self.pivots[equation] = Some(column);
         let lead = self.entry(equation, column);
-        let others: Vec<(usize, Element)> = (0..height)
-            .map(|at| (at, self.entry(at, column)))
-            .filter(|&(at, entry)| at != equation && entry != 0)
-            .collect();
-        if lead != 1 || !others.is_empty() {
+        self.term.clear();
+        self.term.extend_from_slice(&self.entries[column * height..][..height]);
+        self.term[equation] = 0;
+        if lead != 1 || self.term.iter().any(|&entry| entry != 0) {
             let scale = field.div(1, lead);
             for entries in self.entries.chunks_mut(height) {
                 let factor = field.mul(entries[equation], scale);
                 entries[equation] = factor;
-                others.iter().for_each(|&(at, entry)| entries[at] ^= field.mul(factor, entry));
+                add_multiple(field, entries, factor, &self.term);
             }
         }
+        true
     }
 
     /// Once all unknowns have had their turn, these have only known columns.

@@ -13,8 +13,8 @@ use rustc_hash::FxHashMap;
 
 use equations::{Column, Equations};
 pub(crate) use recipe::Recipe;
-use recipe::{Home, Step, Value};
-use tie::Tie;
+use recipe::{Home, Packed, Step, Value};
+use tie::{Sparse, Tie};
 
 use super::Definition;
 use super::checks::{Symbol, Term};
@@ -48,18 +48,33 @@ enum State {
 }
 
 struct Entry {
-    symbol: Symbol,
+    symbol: Packed,
     state: State,
+}
+
+/// Room for the work on one row.
+struct Lists {
+    terms: Vec<Term>,
+    named: Vec<Variable>,
+    order: Vec<u64>,
+    equations: Equations,
+    /// The columns of the sources.
+    known: Vec<usize>,
+    sources: Vec<Value>,
+    targets: Vec<Value>,
+    factors: Vec<Element>,
 }
 
 pub(crate) struct Solver<'a> {
     code: &'a Definition,
     supply: &'a dyn Fn(Symbol) -> Supply,
-    variables: FxHashMap<Symbol, Variable>,
+    variables: FxHashMap<Packed, Variable>,
     entries: Vec<Entry>,
     recipe: Recipe,
-    /// Of the row at hand.
-    terms: Vec<Term>,
+    lists: Option<Box<Lists>>,
+    /// Room for a substitution.
+    merged: Sparse<u32>,
+    added: Vec<Variable>,
     tie_work: usize,
     has_waste: bool,
     /// Whether the recipe tests the checks that find nothing.
@@ -74,7 +89,9 @@ impl<'a> Solver<'a> {
             variables: FxHashMap::with_capacity_and_hasher(64, Default::default()),
             entries: Vec::with_capacity(64),
             recipe: Recipe::default(),
-            terms: Vec::with_capacity(64),
+            lists: None,
+            merged: Vec::new(),
+            added: Vec::new(),
             tie_work: 0,
             has_waste: false,
             compares: false,
@@ -90,9 +107,15 @@ impl<'a> Solver<'a> {
 
     /// Uses the checks of a row that has not been added before.
     pub fn add_row(&mut self, row: usize) {
-        let mut terms = std::mem::take(&mut self.terms);
-        self.code.terms(row, &mut terms);
-        let named: Vec<Variable> = terms.iter().map(|term| self.variable(term.symbol)).collect();
+        let mut lists = self.lists.take().unwrap_or_else(|| {
+            let (terms, named, order, known, sources, targets, factors) = Default::default();
+            let equations = Equations::new(self.code.field);
+            Box::new(Lists { terms, named, order, equations, known, sources, targets, factors })
+        });
+        let Lists { terms, named, order, equations, .. } = &mut *lists;
+        self.code.terms(row, terms);
+        named.clear();
+        named.extend(terms.iter().map(|term| self.variable(term.symbol)));
 
         // A row's own symbols first, since the others have rows of their own. Then parity first.
         let rank = |(at, term): (usize, &Term)| {
@@ -106,11 +129,12 @@ impl<'a> Solver<'a> {
             let node = u64::from(!(term.symbol.node as u16));
             u64::from(2 * need + u8::from(term.symbol.row != row)) << 48 | node << 32 | at as u64
         };
-        let mut order: Vec<u64> = terms.iter().enumerate().map(rank).collect();
+        order.clear();
+        order.extend(terms.iter().enumerate().map(rank));
         order.sort_unstable();
         let order = order.iter().map(|&rank| rank as u32 as usize);
         let points = order.clone().map(|at| terms[at].locator.point);
-        let mut equations = Equations::new(self.code.field, self.code.checks(), points);
+        equations.reset(self.code.checks(), points);
         let mut tied: Vec<(&Tie, Term)> = Vec::new();
         for at in order {
             let (variable, term) = (named[at], terms[at]);
@@ -128,16 +152,16 @@ impl<'a> Solver<'a> {
             equations.add(tie.columns(), term.locator);
         }
         self.tie_work += work;
-        self.terms = terms;
 
         equations.solve_for(|column| matches!(column, Column::Free(_)));
         equations.solve_for(|column| matches!(column, Column::Unread(_)));
         self.has_waste |= equations.unsolved().next().is_some();
-        self.record(&equations);
+        self.record(&mut lists);
+        self.lists = Some(lists);
     }
 
     fn variable(&mut self, symbol: Symbol) -> Variable {
-        *self.variables.entry(symbol).or_insert_with(|| {
+        *self.variables.entry(symbol.into()).or_insert_with(|| {
             let state = match (self.supply)(symbol) {
                 Supply::Missing => State::Free(Vec::new()),
                 Supply::Available => State::Unread { is_remote: false },
@@ -145,7 +169,7 @@ impl<'a> Solver<'a> {
                 Supply::Given => State::Known(self.recipe.value(Home::Read(symbol.into()))),
                 Supply::Zero => State::Zero,
             };
-            self.entries.push(Entry { symbol, state });
+            self.entries.push(Entry { symbol: symbol.into(), state });
             self.entries.len() as Variable - 1
         })
     }
@@ -159,9 +183,11 @@ impl<'a> Solver<'a> {
     }
 
     /// Makes one step of the known part of the solved equations, and settles what they solve for.
-    fn record(&mut self, equations: &Equations) {
-        let mut sources: Vec<Value> = Vec::with_capacity(equations.width());
-        let (mut known, mut free) = (Vec::with_capacity(equations.width()), Vec::new());
+    fn record(&mut self, lists: &mut Lists) {
+        let Lists { equations, known, sources, targets, factors, .. } = lists;
+        let mut free: Vec<(usize, Variable)> = Vec::new();
+        known.clear();
+        sources.clear();
         for (at, column) in equations.right_side(self.compares) {
             sources.push(match column {
                 Column::Free(variable) => {
@@ -171,15 +197,16 @@ impl<'a> Solver<'a> {
                 Column::Known(value) => value,
                 Column::Unread(variable) => {
                     let symbol = self.entries[variable as usize].symbol;
-                    let value = self.recipe.value(Home::Read(symbol.into()));
+                    let value = self.recipe.value(Home::Read(symbol));
                     self.set(variable, State::Known(value));
                     value
                 }
             });
             known.push(at);
         }
-        let mut targets: Vec<Value> = Vec::new();
-        let mut factors: Vec<Element> = Vec::with_capacity(known.len() * self.code.checks());
+        free.sort_unstable_by_key(|&(_, variable)| variable);
+        targets.clear();
+        factors.clear();
         let mut results: Vec<(Variable, Tie)> = Vec::new();
         for (equation, variable) in equations.solved() {
             let factor = |at: usize| equations.entry(equation, at);
@@ -188,6 +215,11 @@ impl<'a> Solver<'a> {
                 self.recipe.weighted(Home::Temporary, equations.weight(equation))
             });
             targets.extend(value);
+            let is_awaited = matches!(self.state(variable), State::Free(ties) if !ties.is_empty());
+            if free.is_empty() && !is_awaited {
+                self.set(variable, value.map_or(State::Zero, State::Known));
+                continue;
+            }
             results.push((variable, Tie::new(value, free.iter().map(|&(at, v)| (v, factor(at))))));
         }
         for equation in equations.unsolved().filter(|_| self.compares) {
@@ -197,7 +229,7 @@ impl<'a> Solver<'a> {
                 targets.push(self.recipe.value(Home::Residue));
             }
         }
-        self.recipe.add(Step { targets: &targets, sources: &sources, factors: &factors });
+        self.recipe.add(Step { targets, sources, factors });
         self.settle(results);
     }
 
@@ -228,9 +260,12 @@ impl<'a> Solver<'a> {
     /// Replaces `variable` with `result` in the tie of `dependant`.
     fn substitute(&mut self, dependant: Variable, variable: Variable, result: &Tie) {
         if let State::Tied(tie) = &mut self.entries[dependant as usize].state {
-            let new = tie.substitute(self.code.field, variable, result);
+            let added = |free: Variable| self.added.push(free);
+            tie.substitute(self.code.field, variable, result, &mut self.merged, added);
             self.tie_work += tie.len();
-            new.into_iter().for_each(|free| self.watch(free, dependant));
+            while let Some(free) = self.added.pop() {
+                self.watch(free, dependant);
+            }
         }
     }
 
@@ -251,7 +286,7 @@ impl<'a> Solver<'a> {
     }
 
     fn state_of(&self, symbol: Symbol) -> Option<&State> {
-        self.variables.get(&symbol).map(|&variable| self.state(variable))
+        self.variables.get(&symbol.into()).map(|&variable| self.state(variable))
     }
 
     /// Whether a missing symbol has been found.
@@ -266,7 +301,9 @@ impl<'a> Solver<'a> {
     /// The free symbols that a missing one waits for, which may be itself.
     pub fn awaited(&self, symbol: Symbol) -> Vec<Symbol> {
         match self.state_of(symbol) {
-            Some(State::Tied(tie)) => tie.free().map(|v| self.entries[v as usize].symbol).collect(),
+            Some(State::Tied(tie)) => {
+                tie.free().map(|v| self.entries[v as usize].symbol.into()).collect()
+            }
             _ => vec![symbol],
         }
     }
@@ -274,7 +311,7 @@ impl<'a> Solver<'a> {
     /// The missing symbols that have been named and not found.
     pub fn open(&self) -> impl Iterator<Item = Symbol> {
         let is_open = |entry: &&Entry| matches!(entry.state, State::Free(_) | State::Tied(_));
-        self.entries.iter().filter(is_open).map(|entry| entry.symbol)
+        self.entries.iter().filter(is_open).map(|entry| entry.symbol.into())
     }
 
     /// Whether some spare check found all its symbols read already, for earlier rows.

@@ -1,5 +1,7 @@
 //! What the solver found: dot products that lead from symbols read to symbols made.
 
+use std::hash::{Hash, Hasher};
+
 use crate::code::checks::Symbol;
 use crate::field::{Element, Field};
 use crate::kernel::{Row, Steps};
@@ -12,6 +14,13 @@ pub(super) type Value = u32;
 pub(super) struct Packed {
     node: u16,
     row: [u16; 2],
+}
+
+impl Hash for Packed {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let [node, high, low] = [self.node, self.row[0], self.row[1]].map(u64::from);
+        hasher.write_u64(node << 32 | high << 16 | low);
+    }
 }
 
 impl From<Symbol> for Packed {

@@ -6,7 +6,7 @@ use super::recipe::Value;
 use crate::field::{Element, Field};
 
 /// Non-zero factors, in ascending order of what they multiply.
-type Sparse<K> = Vec<(K, Element)>;
+pub(super) type Sparse<K> = Vec<(K, Element)>;
 
 pub(super) struct Tie {
     known: Sparse<Value>,
@@ -14,9 +14,10 @@ pub(super) struct Tie {
 }
 
 impl Tie {
+    /// `free` is ascending.
     pub fn new(value: Option<Value>, free: impl Iterator<Item = (Variable, Element)>) -> Self {
-        let mut free: Sparse<Variable> = free.filter(|&(_, factor)| factor != 0).collect();
-        free.sort_unstable();
+        let mut free: Sparse<Variable> = free.collect();
+        free.retain(|&(_, factor)| factor != 0);
         Self { known: value.map(|value| (value, 1)).into_iter().collect(), free }
     }
 
@@ -42,35 +43,51 @@ impl Tie {
         if let ([(value, 1)], []) = (&self.known[..], &self.free[..]) { Some(*value) } else { None }
     }
 
-    /// Puts `result` in the place of `variable`, and returns the free variables that this adds.
-    pub fn substitute(&mut self, field: Field, variable: Variable, result: &Self) -> Vec<Variable> {
-        let position = |free: &Sparse<Variable>, key| free.binary_search_by_key(&key, |&(v, _)| v);
-        let Ok(at) = position(&self.free, variable) else { return Vec::new() };
-        let (_, factor) = self.free.remove(at);
-        let new = result.free().filter(|&free| position(&self.free, free).is_err()).collect();
-        add_multiple(field, &mut self.known, factor, &result.known);
-        add_multiple(field, &mut self.free, factor, &result.free);
-        new
+    /// Puts `result` in the place of `variable`, and reports each free variable that this adds.
+    pub fn substitute(
+        &mut self,
+        field: Field,
+        variable: Variable,
+        result: &Self,
+        room: &mut Sparse<u32>,
+        added: impl FnMut(Variable),
+    ) {
+        if let Ok(at) = self.free.binary_search_by_key(&variable, |&(free, _)| free) {
+            let (_, factor) = self.free.remove(at);
+            add_multiple(field, &mut self.known, factor, &result.known, room, drop);
+            add_multiple(field, &mut self.free, factor, &result.free, room, added);
+        }
     }
 }
 
-fn add_multiple<K: Copy + Ord>(
+fn add_multiple(
     field: Field,
-    sum: &mut Sparse<K>,
+    sum: &mut Sparse<u32>,
     factor: Element,
-    more: &[(K, Element)],
+    more: &[(u32, Element)],
+    room: &mut Sparse<u32>,
+    mut added: impl FnMut(u32),
 ) {
     if more.is_empty() {
         return;
     }
-    let mut old =
-        std::mem::replace(sum, Vec::with_capacity(sum.len() + more.len())).into_iter().peekable();
+    room.clear();
+    room.reserve(sum.len() + more.len());
+    let mut at = 0;
     for &(key, entry) in more {
-        sum.extend(std::iter::from_fn(|| old.next_if(|&(before, _)| before < key)));
-        let present = old.next_if(|&(same, _)| same == key).map_or(0, |(_, entry)| entry);
-        sum.extend(
-            Some((key, present ^ field.mul(factor, entry))).filter(|&(_, total)| total != 0),
-        );
+        while let Some(&before) = sum.get(at).filter(|&&(before, _)| before < key) {
+            room.push(before);
+            at += 1;
+        }
+        let mut total = field.mul(factor, entry);
+        match sum.get(at) {
+            Some(&(same, present)) if same == key => (total, at) = (total ^ present, at + 1),
+            _ => added(key),
+        }
+        if total != 0 {
+            room.push((key, total));
+        }
     }
-    sum.extend(old);
+    room.extend_from_slice(&sum[at..]);
+    sum.clone_from(room);
 }
