@@ -9,7 +9,7 @@ use std::slice;
 use fastrand::Rng;
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use libfuzzer_sys::{Corpus, fuzz_target};
-use mscr::{Code, Error, Extent};
+use mscr::{Code, Error, Extent, Fetched, ReadOptions, Verdict};
 use mscr_fuzz::{any_builder, encoded_stripe, noise, shuffled, small_code};
 
 struct Stripe {
@@ -100,6 +100,70 @@ impl Stripe {
         Ok(())
     }
 
+    /// `extents`, cut anywhere between symbols, in any order.
+    fn pieces(&mut self, extents: &[Extent]) -> Vec<Fetched<Vec<u8>>> {
+        let (symbol, mut pieces) = (self.code.field().symbol_len(), Vec::new());
+        for &Extent { index, ref range } in extents {
+            let cut = range.start + symbol * self.rng.usize(..=range.len() / symbol);
+            for range in [range.start..cut, cut..range.end] {
+                let (offset, bytes) = (range.start, self.bytes(&Extent { index, range }));
+                pieces.push(Fetched { index, offset, bytes });
+            }
+        }
+        self.rng.shuffle(&mut pieces);
+        pieces
+    }
+
+    /// A plan for a store, whose helpers fall silent or lie as far as its spares allow.
+    fn fetch(&mut self, input: &mut Unstructured<'_>) -> Result<()> {
+        let order = shuffled(input, self.shards.len())?;
+        let available = &order[input.int_in_range(0..=self.code.parity_shards())?..];
+        let (want, bad) = (self.any_extents(input, 4)?, self.any_extents(input, 4)?);
+        let unit = input.int_in_range(1..=12)? * self.code.field().symbol_len();
+        let options = ReadOptions::new().unit(unit).request_cost(input.int_in_range(0..=20)?);
+        let options = options.spares(input.int_in_range(0..=3)?);
+        let plan = match self.code.read_plan_with(self.len, &want, available, &bad, options) {
+            Err(Error::Unrecoverable { .. }) => return Ok(()),
+            plan => plan.unwrap(),
+        };
+        let is_edge = |at: usize| at.is_multiple_of(unit) || at == self.len;
+        for read in plan.reads() {
+            assert!(is_edge(read.range.start) && is_edge(read.range.end), "{plan:?}");
+            assert!(available.contains(&read.index) && !bad.iter().any(|bad| overlap(read, bad)));
+        }
+        let right: Vec<Vec<u8>> = want.iter().map(|extent| self.bytes(extent)).collect();
+        let mut found: Vec<Vec<u8>> = right.iter().map(|bytes| vec![0; bytes.len()]).collect();
+        let mut pieces = self.pieces(plan.reads());
+        for some in pieces.chunks(pieces.len() / 3 + 1) {
+            plan.accumulate(some, &mut found).unwrap();
+        }
+        assert!(found == right, "{plan:?}");
+
+        let order = shuffled(input, self.shards.len())?;
+        let (silent, wrong) =
+            order[..plan.spares()].split_at(input.int_in_range(0..=plan.spares())?);
+        pieces.retain(|piece| !silent.contains(&piece.index));
+        found.iter_mut().for_each(|bytes| self.rng.fill(bytes));
+        plan.rebuild_from(&pieces, &mut found).unwrap();
+        assert!(found == right, "{plan:?} without {silent:?}");
+
+        // As many as can be corrected, or else the one that can be noticed.
+        let (spares, wrong) = (wrong.len(), &wrong[..wrong.len().min((wrong.len() / 2).max(1))]);
+        for piece in pieces.iter_mut().filter(|piece| wrong.contains(&piece.index)) {
+            self.rng.fill(&mut piece.bytes);
+        }
+        match plan.rebuild_checked(&pieces, &mut found) {
+            Err(Error::Inconsistent { .. }) if spares == 1 => return Ok(()),
+            Ok(Verdict::Corrected { wrong: named }) => {
+                assert!(named.iter().all(|i| wrong.contains(i)))
+            }
+            Ok(Verdict::Unchecked) => assert_eq!(spares, 0, "{plan:?}"),
+            verdict => assert_eq!(verdict, Ok(Verdict::Agreed), "{plan:?}"),
+        }
+        assert!(found == right, "{plan:?} without {silent:?}, with {wrong:?} wrong");
+        Ok(())
+    }
+
     fn update(&mut self, input: &mut Unstructured<'_>) -> Result<()> {
         let change = self.any_extent(input, self.code.data_shards())?;
         let plan = self.code.update_plan(self.len, change.clone()).unwrap();
@@ -139,7 +203,7 @@ impl Stripe {
 }
 
 fn check(mut input: Unstructured<'_>) -> Result<()> {
-    let kind = input.int_in_range(0..=7)?;
+    let kind = input.int_in_range(0..=11)?;
     let code = small_code(&any_builder(&mut input)?)?;
     let widest = if input.int_in_range(0..=7)? == 7 { 200 } else { 4 };
     let len = input.int_in_range(0..=widest)? * code.shard_len(1);
@@ -148,7 +212,8 @@ fn check(mut input: Unstructured<'_>) -> Result<()> {
     match kind {
         0 => stripe.misuse(&mut input),
         1 | 2 => stripe.update(&mut input),
-        _ => stripe.read(&mut input),
+        3..=7 => stripe.read(&mut input),
+        _ => stripe.fetch(&mut input),
     }
 }
 
