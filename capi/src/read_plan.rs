@@ -228,9 +228,9 @@ pub unsafe extern "C" fn mscr_read_plan_rebuild_from(
 }
 
 /// As `mscr_read_plan_rebuild_from`, and tests the helpers against each other. Each that is left
-/// out uses up a spare. With s spares left, up to s wrong helpers give `MSCR_STATUS_INCONSISTENT`,
-/// and up to s / 2 are named and done without. `wrong` is null, or gets a flag for each of the
-/// code's shards.
+/// out uses up a spare. One spare that is left notices a wrong helper, and the status is then
+/// `MSCR_STATUS_INCONSISTENT`. Each two name one and do without it. `wrong` is null, or gets a flag
+/// for each of the code's shards.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn mscr_read_plan_rebuild_checked(
     plan: *const ReadPlan,

@@ -315,6 +315,16 @@ impl<'a> Chooser<'a> {
             }
             if union.solves(self.code, &lost, &self.absent) {
                 self.try_union(&lost, &union);
+                // The helpers that suit more lost shards may suit these better too.
+                let served: Vec<usize> = self
+                    .absent
+                    .iter()
+                    .copied()
+                    .filter(|&n| union.has_slab_of(self.code, n))
+                    .collect();
+                if served.len() > lost.len() && union.solves(self.code, &served, &self.absent) {
+                    self.try_few_helpers(&served, &union);
+                }
                 solved += 1;
             }
         }

@@ -36,10 +36,14 @@ impl Prepared for Makeshift {
 impl ReadPlan {
     /// As [`rebuild_from`](Self::rebuild_from), and tests the helpers against each other.
     ///
-    /// Each helper that is left out uses up one of the [`spares`](Self::spares). With s of them
-    /// left, up to s wrong helpers are noticed, and up to s / 2 are named and done without. With none
-    /// left the verdict is [`Verdict::Unchecked`]. Only bytes that bear on the wanted ones are sure
-    /// to be tested, and a helper is named only if no other explains the disagreement.
+    /// Each helper that is left out uses up one of the [`spares`](Self::spares). With none left the
+    /// verdict is [`Verdict::Unchecked`], and one notices a wrong helper. Each two name one and do
+    /// without it, as long as there are at most 2,048 sets of helpers to suspect. Beyond that reach,
+    /// garbage is refused, but a few wrong bytes may pass for an error in another helper: parity
+    /// does not replace checksums.
+    ///
+    /// Only bytes that bear on the wanted ones are sure to be tested, and a helper is named only if
+    /// no other explains the disagreement as well.
     ///
     /// ```
     /// use mscr::{Code, Extent, Fetched, ReadOptions, Verdict};
