@@ -184,6 +184,30 @@ typedef struct mscr_range {
   size_t len;
 } mscr_range;
 
+// How a store reads. All zeros means single bytes, free requests and no spares.
+typedef struct mscr_read_options {
+  // Every read is whole blocks of so many bytes, counted from the start of the shard. The last
+  // may be short. A block with a bad byte in it is not read.
+  size_t unit;
+  // Each read counts as so many more bytes. The plan then reads through gaps up to that long, and
+  // asks fewer helpers for more where that is cheaper.
+  size_t request_cost;
+  // Adds reads, so that any so many helpers may fail to answer, or be checked.
+  size_t spares;
+} mscr_read_options;
+
+// Adjacent bytes of one shard that have been fetched, and where they lie in it.
+typedef struct mscr_fetched {
+  // The shard, counted from 0.
+  size_t index;
+  // The place of the first byte, counted from the start of the shard.
+  size_t offset;
+  // The bytes.
+  const uint8_t *bytes;
+  // How many.
+  size_t len;
+} mscr_fetched;
+
 // A link of the plan, with a buffer of the link's length.
 typedef struct mscr_message {
   // The shard of the sender.
@@ -520,6 +544,18 @@ mscr_status mscr_read_plan_new(const struct mscr_code *code,
                                size_t bad_count,
                                struct mscr_read_plan **out);
 
+// As `mscr_read_plan_new`, and the cheapest plan for a store that reads as `options` say.
+mscr_status mscr_read_plan_with(const struct mscr_code *code,
+                                size_t shard_len,
+                                const struct mscr_extent *want,
+                                size_t want_count,
+                                const size_t *available,
+                                size_t available_count,
+                                const struct mscr_extent *bad,
+                                size_t bad_count,
+                                const struct mscr_read_options *options,
+                                struct mscr_read_plan **out);
+
 // Plans reads that give the whole shards in `want`, for a store that can only ask all its helpers
 // for the same rows, and that plans again with those that answered, as Ceph does.
 //
@@ -549,6 +585,10 @@ mscr_status mscr_read_plan_reads(const struct mscr_read_plan *plan,
                                  size_t capacity,
                                  size_t *count);
 
+// How many of the shards that the plan reads may fail, whichever they are. This is less than was
+// asked for if too few are available, and 0 for a null plan.
+size_t mscr_read_plan_spares(const struct mscr_read_plan *plan);
+
 // Overwrites `want`, a buffer for each extent or shard that was wanted, in that order, from
 // `fetched`, a buffer for each extent of `mscr_read_plan_reads`.
 mscr_status mscr_read_plan_rebuild(const struct mscr_read_plan *plan,
@@ -556,6 +596,37 @@ mscr_status mscr_read_plan_rebuild(const struct mscr_read_plan *plan,
                                    size_t fetched_count,
                                    uint8_t *const *want,
                                    size_t want_count);
+
+// As `mscr_read_plan_rebuild`, from pieces in any order that hold the reads: whole shards, say, or
+// the blocks between a file's checksums. They are used where they lie, and bytes beyond the reads
+// are ignored. The reads of up to `mscr_read_plan_spares` shards may be left out.
+mscr_status mscr_read_plan_rebuild_from(const struct mscr_read_plan *plan,
+                                        const struct mscr_fetched *fetched,
+                                        size_t fetched_count,
+                                        uint8_t *const *want,
+                                        size_t want_count);
+
+// As `mscr_read_plan_rebuild_from`, and tests the helpers against each other. Each that is left
+// out uses up a spare. One spare that is left notices a wrong helper, and the status is then
+// `MSCR_STATUS_INCONSISTENT`. Each two name one and do without it. `wrong` is null, or gets a flag
+// for each of the code's shards.
+mscr_status mscr_read_plan_rebuild_checked(const struct mscr_read_plan *plan,
+                                           const struct mscr_fetched *fetched,
+                                           size_t fetched_count,
+                                           uint8_t *const *want,
+                                           size_t want_count,
+                                           struct mscr_verdict *verdict,
+                                           bool *wrong);
+
+// Adds to `want`, a buffer for each extent or shard that was wanted, what some `fetched` bytes
+// contribute. Start from zeros and add each byte of the reads once, in any order and any pieces, to
+// get what `mscr_read_plan_rebuild` gives. Sums that were made apart, with the same plan and so the
+// same version of this library, are merged by XOR.
+mscr_status mscr_read_plan_accumulate(const struct mscr_read_plan *plan,
+                                      const struct mscr_fetched *fetched,
+                                      size_t fetched_count,
+                                      uint8_t *const *want,
+                                      size_t want_count);
 
 // A helper fills some or all of its messages from its shard.
 mscr_status mscr_send(const struct mscr_plan *plan,

@@ -40,5 +40,4 @@ pub(crate) use planner::Salvage;
 pub(crate) use runs::Runs;
 pub(crate) use solution::Solution;
 pub use update::UpdatePlan;
-#[allow(unused_imports)]
 pub(crate) use whole::{least_reads, whole_shards};

@@ -294,10 +294,6 @@ impl<'a> Solver<'a> {
         matches!(self.state_of(symbol), Some(State::Known(_) | State::Zero))
     }
 
-    pub fn is_zero(&self, symbol: Symbol) -> bool {
-        matches!(self.state_of(symbol), Some(State::Zero))
-    }
-
     /// The free symbols that a missing one waits for, which may be itself.
     pub fn awaited(&self, symbol: Symbol) -> Vec<Symbol> {
         match self.state_of(symbol) {
