@@ -1,5 +1,5 @@
 //! Shard files that are damaged, cut or shifted, often beyond the parity. No byte outside the
-//! reported holes is wrong, and a repair loses nothing that could be had before.
+//! reported holes is wrong, every operation finds the same holes, and a repair leaves them as they are.
 
 #![no_main]
 
@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use libfuzzer_sys::{Corpus, fuzz_target};
-use mscr::stream::{self, Error, Output};
+use mscr::stream::{self, Error, Findings, Output};
 use mscr_fuzz::Folder;
 
 /// The data shard that holds byte `at` of the object.
@@ -17,15 +17,17 @@ fn holder(folder: &Folder, at: usize) -> usize {
     at % stripe_len / folder.geometry.code.shard_len(in_stripe)
 }
 
+fn holes(findings: &Findings) -> Vec<Range<usize>> {
+    findings.lost.iter().map(|hole| hole.start as usize..hole.end as usize).collect()
+}
+
 /// Decodes `range`, checks the result, and returns its holes.
 fn salvage(folder: &Folder, range: Range<usize>) -> Vec<Range<usize>> {
     let (options, mut bytes) = (folder.options.clone().salvage(true), Vec::new());
     let (wanted, code) = (range.start as u64..range.end as u64, &folder.geometry.code);
     let holes: Vec<Range<usize>> =
         match stream::decode_range(&folder.paths(), wanted, Output::Writer(&mut bytes), &options) {
-            Ok(report) => {
-                report.findings.lost.iter().map(|h| h.start as usize..h.end as usize).collect()
-            }
+            Ok(report) => self::holes(&report.findings),
             Err(Error::NoShards(_)) => {
                 bytes.resize(range.len(), 0);
                 vec![range.clone()]
@@ -52,14 +54,19 @@ fn check(mut input: Unstructured<'_>) -> Result<()> {
     let start = input.choose_index(len)?;
     let part = start..input.int_in_range(start + 1..=len)?;
     let before = salvage(&folder, 0..len);
-    salvage(&folder, part.clone());
+    let clipped = before.iter().map(|hole| hole.start.max(part.start)..hole.end.min(part.end));
+    let clipped: Vec<Range<usize>> = clipped.filter(|hole| !hole.is_empty()).collect();
+    assert_eq!(salvage(&folder, part.clone()), clipped, "{code:?}: of {part:?}");
+    if let Ok(report) = stream::verify(&folder.paths(), &folder.options) {
+        assert_eq!(holes(&report.findings), before, "{code:?}: by verify");
+    }
 
     if let Ok(reader) = stream::open(&folder.paths(), &folder.options) {
         let mut bytes = vec![0; part.len()];
         match reader.read_at(start as u64, &mut bytes) {
             Ok(count) => assert!(bytes[..count] == folder.object[part], "{code:?}"),
             Err(error) => assert!(
-                matches!(error, Error::Unrecoverable { .. }) && !folder.is_within_parity(),
+                matches!(error, Error::Unrecoverable { .. }) && !clipped.is_empty(),
                 "{code:?}: {error}"
             ),
         }
@@ -67,10 +74,10 @@ fn check(mut input: Unstructured<'_>) -> Result<()> {
 
     let outcome = stream::repair(&folder.paths(), &folder.options.clone().scan(input.arbitrary()?));
     assert!(outcome.is_ok() || !folder.is_within_parity(), "{code:?}: {outcome:?}");
-    for hole in salvage(&folder, 0..len) {
-        let was_lost = before.iter().any(|old| old.start <= hole.start && hole.end <= old.end);
-        assert!(was_lost, "{code:?}: the repair lost {hole:?}, beyond {before:?}: {outcome:?}");
+    if let Err(Error::Unrecoverable { stripe: Some(_), findings, .. }) = &outcome {
+        assert_eq!(holes(findings), before, "{code:?}: by repair");
     }
+    assert_eq!(salvage(&folder, 0..len), before, "{code:?}: after {outcome:?}");
     Ok(())
 }
 

@@ -19,7 +19,7 @@ pub struct WorkArgs {
     /// The most threads to use [default: one per core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
-    /// Never map shards, as verify and repair do with pieces of 2 MiB or more
+    /// Never map shards, as verify and repair do where that is faster than reading
     #[arg(long)]
     no_mmap: bool,
 }

@@ -31,6 +31,23 @@ pub(crate) fn mask(id: ObjectId, index: usize, first_block: u64, hashes: &mut [B
     }
 }
 
+/// The hash that a block's table entry gives. One of zeros or of ones has been wiped, and gives none.
+pub(crate) fn hash_in(
+    id: ObjectId,
+    index: usize,
+    block: u64,
+    entry: BlockHash,
+) -> Option<BlockHash> {
+    let mut hash = [entry];
+    mask(id, index, block, &mut hash);
+    (entry != [0; ENTRY_LEN] && entry != [0xFF; ENTRY_LEN]).then_some(hash[0])
+}
+
+/// What is recorded for a block with this hash that only fills the place of a lost one.
+pub(crate) fn void(hash: BlockHash) -> BlockHash {
+    hash.map(|byte| !byte)
+}
+
 /// The running digest of one shard: a hash of its block hashes, in order.
 #[derive(Clone, Default)]
 pub(crate) struct Digest(XxHash3_64);

@@ -103,6 +103,11 @@ impl Object {
         out.resize(self.layout.payload_offset() as usize, 0);
         out
     }
+
+    /// The two parts of a shard file that are neither payload nor table, each with its offset.
+    pub fn envelope(&self, index: usize) -> [(u64, Vec<u8>); 2] {
+        [(0, self.preamble(index)), (self.layout.trailer_offset(), self.header(index))]
+    }
 }
 
 impl Header {

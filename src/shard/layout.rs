@@ -4,7 +4,6 @@ use std::fmt;
 use std::ops::Range;
 
 use super::checksum::ENTRY_LEN;
-use super::prepared;
 use super::stripe::{Cut, Stripe};
 use crate::{Code, Family, Geometry, Matrix};
 
@@ -87,7 +86,7 @@ impl Layout {
             return Err(LayoutError::Object { len: object_len });
         }
         let header_len = header_len(&code);
-        let geometry = Geometry::packed(prepared::code(code), object_len, row_bytes);
+        let geometry = Geometry::packed(code, object_len, row_bytes);
         Ok(Self { geometry: geometry.expect("a shard file has narrower limits"), header_len })
     }
 
@@ -203,10 +202,26 @@ impl Layout {
         self.payload_offset() + self.payload_len()
     }
 
+    /// The number of checksum blocks in a shard.
+    pub fn blocks(&self) -> u64 {
+        self.last_stripe().map_or(0, |last| last.first_block + last.blocks() as u64)
+    }
+
+    /// Where a block, numbered through the shard, lies in its file.
+    pub fn block(&self, number: u64) -> Range<u64> {
+        let stripe = self.stripe(number / self.stripe(0).blocks() as u64);
+        let bytes = stripe.block((number - stripe.first_block) as usize);
+        stripe.offset + bytes.start as u64..stripe.offset + bytes.end as u64
+    }
+
+    /// Where the table entry of that block lies.
+    pub fn entry_offset(&self, number: u64) -> u64 {
+        self.table_offset() + number * ENTRY_LEN as u64
+    }
+
     /// Where the second copy of the header starts.
     pub fn trailer_offset(&self) -> u64 {
-        let blocks = self.last_stripe().map_or(0, |last| last.first_block + last.blocks() as u64);
-        self.table_offset() + blocks * ENTRY_LEN as u64
+        self.entry_offset(self.blocks())
     }
 
     pub fn file_len(&self) -> u64 {

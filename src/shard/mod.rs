@@ -5,7 +5,6 @@ pub(crate) mod frame;
 pub(crate) mod header;
 mod id;
 mod layout;
-pub(crate) mod prepared;
 mod stripe;
 pub(crate) mod ticket;
 mod wire;

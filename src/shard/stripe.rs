@@ -47,6 +47,16 @@ impl Stripe {
         self.cut.blocks_before(self.piece_len)
     }
 
+    /// The length of a block, if all but the last have the same, and otherwise 1.
+    pub fn unit(&self) -> usize {
+        let Cut { span_len, block_len } = self.cut;
+        match span_len <= block_len {
+            true => span_len,
+            false if span_len == self.piece_len || span_len % block_len == 0 => block_len,
+            false => 1,
+        }
+    }
+
     pub fn all_blocks(&self) -> Runs {
         std::iter::once(0..self.blocks()).collect()
     }

@@ -27,7 +27,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Imports point one way: `local`, `raw` and `network`, then `files`, `ops`, `shards` and `io`.
+// Imports point one way: `local`, `raw` and `network`, then `files`, `ops`, `salvage`,
+// `shards` and `io`.
 pub(crate) mod causes;
 pub(crate) mod error;
 pub(crate) mod files;
@@ -42,6 +43,7 @@ pub(crate) mod options;
 pub(crate) mod pipeline;
 pub mod raw;
 pub(crate) mod report;
+mod salvage;
 pub(crate) mod shards;
 #[cfg(test)]
 mod tests;

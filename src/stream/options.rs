@@ -8,7 +8,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::ObjectId;
-use crate::shard::prepared::has_large_tables;
 use crate::{Code, Prefer};
 
 /// What the workers' buffers and mappings may take together, unless one alone needs more.
@@ -135,8 +134,9 @@ impl Options {
         self
     }
 
-    /// Sets whether verifying and repairing map pieces of 2 MiB or more, on 64-bit Linux 5.14 or
-    /// later. Bytes that are written out always come from a copy.
+    /// Sets whether verifying and repairing map pieces, on 64-bit Linux 5.14 or later. They map
+    /// those that would take many short reads, and those of 2 MiB or more. Bytes that are written
+    /// out always come from a copy.
     ///
     /// The first mapping installs a `SIGBUS` handler for the process. It turns a fault inside one
     /// of these mappings into a read error, and passes any other to the handler before it.
@@ -275,7 +275,9 @@ impl Options {
             0 => std::thread::available_parallelism().map_or(1, usize::from),
             threads => threads,
         };
-        let budget = if has_large_tables(code) { MEMORY_BUDGET / 2 } else { MEMORY_BUDGET };
+        // Large tables take their share of the memory.
+        let factors = code.rows().saturating_mul(code.data_shards() * code.parity_shards());
+        let budget = if factors > 1 << 16 { MEMORY_BUDGET / 2 } else { MEMORY_BUDGET };
         threads.min(budget / memory.saturating_add(THREAD)).max(1)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::{Range, RangeBounds};
 
 use mscr::stream::{self, Error, Options, Output};
 
-use crate::scene::{PAYLOAD, PIECE, STRIPE, Scene, noise};
+use crate::scene::{PAYLOAD, PIECE, SMALL, STRIPE, Scene, noise};
 
 /// In stripe 2, four pieces are zeroed. That loses those of data shards 1 and 2.
 fn with_lost_stripe() -> Scene {
@@ -138,4 +138,84 @@ fn an_object_that_has_lost_only_padding_decodes_and_repairs() {
     scene.lose(&[4, 5]);
     scene.flip(3, payload + 60);
     scene.run("decode s -o lost").exits(3).says("bytes 348-352");
+}
+
+/// Harms a file in one of the ways in which disks and transfers do.
+fn harm(file: &mut Vec<u8>, rng: &mut fastrand::Rng) {
+    let first = if rng.u8(..8) == 0 { 0 } else { PAYLOAD.min(file.len()) };
+    let at = rng.usize(first..=file.len());
+    let most = rng.choice([1, 60, 700, 3000]).unwrap();
+    let span = at..file.len().min(at + rng.usize(1..=most));
+    match rng.u8(..11) {
+        0..3 => file[span].iter_mut().take(1).for_each(|byte| *byte ^= rng.u8(1..)),
+        3 => file[span].fill(0),
+        4 => rng.fill(&mut file[span]),
+        5 => file[at..].fill(rng.choice([0, 0xFF]).unwrap()),
+        6 => rng.fill(&mut file[at..]),
+        7 | 8 => file.truncate(at),
+        9 => drop(file.drain(span)),
+        _ => drop(file.splice(at..at, noise(most, rng.u64(..)))),
+    }
+}
+
+/// Under any harm, every operation finds the same bytes lost, and a repair changes nothing in that.
+fn check_agreement(seeds: Range<u64>) {
+    let codes = [
+        SMALL,
+        "-k 3 -m 3 --code rs --row-bytes 1000",
+        "-k 4 -m 3 --code diagonal --digits 3 --row-bytes 100",
+        "-k 4 -m 3 --code coupled --row-bytes 90",
+        "-k 2 -m 2 --code coupled --row-bytes 200",
+    ];
+    let scenes = codes.map(|code| Scene::encoded(noise(4 * STRIPE + 777, 2), code));
+    let (options, mut with_loss) = (Options::new().sync(false).threads(1), 0);
+    for seed in seeds.clone() {
+        let (scene, mut rng) =
+            (&scenes[seed as usize % codes.len()], fastrand::Rng::with_seed(seed));
+        std::fs::remove_dir_all(scene.path("s")).unwrap();
+        let heaviness = rng.usize(1..5);
+        for (index, mut file) in scene.shards.values().cloned().enumerate() {
+            (0..rng.usize(..=heaviness)).for_each(|_| harm(&mut file, &mut rng));
+            if index < 4 || rng.u8(..5) > 0 {
+                scene.write(scene.shard(index), &file);
+            }
+        }
+        let paths = [scene.path("s")];
+        let decoded = || {
+            let (mut bytes, mut expected) = (Vec::new(), scene.object.clone());
+            let options = options.clone().salvage(true);
+            let report = stream::decode(&paths, Output::Writer(&mut bytes), &options);
+            let lost = report.unwrap_or_else(|error| panic!("seed {seed}: {error}")).findings.lost;
+            lost.iter()
+                .for_each(|range| expected[range.start as usize..range.end as usize].fill(0));
+            assert!(bytes == expected, "seed {seed}: wrong bytes outside {lost:?}");
+            lost
+        };
+        let lost = decoded();
+        assert_eq!(stream::verify(&paths, &options).unwrap().findings.lost, lost, "seed {seed}");
+        with_loss += usize::from(!lost.is_empty());
+        for scan in [rng.bool(), true] {
+            match stream::repair(&paths, &options.clone().scan(scan)) {
+                Ok(_) => assert!(!scan || scene.files("s") == scene.shards, "seed {seed}"),
+                Err(Error::Unrecoverable { stripe: None, .. }) => {}
+                Err(Error::Unrecoverable { findings, .. }) => {
+                    assert_eq!(findings.lost, lost, "seed {seed}");
+                }
+                Err(error) => panic!("seed {seed}: {error}"),
+            }
+            assert_eq!(decoded(), lost, "seed {seed}, after a repair");
+        }
+    }
+    assert!((seeds.clone().count() / 10..seeds.count() * 9 / 10).contains(&with_loss));
+}
+
+#[test]
+fn verify_decode_and_repair_agree_on_what_is_lost() {
+    check_agreement(0..60);
+}
+
+#[test]
+#[ignore = "exhaustive"]
+fn exhaustive_verify_decode_and_repair_agree_on_what_is_lost() {
+    check_agreement(60..600);
 }

@@ -18,11 +18,13 @@ fn insert(file: &mut Vec<u8>, at: usize, len: usize) {
 }
 
 /// Each leaves the payload whole.
-const HARMLESS: [(&str, Change); 12] = [
+const HARMLESS: [(&str, Change); 14] = [
     ("cut in the table", |file| file.truncate(TABLE + 20)),
     ("cut after the payload", |file| file.truncate(TABLE)),
     ("zeroed at the tail", |file| file[TABLE + 3..].fill(0)),
     ("noise for a tail", |file| file[TABLE..].iter_mut().for_each(|byte| *byte ^= 0x55)),
+    ("ones for a tail", |file| file[TABLE + 3..].fill(0xFF)),
+    ("noise among the entries", |file| file[TABLE + 8..][..40].copy_from_slice(&noise(40, 39))),
     ("a flipped entry", |file| file[TABLE + 9] ^= 1),
     ("padded", |file| file.extend([0; 5000])),
     ("prefixed", |file| insert(file, 0, 512)),
@@ -194,8 +196,10 @@ fn one_checked_shard_outweighs_any_number_that_were_harmed_alike() {
                 });
             }
             let before = lost(&scene);
-            assert!(before[0].start >= 4 * piece as u64, "{code}, case {case}: {before:?}");
-            scene.run("repair s --no-sync").exits(3);
+            let start = before.first().map(|lost| lost.start);
+            // Where rows are tied, the others may settle a few wrong bytes in one.
+            assert!(start.map_or(case >= 21, |start| start >= 4 * piece as u64), "{code}, {case}");
+            scene.run("repair s --no-sync").exits(if start.is_some() { 3 } else { 0 });
             assert_eq!(lost(&scene), before, "{code}, case {case}");
         }
     }
@@ -231,13 +235,9 @@ fn a_repair_keeps_the_blocks_that_it_has_confirmed_in_a_shard_with_two_copies() 
 #[test]
 fn a_repair_does_not_pass_off_a_zeroed_tail_as_payload() {
     let scene = Scene::encoded(noise(8 * STRIPE, 53), CODES[1]);
-    scene.edit(0, |file| file[PAYLOAD + 7 * PIECE..].fill(0));
-    for index in [1, 2, 3] {
-        scene.flip(index, PAYLOAD + 7 * PIECE);
-    }
-    scene.run("repair s --no-sync").exits(3);
-    let file = scene.read(scene.shard(0));
-    assert_ne!(file[TABLE + 7 * 8..][..8], [0; 8], "a zeroed entry marks a block to be tested");
+    (0..7).for_each(|index| scene.edit(index, |file| file[PAYLOAD + 7 * PIECE..].fill(0)));
+    scene.run("repair s --no-sync").exits(3).says("f.00.mscr");
+    assert_eq!(lost(&scene), from_stripe(7));
 }
 
 /// What is lost with two copies of shard 0, changed in these ways, in either order.
@@ -295,18 +295,122 @@ fn each_copy_of_a_shard_is_tested_against_the_parity() {
 }
 
 #[test]
-fn a_repair_keeps_a_file_whose_moved_blocks_it_has_not_all_found() {
-    // 81 blocks in a piece, each at a shift of its own, are more than the searches reach.
+fn every_block_of_a_piece_may_have_a_shift_of_its_own() {
     let piece = 81 * 16;
     let scene =
         Scene::encoded(noise(16 * piece, 56), "-k 4 -m 3 --code paired -d 6 --row-bytes 16");
-    let payload = scene.read(scene.shard(0))[PAYLOAD..][..4 * piece].to_vec();
     scene.lose(&[4, 5, 6]);
     let starts = (PAYLOAD + 2 * piece..PAYLOAD + 3 * piece).step_by(16);
     scene.edit(0, |file| starts.rev().for_each(|at| insert(file, at, 1)));
-    scene.run("repair s --no-sync").exits(3);
-    let file = scene.read(scene.shard(0));
-    assert!(payload.chunks(16).all(|block| file.windows(16).any(|there| there == block)));
+    scene.assert_repairs("");
+}
+
+/// One shard of 1 MiB in blocks of 256 bytes, and nothing else to fall back on.
+fn lone_shard(seed: u64) -> Scene {
+    let scene = Scene::encoded(noise(2 << 20, seed), "-k 2 -m 2 --code paired --row-bytes 256");
+    scene.lose(&[2, 3]);
+    scene
+}
+
+fn total(ranges: &[Range<u64>]) -> u64 {
+    ranges.iter().map(|range| range.end - range.start).sum()
+}
+
+#[test]
+fn any_number_of_gaps_and_insertions_is_found_with_either_header_bad() {
+    let headers: [Change; 4] = [
+        |_| (),
+        |file| file[20] ^= 1,
+        |file| *file.last_mut().unwrap() ^= 1,
+        |file| file.truncate(file.len() - 30),
+    ];
+    let sizes = [65536, 1, 3000, 50_001, 512, 65535, 7, 4096, 20_000, 65536];
+    let scene = lone_shard(57);
+    for (case, spoil) in headers.into_iter().enumerate() {
+        let (mut file, mut gone) = (scene.shards.values().next().unwrap().clone(), 0);
+        for (nth, len) in sizes.into_iter().enumerate().rev() {
+            let (at, is_gap) = (PAYLOAD + 1000 + nth * 100_000, (nth + case) % 3 > 0);
+            let end = if is_gap { at + len } else { at };
+            file.splice(at..end, noise(if is_gap { 0 } else { len }, 58));
+            gone += (end.div_ceil(256) - at / 256) as u64 * 256;
+        }
+        spoil(&mut file);
+        scene.write(scene.shard(0), &file);
+        assert_eq!(total(&lost(&scene)), gone, "case {case}");
+    }
+}
+
+#[test]
+fn a_search_says_where_it_stopped_and_a_repair_then_keeps_the_file() {
+    let scene = lone_shard(59);
+    // Between two insertions that are too long lies an island that no probe meets.
+    scene.edit(0, |file| {
+        [501_000, 500_000].into_iter().for_each(|at| insert(file, at, 100_000));
+        file[PAYLOAD - 1] ^= 1;
+    });
+    let before = scene.read(scene.shard(0));
+    assert!((512..1500).contains(&total(&lost(&scene))));
+    scene.run("verify s --json").exits(3).says("search_limit");
+    scene.run("repair s --no-sync").exits(3).says("stopped at its limit");
+    assert!(scene.read(scene.shard(0)) == before);
+}
+
+#[test]
+fn errors_in_different_places_of_shards_without_tables_do_not_add_up() {
+    let tails: [Change; 3] = [
+        |file| file.truncate(PAYLOAD + 7 * PIECE),
+        |file| file[PAYLOAD + 7 * PIECE..].fill(0xFF),
+        |file| {
+            file[PAYLOAD + 7 * PIECE..].iter_mut().zip(noise(9000, 60)).for_each(|(a, b)| *a = b)
+        },
+    ];
+    for code in CODES {
+        for (tail, count) in tails.into_iter().zip([7, 7, 5]) {
+            let scene = Scene::encoded(noise(8 * STRIPE, 61), code);
+            for index in 0..count {
+                scene.edit(index, tail);
+                scene.flip(index, PAYLOAD + 2 * PIECE + 131 * index);
+            }
+            assert_eq!(lost(&scene), from_stripe(7), "{code}, {count} shards");
+        }
+    }
+}
+
+#[test]
+fn flips_in_one_block_of_every_shard_are_mended_unless_they_share_a_column() {
+    for code in CODES.into_iter().chain(["-k 4 -m 4 --code rs --row-bytes 1024"]) {
+        let scene = Scene::encoded(noise(8 * STRIPE, 62), code);
+        (0..scene.shards.len()).for_each(|index| scene.flip(index, PAYLOAD + index));
+        scene.assert_repairs("");
+        // In `rs` these make another codeword, which only the checksums give away.
+        (0..scene.shards.len()).for_each(|index| scene.flip(index, PAYLOAD));
+        assert_eq!(lost(&scene)[0].start, 0, "{code}");
+    }
+}
+
+#[test]
+fn a_digest_proves_a_shard_that_other_stripes_have_mended() {
+    for code in CODES {
+        // Only shard 0 can fill in for the flip, and only the others for its lost end.
+        let scene = Scene::encoded(noise(8 * STRIPE, 63), code);
+        scene.lose(&[5, 6]);
+        scene.edit(0, |file| file.truncate(TABLE - 100));
+        scene.edit(1, |file| file[PAYLOAD..][..PIECE].fill(0));
+        assert_eq!(lost(&scene), [], "{code}");
+        scene.assert_repairs("");
+    }
+}
+
+#[test]
+fn an_entry_proves_what_is_computed_from_unchecked_blocks() {
+    for code in CODES {
+        let scene = Scene::encoded(noise(8 * STRIPE, 64), code);
+        scene.lose(&[5, 6]);
+        scene.edit(0, |file| file.truncate(PAYLOAD + 7 * PIECE));
+        [0, 7].map(|at| scene.edit(1, |file| file[PAYLOAD + at * PIECE..][..PIECE].fill(0)));
+        let pieces = (7 * STRIPE) as u64..(7 * STRIPE + 2 * PIECE) as u64;
+        assert_eq!(lost(&scene), [pieces], "{code}");
+    }
 }
 
 #[test]

@@ -44,7 +44,7 @@ pub(crate) enum Trust {
 
 /// What the parity says about the doubtful rows.
 #[derive(Debug, Default)]
-pub(crate) struct Verdict {
+pub(crate) struct Judgement {
     /// The right bytes of each row that is wrong.
     mends: BTreeMap<(usize, usize), Vec<u8>>,
     /// The rows that it cannot tell about, in order.
@@ -53,7 +53,7 @@ pub(crate) struct Verdict {
     is_consistent: bool,
 }
 
-impl Verdict {
+impl Judgement {
     /// Whether the surplus confirms every row as it is.
     pub fn agrees(&self) -> bool {
         self.wrong().is_some_and(|wrong| wrong.is_empty())
@@ -66,9 +66,14 @@ impl Verdict {
         (self.is_consistent && self.open.is_empty()).then_some(shards)
     }
 
+    /// The wrong rows of a shard, each with its right bytes.
+    pub fn mends(&self, index: usize) -> impl Iterator<Item = (usize, &[u8])> {
+        self.mends.range((index, 0)..(index + 1, 0)).map(|(&(_, row), bytes)| (row, &bytes[..]))
+    }
+
     /// Corrects a shard in place, but for its open rows.
     pub fn mend(&self, index: usize, shard: &mut [u8]) {
-        for (&(_, row), bytes) in self.mends.range((index, 0)..(index + 1, 0)) {
+        for (row, bytes) in self.mends(index) {
             shard[row * bytes.len()..][..bytes.len()].copy_from_slice(bytes);
         }
     }
@@ -91,10 +96,10 @@ impl Code {
         have: &[Shard<impl AsRef<[u8]>>],
         trust: impl Fn(Symbol) -> Trust,
         margin: usize,
-    ) -> Result<Verdict> {
+    ) -> Result<Judgement> {
         let mut inquiry = Inquiry::new(self, have, trust, margin)?;
         if inquiry.is_one_codeword()? {
-            return Ok(Verdict { is_consistent: true, ..Verdict::default() });
+            return Ok(Judgement { is_consistent: true, ..Judgement::default() });
         }
         inquiry.trial(&inquiry.suspects())?;
         if inquiry.pending.is_empty() {
@@ -353,7 +358,7 @@ impl<'a> Inquiry<'a> {
     }
 
     /// Leaves the pending columns to the checks of each row.
-    fn settle_by_rows(mut self, checks: Option<&RowChecks<'_>>) -> Result<Verdict> {
+    fn settle_by_rows(mut self, checks: Option<&RowChecks<'_>>) -> Result<Judgement> {
         let rows = self.code.rows();
         let doubtful = (0..self.trust.len()).filter(|&slot| self.trust[slot] == Trust::Doubtful);
         let doubtful: Vec<Symbol> =
@@ -375,8 +380,8 @@ impl<'a> Inquiry<'a> {
         Ok(self.verdict(open, peeled.is_consistent()))
     }
 
-    fn verdict(mut self, open: Vec<Symbol>, is_consistent: bool) -> Verdict {
+    fn verdict(mut self, open: Vec<Symbol>, is_consistent: bool) -> Judgement {
         open.iter().for_each(|symbol| drop(self.mends.remove(&(symbol.node, symbol.row))));
-        Verdict { mends: self.mends, open, is_consistent }
+        Judgement { mends: self.mends, open, is_consistent }
     }
 }

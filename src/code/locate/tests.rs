@@ -50,7 +50,7 @@ impl Case {
 
     /// Checks every doubtful row that the verdict does not leave open.
     #[track_caller]
-    fn judge(&self, absent: &[usize], trust: impl Fn(Symbol) -> Trust, margin: usize) -> Verdict {
+    fn judge(&self, absent: &[usize], trust: impl Fn(Symbol) -> Trust, margin: usize) -> Judgement {
         let present = self.order.iter().copied().filter(|index| !absent.contains(index));
         let have: Vec<_> =
             present.map(|index| Shard { index, bytes: &self.shards[index] }).collect();

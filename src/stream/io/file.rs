@@ -9,12 +9,7 @@ use std::time::Duration;
 use super::handle::{Handle, Mode};
 use super::source::{Segment, Source};
 use super::watch::within;
-use super::window::Stamp;
-pub(crate) use super::window::Window;
-
-/// Below this, reading is faster: the copy stays in the core's cache, and every unmapping
-/// interrupts the other threads.
-const MIN_MAPPING: usize = 2 << 20;
+use super::window::{Mapped, Stamp};
 
 #[cfg(unix)]
 pub(crate) use std::os::unix::fs::FileExt;
@@ -144,10 +139,26 @@ impl Source for FileSource {
         Ok(())
     }
 
-    fn map(&self, offset: u64, len: usize) -> Option<Window> {
-        if len < MIN_MAPPING || self.0.timeout.is_some() {
+    /// Turns read-ahead off, and has the disk fetch all the segments at once instead.
+    #[cfg(target_os = "linux")]
+    fn expect_only(&self, segments: &[Segment<'_>]) {
+        use rustix::fs::{Advice, fadvise};
+
+        let Ok(file) = self.0.handle.open() else { return };
+        let _ = fadvise(&**file, 0, None, Advice::Random);
+        // A disk that has stalled would hold this up beyond the timeout.
+        if segments.len() > 1 && self.0.timeout.is_none() {
+            for Segment { offset, into } in segments {
+                let len = std::num::NonZeroU64::new(into.len() as u64);
+                let _ = fadvise(&**file, *offset, len, Advice::WillNeed);
+            }
+        }
+    }
+
+    fn map(&self, offset: u64, len: usize) -> Option<Mapped> {
+        if self.0.timeout.is_some() {
             return None;
         }
-        Window::new(self.0.handle.open().ok()?, self.0.stamp, offset, len)
+        Mapped::new(self.0.handle.open().ok()?, self.0.stamp, offset, len)
     }
 }

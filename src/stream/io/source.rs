@@ -3,8 +3,10 @@
 use std::io;
 use std::path::Path;
 
-use super::window::Window;
+use super::window::Mapped;
 
+/// The unit in which a disk is read, and fails.
+pub(crate) const SECTOR: u64 = 4096;
 /// How many remote sources are read at once by one worker.
 const REMOTE_WIDTH: usize = 16;
 
@@ -25,8 +27,11 @@ pub(crate) trait Source: Send + Sync {
     /// Fills every segment. They are in order, and no two touch.
     fn read(&self, segments: &mut [Segment<'_>]) -> io::Result<()>;
 
-    /// Lends a range without copying it, if that is possible and worth it.
-    fn map(&self, _offset: u64, _len: usize) -> Option<Window> {
+    /// Announces that these segments are about to be read, and that the bytes near them are not.
+    fn expect_only(&self, _segments: &[Segment<'_>]) {}
+
+    /// Lends a range without copying it, if that is possible.
+    fn map(&self, _offset: u64, _len: usize) -> Option<Mapped> {
         None
     }
 
@@ -34,6 +39,11 @@ pub(crate) trait Source: Send + Sync {
     /// is asked again only when the others do not suffice.
     fn is_remote(&self) -> bool {
         false
+    }
+
+    /// How many more bytes are worth reading to save one request.
+    fn request_cost(&self) -> usize {
+        0
     }
 
     fn read_at(&self, offset: u64, into: &mut [u8]) -> io::Result<()> {

@@ -28,13 +28,13 @@ impl Stamp {
 }
 
 /// Two looks at the same byte may differ, so read it once, or check the result by other means.
-pub(crate) struct Window {
+pub(crate) struct Mapped {
     mapping: Mapping,
     file: Arc<OpenFile>,
     stamp: Stamp,
 }
 
-impl Window {
+impl Mapped {
     pub(super) fn new(file: Arc<OpenFile>, stamp: Stamp, offset: u64, len: usize) -> Option<Self> {
         Some(Self { mapping: Mapping::new(&file, offset, len)?, file, stamp })
     }
@@ -45,7 +45,7 @@ impl Window {
     }
 }
 
-impl Deref for Window {
+impl Deref for Mapped {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {

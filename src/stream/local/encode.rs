@@ -13,7 +13,7 @@ use crate::stream::io::examined::Examined;
 use crate::stream::io::feed::Feed;
 use crate::stream::io::folder::sync_around;
 use crate::stream::ops::encoder;
-use crate::stream::ops::writer::{Sink, Tables};
+use crate::stream::ops::writer::{PendingTables, Sink};
 use crate::stream::{Damage, Error, Format, Ignored, Input, ObjectInfo, Options, Reason, Result};
 
 /// Encodes `input` into the files `NAME.00.mscr`, `NAME.01.mscr`, … of `folder`, which is created
@@ -61,7 +61,7 @@ pub fn encode_across(
     let may_be_same = |old: &Object| feed.len().is_none() || old.layout == layout;
     check_way(&before, &places, may_be_same, options)?;
 
-    let mut tables = Tables::new(total, &spool);
+    let mut tables = PendingTables::new(total, &spool);
     let layout = encoder::encode(
         &mut feed,
         &layout,

@@ -11,9 +11,12 @@ use crate::stream::error::Context;
 use crate::stream::io::feed::stream_name;
 use crate::stream::io::source::{Segment, Source};
 use crate::stream::pipeline::lock;
-use crate::stream::shards::copy::{Access, ShardCopy};
+use crate::stream::salvage::Salvage;
+use crate::stream::shards::copy::{Access, Reading, ShardCopy};
+use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::inventory::identify;
 use crate::stream::shards::piece::Piece;
+use crate::stream::shards::set::ShardSet;
 use crate::stream::{Error, Options, Result, Task};
 
 /// The helper's role: reads what the ticket needs of `shard`, a whole shard file, checks it, and
@@ -32,25 +35,28 @@ pub fn send(
     options: &Options,
 ) -> Result<TrafficReport> {
     let (plan, object, layout) = (ticket.plan(), &ticket.object, &ticket.object.layout);
-    let copy = open(ticket, shard)?;
+    let mut set = ShardSet::new(object.clone());
+    set.add(open(ticket, shard)?);
+    let (copy, salvage) = (set.all_copies().next().expect("it was added"), Salvage::new(&set));
     let streams = peers.assign(ticket, &[copy.index], |_| true)?;
     if streams.outgoing.is_empty() {
         return Err(Error::Invalid("a helper needs a stream to at least one new node".into()));
     }
     let mut transport = Transport::start(ticket, streams, peers.timeout, options)?;
-    let (mut piece, mut read_bytes) = (Piece::default(), 0);
+    let (mut pieces, mut read_bytes) = (Piece::all(object.code().total_shards()), 0);
     let pass = 0..layout.stripes();
     for stripe in pass.clone().map(|number| layout.stripe(number)) {
         let ranges = plan.read_ranges(copy.index, stripe.piece_len)?;
-        let blocks: Runs = ranges.into_iter().map(|range| stripe.blocks_of(range)).collect();
-        piece.clear();
-        let access = Access { object, stripe: &stripe, pass: &pass, may_map: false };
-        read_bytes += copy.load_alone(access, &blocks, &mut piece)?;
-        if piece.good != blocks {
-            return Err(damaged(&copy));
+        let blocks = ranges.into_iter().map(|range| (copy.index, stripe.blocks_of(range)));
+        let blocks = Runs::by_shard(pieces.len(), blocks);
+        let access = Access { object, stripe: &stripe, pass: &pass, reading: Reading::Copied };
+        let mut fetcher = Fetcher::begin(&set, access, &mut pieces);
+        if !salvage.recover(&mut fetcher, &blocks, false)?.holes[copy.index].is_empty() {
+            return Err(damaged(copy));
         }
+        read_bytes += fetcher.read_bytes;
         let mut outbox = transport.take(Group::ToNewNodes, stripe.number)?;
-        plan.send(piece.bytes(), &mut transport.messages(&mut outbox))?;
+        plan.send(pieces[copy.index].bytes(), &mut transport.messages(&mut outbox))?;
         transport.give(outbox)?;
         options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
     }

@@ -9,8 +9,9 @@ use crate::read::Runs;
 use crate::shard::Stripe;
 use crate::shard::checksum::Digest;
 use crate::stream::error::Context;
+use crate::stream::salvage::Salvage;
 use crate::stream::shards::block_plan::Blocks;
-use crate::stream::shards::copy::Access;
+use crate::stream::shards::copy::{Access, Reading};
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::loss::Loss;
 use crate::stream::shards::piece::Piece;
@@ -133,7 +134,8 @@ pub(crate) fn decode(
     let mut digests = vec![Some(Digest::default()); if is_whole { code.data_shards() } else { 0 }];
     let total = range.end - range.start;
     let wanted = if total == 0 { 0..0 } else { layout.stripes_of(&range) };
-    let pass = wanted.start..set.reach().clamp(wanted.start, wanted.end);
+    let salvage = Salvage::new(set);
+    let pass = wanted.start..salvage.reach(set).clamp(wanted.start, wanted.end);
     let (mut read_bytes, mut loss) = (0, Loss::default());
     // A file takes one writer at a time. Taking turns by the stripe lets the others compute.
     let writing = Mutex::new(());
@@ -153,11 +155,11 @@ pub(crate) fn decode(
         },
         |stripe, worker| {
             let portion = Portion { stripe, range: &range };
-            let access = Access { object, stripe, pass: &pass, may_map: false };
+            let access = Access { object, stripe, pass: &pass, reading: Reading::Copied };
             let mut fetcher = Fetcher::begin(set, access, &mut worker.pieces);
             let blocks =
                 if is_whole { fetcher.data() } else { portion.blocks(code.total_shards()) };
-            let holes = fetcher.recover(&blocks, needs_cross_check)?.holes;
+            let holes = salvage.recover(&mut fetcher, &blocks, needs_cross_check)?.holes;
             (worker.read_bytes, worker.loss) = (fetcher.read_bytes, fetcher.loss(&holes));
             worker.loss.clip(&range);
             worker.loss = check(std::mem::take(&mut worker.loss))?;

@@ -1,16 +1,15 @@
 //! How the lost pieces of a stripe are rebuilt in one process, and what that is counted to cost.
 
-use std::sync::Arc;
-
 use super::exchange::Exchange;
 use crate::shard::ObjectId;
-use crate::shard::prepared::{self, Recent};
 use crate::stream::io::buffer::Buffer;
 use crate::stream::report::insert_sorted;
 use crate::stream::shards::block_plan;
 use crate::stream::shards::piece::Piece;
 use crate::stream::{RepairReport, Result};
-use crate::{Code, Extent, Family, Prefer, ReadPlan, centralized_bound, cooperative_bound};
+use crate::{
+    Code, Extent, Family, Prefer, ReadOptions, ReadPlan, centralized_bound, cooperative_bound,
+};
 
 /// Each new node of the two rounds has tables and messages of its own, so one process that plays
 /// h of them does about h times the work of one that reads. Above this many, it reads.
@@ -71,79 +70,64 @@ fn total(extents: &[Extent]) -> u64 {
     extents.iter().map(|extent| extent.range.len() as u64).sum()
 }
 
-#[derive(PartialEq)]
-struct Case {
-    lost: Vec<usize>,
-    available: Vec<usize>,
-}
-
-/// Picks the methods for one object.
+/// Picks the methods for one object. The codec caches their plans.
 pub(crate) struct Planner<'a> {
     code: &'a Code,
     object: ObjectId,
     first_piece_len: usize,
     prefer: Prefer,
-    methods: Recent<Case, Arc<Method>>,
 }
 
 /// A way to rebuild whole pieces, of any length, from whole helpers.
-pub(crate) struct Method {
-    code: Code,
-    degraded: bool,
-    way: Way,
-}
-
-enum Way {
-    Rounds(Exchange),
-    /// For the shortest pieces.
-    Reading(ReadPlan),
+pub(crate) struct Method<'a> {
+    code: &'a Code,
+    lost: Vec<usize>,
+    available: Vec<usize>,
+    /// `None` for a repair by reading.
+    rounds: Option<Exchange>,
+    /// How the helpers are read in that case.
+    pub options: ReadOptions,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(code: &'a Code, object: ObjectId, first_piece_len: usize, prefer: Prefer) -> Self {
         // The helpers of `coupled` only read, so its rounds would just copy.
         let prefer = if code.family() == Family::Coupled { Prefer::Reads } else { prefer };
-        Self { code, object, first_piece_len, prefer, methods: Recent::new(4) }
+        Self { code, object, first_piece_len, prefer }
+    }
+
+    /// Whether its methods are chosen to read least.
+    pub fn spares_reads(&self) -> bool {
+        self.prefer == Prefer::Reads
     }
 
     /// Both lists are sorted, and at least k shards are available.
-    pub fn method(&self, lost: &[usize], available: &[usize]) -> Result<Arc<Method>> {
-        let code = self.code;
-        self.methods.get(Case { lost: lost.into(), available: available.into() }, |_| {
-            let (degraded, way);
-            if self.prefer == Prefer::Traffic && lost.len() <= MAX_NEW_NODES {
-                let plan = prepared::plan(code, lost, available, self.prefer)?;
-                degraded = plan.is_degraded();
-                way = Way::Rounds(Exchange::new(plan, self.object, self.first_piece_len)?);
-            } else {
-                let plan = prepared::read_plan(code, lost, available)?;
-                let others: Vec<usize> =
-                    (0..code.total_shards()).filter(|index| !lost.contains(index)).collect();
-                degraded = others != available
-                    && total(plan.reads())
-                        > total(prepared::read_plan(code, lost, &others)?.reads());
-                way = Way::Reading(plan);
-            }
-            Ok(Arc::new(Method { code: code.clone(), degraded, way }))
-        })
+    pub fn method(&self, lost: &[usize], available: &[usize]) -> Result<Method<'a>> {
+        let (code, mut rounds, options) = (self.code, None, ReadOptions::new());
+        if !self.spares_reads() && lost.len() <= MAX_NEW_NODES {
+            let plan = code.plan_preferring(lost, available, self.prefer)?;
+            rounds = Some(Exchange::new(plan, self.object, self.first_piece_len)?);
+        }
+        Ok(Method { code, lost: lost.into(), available: available.into(), rounds, options })
     }
 }
 
-impl Method {
+impl Method<'_> {
     /// The bytes that pieces of this length must hold, by shard and then by offset.
     pub fn reads(&self, piece_len: usize) -> Result<Vec<Extent>> {
-        match &self.way {
-            Way::Rounds(exchange) => exchange.reads(piece_len),
-            Way::Reading(plan) => Ok(self.widen(plan, piece_len).reads().to_vec()),
+        match &self.rounds {
+            Some(exchange) => exchange.reads(piece_len),
+            None => Ok(self.read_plan(piece_len, &self.available)?.reads().to_vec()),
         }
     }
 
-    fn widen(&self, plan: &ReadPlan, piece_len: usize) -> ReadPlan {
-        plan.widened(piece_len / self.code.shard_len(1))
+    fn read_plan(&self, len: usize, available: &[usize]) -> Result<ReadPlan> {
+        let want = Vec::from_iter(self.lost.iter().map(|&index| Extent { index, range: 0..len }));
+        Ok(self.code.read_plan_with(len, &want, available, &[], self.options)?)
     }
 
     pub fn has_rounds(&self) -> bool {
-        matches!(self.way, Way::Rounds(_))
+        self.rounds.is_some()
     }
 
     /// Rebuilds the lost ones among `pieces`. `wire` is room for messages.
@@ -155,21 +139,21 @@ impl Method {
         wire: &mut Buffer,
         tally: &mut Tally,
     ) -> Result<()> {
-        tally.degraded |= self.degraded;
-        match &self.way {
-            Way::Reading(plan) => {
-                let plan = &self.widen(plan, piece_len);
-                block_plan::rebuild(&self.code, plan, piece_len, pieces)?;
-                tally.add_reading(&self.code, plan)
-            }
-            Way::Rounds(exchange) => {
-                tally.traffic_bytes += exchange.run(stripe, piece_len, pieces, wire)?;
-                let (lost, helpers) = (exchange.plan.lost().len(), exchange.plan.helpers());
-                let bound = cooperative_bound(self.code.data_shards(), lost, helpers.len())?;
-                tally.bound_bytes += bound * piece_len as f64;
-                helpers.iter().for_each(|&helper| insert_sorted(&mut tally.helpers, helper));
-                Ok(())
-            }
-        }
+        let Some(exchange) = &self.rounds else {
+            let plan = self.read_plan(piece_len, &self.available)?;
+            let others = Vec::from_iter((0..pieces.len()).filter(|i| !self.lost.contains(i)));
+            tally.degraded |= others != self.available
+                && total(plan.reads()) > total(self.read_plan(piece_len, &others)?.reads());
+            block_plan::rebuild(&plan, piece_len, pieces)?;
+            return tally.add_reading(self.code, &plan);
+        };
+        tally.degraded |= exchange.plan.is_degraded();
+        tally.traffic_bytes += exchange.run(stripe, piece_len, pieces, wire)?;
+        // A matrix that is not MDS may get by with fewer helpers than data shards.
+        let (data, helpers) = (self.code.data_shards(), exchange.plan.helpers());
+        let bound = cooperative_bound(data, self.lost.len(), helpers.len().max(data))?;
+        tally.bound_bytes += bound * piece_len as f64;
+        helpers.iter().for_each(|&helper| insert_sorted(&mut tally.helpers, helper));
+        Ok(())
     }
 }

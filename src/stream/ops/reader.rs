@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex};
 
 use super::decoder::Portion;
 use crate::stream::pipeline::lock;
-use crate::stream::shards::copy::Access;
+use crate::stream::salvage::Salvage;
+use crate::stream::shards::copy::{Access, Reading};
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::piece::Piece;
 use crate::stream::shards::set::ShardSet;
@@ -32,6 +33,7 @@ pub struct Reader {
 
 struct Shared {
     set: ShardSet,
+    salvage: Salvage,
     /// The latest comes last.
     idle: Mutex<Vec<Held>>,
     counts: Arc<Counts>,
@@ -61,7 +63,8 @@ impl Reader {
     }
 
     fn counting(set: ShardSet, counts: Arc<Counts>) -> Self {
-        Self { shared: Arc::new(Shared { set, idle: Mutex::default(), counts }), position: 0 }
+        let (salvage, idle) = (Salvage::new(&set), Mutex::default());
+        Self { shared: Arc::new(Shared { set, salvage, idle, counts }), position: 0 }
     }
 
     /// The length of the object.
@@ -112,9 +115,9 @@ impl Reader {
             let mut pieces = self.take(stripe.number);
             let portion = Portion { stripe: &stripe, range: &range };
             let blocks = portion.blocks(pieces.len());
-            let access = Access { object, stripe: &stripe, pass: &pass, may_map: false };
+            let access = Access { object, stripe: &stripe, pass: &pass, reading: Reading::Copied };
             let mut fetcher = Fetcher::resume(set, access, &mut pieces);
-            let recovery = fetcher.recover(&blocks, true);
+            let recovery = self.shared.salvage.recover(&mut fetcher, &blocks, true);
             read_bytes.fetch_add(fetcher.read_bytes, Ordering::Relaxed);
             let mut loss = fetcher.loss(&recovery?.holes);
             if loss.first.is_some() {

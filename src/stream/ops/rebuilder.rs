@@ -7,8 +7,9 @@ use super::writer::{Hashed, ShardWriter, Sink};
 use crate::Prefer;
 use crate::read::Runs;
 use crate::stream::io::buffer::Buffer;
+use crate::stream::salvage::Salvage;
 use crate::stream::shards::block_plan::{blocks_of, count};
-use crate::stream::shards::copy::{Access, ShardCopy};
+use crate::stream::shards::copy::{Access, Reading, ShardCopy};
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::loss::Loss;
 use crate::stream::shards::piece::Piece;
@@ -22,20 +23,20 @@ pub(super) struct Change {
     pub gains: bool,
     /// It has blocks that could not be rebuilt.
     pub has_holes: bool,
-    /// In those, the old file of its first target may hold something that the new one does not.
+    /// The old file of its first target may hold something of those that the new one does not.
     pub drops_evidence: bool,
 }
 
 /// What a pass, or one stripe of it, has done.
 #[derive(Default)]
-pub(super) struct Pass {
+pub(super) struct Rebuilt {
     pub tally: Tally,
     pub loss: Loss,
     /// By shard index.
     pub changes: Vec<Change>,
 }
 
-impl Pass {
+impl Rebuilt {
     fn new(shards: usize) -> Self {
         Self { changes: vec![Change::default(); shards], ..Self::default() }
     }
@@ -46,7 +47,6 @@ impl Pass {
         for (change, later) in self.changes.iter_mut().zip(later.changes) {
             change.gains |= later.gains;
             change.has_holes |= later.has_holes;
-            change.drops_evidence |= later.drops_evidence;
         }
     }
 }
@@ -54,28 +54,35 @@ impl Pass {
 struct RepairWorker {
     pieces: Vec<Piece>,
     wire: Buffer,
-    done: Pass,
+    done: Rebuilt,
 }
 
-struct Job<'a> {
+struct Rebuilder<'a> {
     set: &'a ShardSet,
+    salvage: Salvage,
     planner: Planner<'a>,
     /// The files to write, by index.
     targets: &'a [Target],
 }
 
-impl Job<'_> {
+impl Rebuilder<'_> {
     /// The first target of a shard. Its holes keep what that file held.
     fn target(&self, index: usize) -> Option<&Target> {
         let first = self.targets.partition_point(|target| target.index < index);
         self.targets.get(first).filter(|target| target.index == index)
     }
 
+    /// The file that the first target of a shard replaces.
+    fn old(&self, index: usize) -> Option<&ShardCopy> {
+        self.set.replaced_by(self.target(index)?)
+    }
+
     /// Brings a piece of every target into memory.
     fn stripe(&self, access: Access<'_>, worker: &mut RepairWorker) -> Result<()> {
         let RepairWorker { pieces, wire, done } = worker;
         // What is kept is written later, so it is copied, not mapped.
-        let mut fetcher = Fetcher::begin(self.set, Access { may_map: false, ..access }, pieces);
+        let mut fetcher =
+            Fetcher::begin(self.set, Access { reading: Reading::Copied, ..access }, pieces);
         let wanted = fetcher.whole(|index| self.target(index).is_some());
         fetcher.fetch(&wanted)?;
         done.tally.scan_bytes += std::mem::take(&mut fetcher.read_bytes);
@@ -83,7 +90,7 @@ impl Job<'_> {
         fetcher.access = access;
 
         if count(&lacking) > 0 && !self.rebuild_whole(&mut fetcher, &lacking, wire, done)? {
-            let recovery = fetcher.recover(&lacking, false)?;
+            let recovery = self.salvage.recover(&mut fetcher, &lacking, false)?;
             if let Some(plan) = &recovery.plan {
                 done.tally.add_reading(self.set.object.code(), &plan.read_plan)?;
             }
@@ -106,7 +113,7 @@ impl Job<'_> {
         fetcher: &mut Fetcher<'_>,
         lacking: &[Runs],
         wire: &mut Buffer,
-        done: &mut Pass,
+        done: &mut Rebuilt,
     ) -> Result<bool> {
         let (code, stripe) = (self.set.object.code(), fetcher.access.stripe);
         let lost: Vec<usize> = (0..lacking.len()).filter(|&i| !lacking[i].is_empty()).collect();
@@ -118,7 +125,8 @@ impl Job<'_> {
             if sound.len() < code.data_shards() {
                 return Ok(false);
             }
-            let method = self.planner.method(&lost, &sound)?;
+            let mut method = self.planner.method(&lost, &sound)?;
+            method.options = self.set.read_options(stripe);
             let reads = method.reads(stripe.piece_len)?;
             if fetcher.fetch(&blocks_of(stripe, lacking.len(), &reads))? {
                 method.run(
@@ -134,7 +142,7 @@ impl Job<'_> {
             // A plan that reads can do without just the blocks that failed.
             let is_hurt = |&index: &usize| {
                 (1..stripe.blocks()).contains(&fetcher.pieces[index].bad.len())
-                    && !self.set.copies(index).iter().all(ShardCopy::is_down)
+                    && !fetcher.is_down(index)
             };
             if !method.has_rounds() && sound.iter().any(is_hurt) {
                 return Ok(false);
@@ -142,33 +150,25 @@ impl Job<'_> {
         }
     }
 
-    /// Fills what cannot be rebuilt with blocks that fail their checksums.
+    /// Records the loss, and fills what cannot be rebuilt with blocks that pass no checksum.
     fn leave_holes(
         &self,
         fetcher: &mut Fetcher<'_>,
         wanted: &[Runs],
-        done: &mut Pass,
+        done: &mut Rebuilt,
     ) -> Result<()> {
-        let data_holes = fetcher.recover(&fetcher.data(), false)?.holes;
+        // Salvage has computed all that can be had, of every shard.
+        let data_holes = fetcher.lacking(&fetcher.data());
         let holes = fetcher.lacking(wanted);
         done.loss = fetcher.loss(if count(&data_holes) > 0 { &data_holes } else { &holes });
         // An outage will pass, and a shard with holes would then only hide that it is missing.
         if self.set.all_copies().any(ShardCopy::is_down) {
             return Err(self.set.unrecoverable(std::mem::take(&mut done.loss)));
         }
-        let (access, stripe) = (fetcher.access, fetcher.access.stripe);
         for (index, holes) in holes.iter().enumerate().filter(|(_, holes)| !holes.is_empty()) {
-            let piece = &mut fetcher.pieces[index];
-            piece.zero(stripe, holes)?;
-            let is_preserved = match self.target(index).and_then(|t| self.set.replaced_by(t)) {
-                Some(copy) => copy.preserve(access, holes, piece)?,
-                None => {
-                    piece.void(stripe, holes);
-                    false
-                }
-            };
+            let old = self.old(index);
+            Salvage::fill_holes(fetcher.access, holes, old, &mut fetcher.pieces[index])?;
             done.changes[index].has_holes = true;
-            done.changes[index].drops_evidence = !is_preserved;
         }
         Ok(())
     }
@@ -181,14 +181,20 @@ pub(super) fn rebuild(
     sinks: Vec<Sink<'_>>,
     spool: &Path,
     options: &Options,
-) -> Result<Pass> {
+) -> Result<Rebuilt> {
     let (object, layout, code) = (&set.object, &set.object.layout, set.object.code());
     let first_piece_len = layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
     // The holders of remote shards cannot compute: every byte that is read is moved.
     let prefer = if set.is_remote() { Prefer::Reads } else { options.prefer };
-    let job = Job { set, planner: Planner::new(code, object.id, first_piece_len, prefer), targets };
+    let planner = Planner::new(code, object.id, first_piece_len, prefer);
+    let reading = match options.mmap {
+        _ if planner.spares_reads() => Reading::Sparing,
+        true => Reading::Mapped,
+        false => Reading::Copied,
+    };
+    let rebuilder = Rebuilder { set, salvage: Salvage::new(set), planner, targets };
     let (shards, stripes) = (code.total_shards(), 0..layout.stripes());
-    let (mut writer, mut pass) = (ShardWriter::begin(object, sinks, spool)?, Pass::new(shards));
+    let (mut writer, mut pass) = (ShardWriter::begin(object, sinks, spool)?, Rebuilt::new(shards));
     pipeline::run_range(
         // Buffers, mappings and frames may each come to a stripe.
         options.workers(code, 3 * layout.stripe_memory()),
@@ -197,14 +203,14 @@ pub(super) fn rebuild(
         || RepairWorker {
             pieces: Piece::all(shards),
             wire: Buffer::default(),
-            done: Pass::default(),
+            done: Rebuilt::default(),
         },
         |stripe, worker| {
-            let access = Access { object, stripe, pass: &stripes, may_map: options.mmap };
-            worker.done = Pass::new(shards);
-            job.stripe(access, worker)?;
+            let access = Access { object, stripe, pass: &stripes, reading };
+            worker.done = Rebuilt::new(shards);
+            rebuilder.stripe(access, worker)?;
             if !worker.pieces.iter().all(Piece::is_intact) {
-                job.stripe(Access { may_map: false, ..access }, worker)?;
+                rebuilder.stripe(Access { reading: Reading::Copied, ..access }, worker)?;
             }
             Ok(())
         },
@@ -215,7 +221,13 @@ pub(super) fn rebuild(
             Ok(())
         },
     )?;
-    (0..shards).filter(|&index| pass.changes[index].has_holes).for_each(|i| writer.waive_digest(i));
+    for (index, change) in pass.changes.iter_mut().enumerate().filter(|(_, c)| c.has_holes) {
+        writer.waive_digest(index);
+        change.drops_evidence = match rebuilder.old(index) {
+            Some(old) => !rebuilder.salvage.accounts_for(set, old)?,
+            None => true,
+        };
+    }
     writer.finish()?;
     Ok(pass)
 }

@@ -8,6 +8,7 @@ use super::rebuilder::{Change, rebuild};
 use super::scanner;
 use super::writer::Sink;
 use crate::stream::io::source::Source;
+use crate::stream::salvage::Salvage;
 use crate::stream::shards::loss::Loss;
 use crate::stream::shards::set::{ShardSet, Target};
 use crate::stream::{Damage, Error, Findings, Options, RepairReport, Result};
@@ -51,21 +52,25 @@ pub(crate) fn repair(
 ) -> Result<RepairReport> {
     set.require_enough()?;
     let shard_bytes = set.object.layout.payload_len();
-    let mut report = RepairReport { shard_bytes, ..RepairReport::default() };
-    let mut loss = Loss::default();
+    let report = RepairReport { shard_bytes, ..RepairReport::default() };
+    let (loss, given_up, last) = Default::default();
     scanner::check_envelopes(set)?;
-    if scan {
-        let scan = scanner::scan(set, options)?;
-        (report.scan_bytes, loss) = (scan.read_bytes, scan.loss);
+    let is_cut = Salvage::new(set).reach(set) < set.object.layout.stripes();
+    let mut repair = Repair { set, placement, options, report, loss, given_up, last };
+    if scan || is_cut {
+        repair.scan()?;
     }
     // With the end of every shard gone, a header alone would say how much to write.
-    if set.reach() < set.object.layout.stripes() {
-        return Err(set.unrecoverable(if scan { loss } else { set.loss_from(set.reach()) }));
+    if is_cut {
+        return Err(repair.set.unrecoverable(repair.loss));
     }
-    report.findings = set.findings();
-    let (given_up, last) = (Vec::new(), LastPass::default());
-    let mut repair = Repair { set, placement, options, report, loss, given_up, last };
-    let causes = passes::run(&mut repair)?;
+    repair.report.findings = repair.set.findings();
+    let mut causes = passes::run(&mut repair)?;
+    // Whoever is told of lost bytes must be told of all, and have all else mended.
+    if !scan && repair.loss.first.is_some() {
+        repair.scan()?;
+        causes = passes::run(&mut repair)?;
+    }
     repair.outcome(causes)
 }
 
@@ -149,6 +154,13 @@ impl<P: Placement> Mender for Repair<'_, P> {
 }
 
 impl<P> Repair<'_, P> {
+    fn scan(&mut self) -> Result<()> {
+        let scan = scanner::scan(self.set, self.options)?;
+        self.report.scan_bytes += scan.read_bytes;
+        self.loss = scan.loss;
+        Ok(())
+    }
+
     fn outcome(self, mut causes: Vec<Error>) -> Result<RepairReport> {
         let Self { set, mut report, loss, .. } = self;
         report.findings.lost.clone_from(&loss.bytes);
@@ -167,7 +179,8 @@ impl<P> Repair<'_, P> {
     }
 }
 
-/// A shard with holes still guards all its other stripes, but it must lose nothing that was there.
+/// Whether a draft may be put in place. One with holes still guards all its other stripes, but it
+/// must gain something, and lose nothing that was there.
 fn is_better(set: &ShardSet, target: &Target, change: Change) -> bool {
     if target.replaces.is_none() {
         return !change.has_holes || change.gains;

@@ -2,7 +2,8 @@
 
 use crate::shard::Stripe;
 use crate::shard::checksum::{BlockHash, Digest};
-use crate::stream::shards::copy::{Access, ShardCopy};
+use crate::stream::salvage::Salvage;
+use crate::stream::shards::copy::{Access, Reading, ShardCopy};
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::loss::Loss;
 use crate::stream::shards::piece::Piece;
@@ -32,7 +33,13 @@ struct ScanWorker {
 }
 
 impl ScanWorker {
-    fn check(&mut self, set: &ShardSet, copies: &[&ShardCopy], access: Access<'_>) -> Result<()> {
+    fn check(
+        &mut self,
+        set: &ShardSet,
+        salvage: &Salvage,
+        copies: &[&ShardCopy],
+        access: Access<'_>,
+    ) -> Result<()> {
         let (width, all) = (set.width().min(self.pieces.len()), access.stripe.all_blocks());
         for (copies, checked) in copies.chunks(width).zip(self.checked.chunks_mut(width)) {
             let jobs = copies.iter().zip(checked).zip(&mut self.pieces).collect();
@@ -51,7 +58,8 @@ impl ScanWorker {
         if good.len() < set.object.code().data_shards() {
             // Only the decoder knows what the scattered rest is worth.
             let mut fetcher = Fetcher::begin(set, access, &mut self.pieces);
-            let holes = fetcher.recover(&fetcher.data(), false)?.holes;
+            let data = fetcher.data();
+            let holes = salvage.recover(&mut fetcher, &data, false)?.holes;
             self.scan.read_bytes += fetcher.read_bytes;
             self.scan.loss = fetcher.loss(&holes);
         }
@@ -72,7 +80,9 @@ pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
     let (object, layout) = (&set.object, &set.object.layout);
     let copies: Vec<&ShardCopy> = set.own_copies().collect();
     let mut digests = vec![Some(Digest::default()); copies.len()];
-    let (mut scan, pass) = (Scan::default(), 0..set.reach());
+    let (mut scan, salvage) = (Scan::default(), Salvage::new(set));
+    let pass = 0..salvage.reach(set);
+    let reading = if options.mmap { Reading::Mapped } else { Reading::Copied };
     pipeline::run_range(
         options.workers(object.code(), layout.stripe_memory()),
         pass.clone(),
@@ -83,11 +93,7 @@ pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
             scan: Scan::default(),
         },
         |stripe: &Stripe, worker| {
-            worker.check(
-                set,
-                &copies,
-                Access { object, stripe, pass: &pass, may_map: options.mmap },
-            )
+            worker.check(set, &salvage, &copies, Access { object, stripe, pass: &pass, reading })
         },
         |stripe, worker| {
             for (checked, digest) in worker.checked.iter().zip(&mut digests) {

@@ -35,7 +35,7 @@ pub(crate) struct Hashed<'a> {
 }
 
 /// The block hashes of several shards, kept until their tables are due.
-pub(crate) struct Tables {
+pub(crate) struct PendingTables {
     /// Stripe by stripe, and within a stripe shard by shard.
     spool: SpooledTempFile,
     folder: PathBuf,
@@ -44,7 +44,7 @@ pub(crate) struct Tables {
     waived: Vec<usize>,
 }
 
-impl Tables {
+impl PendingTables {
     /// `folder` takes the temporary file, if one is needed.
     pub fn new(shards: usize, folder: &Path) -> Self {
         let spool = tempfile::spooled_tempfile_in(SPOOL_MEMORY, folder);
@@ -101,14 +101,14 @@ impl Tables {
 pub(crate) struct ShardWriter<'a> {
     object: &'a Object,
     sinks: Vec<Sink<'a>>,
-    tables: Tables,
+    tables: PendingTables,
 }
 
 impl<'a> ShardWriter<'a> {
     /// Writes the headers. `spool` is a folder for a temporary file.
     pub fn begin(object: &'a Object, mut sinks: Vec<Sink<'a>>, spool: &Path) -> Result<Self> {
         sinks.iter_mut().try_for_each(|sink| sink.write(&object.preamble(sink.index)))?;
-        Ok(Self { object, tables: Tables::new(sinks.len(), spool), sinks })
+        Ok(Self { object, tables: PendingTables::new(sinks.len(), spool), sinks })
     }
 
     /// Writes the next stripe; `piece` gives the piece of a shard by its index.

@@ -11,7 +11,7 @@ use super::columns::{self, Band, Columns};
 use super::group::{self, NumberedFile, Series};
 use super::names::{self, Numbered, Pattern};
 use super::{lengths, zfec};
-use crate::code::locate::{Trust, Verdict};
+use crate::code::locate::{Judgement, Trust};
 use crate::stream::files::find;
 use crate::stream::files::listing::Listing;
 use crate::stream::io::buffer::Buffer;
@@ -328,7 +328,7 @@ impl<'a> RawSet<'a> {
         Ok(read)
     }
 
-    pub fn judge(&self, read: &[usize], worker: &BandWorker, margin: usize) -> Result<Verdict> {
+    pub fn judge(&self, read: &[usize], worker: &BandWorker, margin: usize) -> Result<Judgement> {
         let have =
             Vec::from_iter(read.iter().map(|&index| Shard { index, bytes: &worker.pieces[index] }));
         Ok(self.code.locate(&have, |_| Trust::Doubtful, margin)?)

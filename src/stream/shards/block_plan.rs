@@ -1,28 +1,19 @@
 //! Read plans in terms of checksum blocks, run in place on the pieces of a stripe.
 
 use std::mem;
-use std::ops::Range;
 
 use super::piece::Piece;
-use crate::read::{Runs, Salvage};
+use super::set::ShardSet;
+use crate::read::{Fetched, Runs, Salvage};
 use crate::shard::Stripe;
 use crate::stream::Result;
-use crate::{Code, Extent, ReadPlan, Shard};
+use crate::{Extent, ReadPlan};
 
 /// How many spare shards are tried for a cross-check.
 const CROSS_CHECK_TRIES: usize = 3;
 
 /// Some blocks of each shard's piece, by index.
 pub(crate) type Blocks = Vec<Runs>;
-
-/// All that a plan depends on, within one object.
-#[derive(PartialEq)]
-pub(crate) struct Request {
-    pub piece_len: usize,
-    pub wanted: Blocks,
-    pub missing: Blocks,
-    pub needs_cross_check: bool,
-}
 
 /// How to get the wanted blocks of a stripe.
 pub(crate) struct BlockPlan {
@@ -54,29 +45,35 @@ pub(crate) fn count(blocks: &[Runs]) -> usize {
 }
 
 impl BlockPlan {
-    pub fn new(code: &Code, stripe: &Stripe, request: &Request) -> Result<Self> {
-        let plain = Self::plain(code, stripe, &request.wanted, &request.missing)?;
-        let made = plain.read_plan.wanted().first().filter(|_| request.needs_cross_check);
-        let Some(made) = made.filter(|_| count(&plain.holes) == 0) else { return Ok(plain) };
+    /// As [`Self::new`], with a cross-check if there is one that reads no more.
+    pub fn cross_checked(
+        set: &ShardSet,
+        stripe: &Stripe,
+        wanted: &[Runs],
+        missing: &[Runs],
+    ) -> Result<Self> {
+        let plain = Self::new(set, stripe, wanted, missing)?;
+        let made = plain.read_plan.wanted().first().filter(|_| count(&plain.holes) == 0);
+        let Some(made) = made else { return Ok(plain) };
 
-        // A cross-check must cost no read. One block is far more often free than a long run.
+        // One block is far more often free than a long run.
         let run = stripe.blocks_of(made.range.clone());
         let long = (run.len() > 1).then(|| (run.clone(), 1));
         for (run, tries) in long.into_iter().chain([(run.start..run.start + 1, CROSS_CHECK_TRIES)])
         {
             let has = |blocks: &[Runs], i: usize| blocks[i].within(run.clone()).next().is_some();
-            let mut spares: Vec<usize> = (0..code.total_shards()).rev().collect();
-            spares.retain(|&index| !has(&request.wanted, index) && !has(&request.missing, index));
+            let mut spares: Vec<usize> = (0..wanted.len()).rev().collect();
+            spares.retain(|&index| !has(wanted, index) && !has(missing, index));
             // A block that is read can often be traded for one that is not.
             spares.sort_by_key(|&index| has(&plain.reads, index));
             for index in spares.into_iter().take(tries) {
                 let blocks: Runs = std::iter::once(run.clone()).collect();
-                let [wanted, missing] = [&request.wanted, &request.missing].map(|known| {
-                    let mut known = known.clone();
+                let [wanted, missing] = [wanted, missing].map(|known| {
+                    let mut known = known.to_vec();
                     known[index] = known[index].union(&blocks);
                     known
                 });
-                let other = Self::plain(code, stripe, &wanted, &missing)?;
+                let other = Self::new(set, stripe, &wanted, &missing)?;
                 if count(&other.holes) == 0 && count(&other.reads) <= count(&plain.reads) {
                     return Ok(Self { cross_check: Some(CrossCheck { index, blocks }), ..other });
                 }
@@ -85,65 +82,50 @@ impl BlockPlan {
         Ok(plain)
     }
 
-    /// With no cross-check.
-    pub fn plain(code: &Code, stripe: &Stripe, wanted: &[Runs], missing: &[Runs]) -> Result<Self> {
-        let (shards, all) = (code.total_shards(), stripe.blocks());
+    /// Plans to get what can be had of the `wanted` blocks. The codec caches the work.
+    pub fn new(set: &ShardSet, stripe: &Stripe, wanted: &[Runs], missing: &[Runs]) -> Result<Self> {
+        let (code, shards, all) = (set.object.code(), wanted.len(), stripe.blocks());
         let available: Vec<usize> = (0..shards).filter(|&i| missing[i].len() < all).collect();
         let [wanted, bad] = [wanted, missing].map(|blocks| extents_of(stripe, blocks));
-        let Salvage { plan, holes } =
-            code.salvage_plan(stripe.piece_len, &wanted, &available, &bad)?;
+        let Salvage { plan, holes } = code.salvage_plan_with(
+            stripe.piece_len,
+            &wanted,
+            &available,
+            &bad,
+            set.read_options(stripe),
+        )?;
         let [reads, holes] = [plan.reads(), &holes].map(|e| blocks_of(stripe, shards, e));
         Ok(Self { read_plan: plan, reads, holes, cross_check: None })
     }
 }
 
-/// Runs a plan of [`Code::salvage_plan`] on pieces that hold its reads. No output is mapped.
-pub(crate) fn rebuild(
-    code: &Code,
-    plan: &ReadPlan,
-    len: usize,
-    pieces: &mut [Piece],
-) -> Result<()> {
-    let (reads, wanted) = (plan.reads(), plan.wanted());
-    if wanted.is_empty() {
-        return Ok(());
-    }
-    let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
+/// Runs a plan that only makes bytes, on pieces that hold its reads. No output may be mapped.
+pub(crate) fn rebuild(plan: &ReadPlan, len: usize, pieces: &mut [Piece]) -> Result<()> {
+    let (mut fetched, mut outputs) = (Vec::new(), Vec::new());
     for (index, piece) in pieces.iter_mut().enumerate() {
-        let (reads, wanted) = (of_shard(reads, index), of_shard(wanted, index));
-        if wanted.is_empty() {
-            let bytes = piece.bytes();
-            inputs.extend(reads.iter().map(|read| &bytes[read.range.clone()]));
+        let (is_read, made) =
+            (!of_shard(plan.reads(), index).is_empty(), of_shard(plan.wanted(), index));
+        if made.is_empty() {
+            fetched.extend(is_read.then(|| Fetched { index, offset: 0, bytes: piece.bytes() }));
             continue;
         }
-        let mut parts: Vec<(&Range<usize>, bool)> = Vec::new();
-        parts.extend(reads.iter().map(|read| (&read.range, false)));
-        parts.extend(wanted.iter().map(|made| (&made.range, true)));
-        parts.sort_by_key(|(range, _)| range.start);
-        let (mut rest, mut done) = (piece.room(len)?, 0);
-        for (range, is_output) in parts {
-            let (part, tail) = mem::take(&mut rest)[range.start - done..].split_at_mut(range.len());
-            (rest, done) = (tail, range.end);
-            if is_output { outputs.push(part) } else { inputs.push(&*part) }
+        let (mut rest, mut offset) = (piece.room(len)?, 0);
+        for range in made.iter().map(|made| made.range.clone()).chain(std::iter::once(len..len)) {
+            let (bytes, tail) = mem::take(&mut rest).split_at_mut(range.start - offset);
+            let (output, tail) = tail.split_at_mut(range.len());
+            fetched.extend((is_read && !bytes.is_empty()).then_some(Fetched {
+                index,
+                offset,
+                bytes: &*bytes,
+            }));
+            outputs.extend((!output.is_empty()).then_some(output));
+            (rest, offset) = (tail, range.end);
         }
     }
-    let is_whole = |extent: &Extent| extent.range.len() == len;
-    if reads.len() == code.data_shards() && reads.iter().chain(wanted).all(is_whole) {
-        // The same work, with tables that the code keeps for every length and every object.
-        return Ok(code.reconstruct(&labelled(reads, inputs), &mut labelled(wanted, outputs))?);
-    }
-    Ok(plan.rebuild(&inputs, &mut outputs)?)
+    Ok(plan.rebuild_from(&fetched, &mut outputs)?)
 }
 
-fn labelled<B>(extents: &[Extent], buffers: Vec<B>) -> Vec<Shard<B>> {
-    extents
-        .iter()
-        .zip(buffers)
-        .map(|(extent, bytes)| Shard { index: extent.index, bytes })
-        .collect()
-}
-
-/// `extents` are sorted by shard.
+/// Those of one shard, among `extents` that are sorted.
 fn of_shard(extents: &[Extent], index: usize) -> &[Extent] {
     let start = extents.partition_point(|extent| extent.index < index);
     &extents[start..extents.partition_point(|extent| extent.index <= index)]

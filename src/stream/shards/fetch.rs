@@ -28,7 +28,7 @@ impl<'a> Fetcher<'a> {
 
     /// Goes on with the stripe that `pieces` hold. What has failed before is tried again.
     pub fn resume(set: &'a ShardSet, access: Access<'a>, pieces: &'a mut [Piece]) -> Self {
-        let reaches = |copy: &ShardCopy| access.stripe.number < copy.reach(access.object);
+        let reaches = |copy: &ShardCopy| access.stripe.number < copy.reach(access.object, 0);
         for (index, piece) in pieces.iter_mut().enumerate() {
             let is_there = set.copies(index).iter().any(reaches);
             piece.bad = if is_there { Runs::default() } else { access.stripe.all_blocks() };
@@ -44,7 +44,11 @@ impl<'a> Fetcher<'a> {
 
     /// All blocks of the data shards.
     pub fn data(&self) -> Blocks {
-        self.whole(|index| index < self.set.object.code().data_shards())
+        self.whole(|index| index < self.data_shards())
+    }
+
+    pub fn data_shards(&self) -> usize {
+        self.set.object.code().data_shards()
     }
 
     /// The shards with no known fault in this stripe.
@@ -54,11 +58,17 @@ impl<'a> Fetcher<'a> {
     }
 
     /// How many pieces have no bad block, whether or not their hosts answer.
-    pub(super) fn faultless(&self) -> usize {
+    fn faultless(&self) -> usize {
         self.pieces.iter().filter(|piece| piece.bad.is_empty()).count()
     }
 
-    pub(super) fn is_down(&self, index: usize) -> bool {
+    /// Whether k pieces have no bad block.
+    pub fn has_enough(&self) -> bool {
+        self.faultless() >= self.data_shards()
+    }
+
+    /// Whether no copy of a shard can be reached.
+    pub fn is_down(&self, index: usize) -> bool {
         self.set.copies(index).iter().all(ShardCopy::is_down)
     }
 
@@ -91,7 +101,7 @@ impl<'a> Fetcher<'a> {
         let stripe = self.access.stripe;
         let mut loss = Loss::default();
         if count(holes) > 0 {
-            let data = holes.iter().take(self.set.object.code().data_shards()).enumerate();
+            let data = holes.iter().take(self.data_shards()).enumerate();
             let runs = data.flat_map(|(index, holes)| holes.ranges().map(move |run| (index, run)));
             let bytes = runs.map(|(index, run)| stripe.in_object(index, stripe.bytes_of(run)));
             loss = Loss::new(stripe.number, self.faultless(), bytes);

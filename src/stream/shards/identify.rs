@@ -1,9 +1,9 @@
-//! Which shard a file is, and where its bytes lie if they have moved.
+//! Which shard a file is.
 
 use std::io;
 
 use crate::shard::header::MAGIC;
-use crate::shard::{Header, HeaderError, Object};
+use crate::shard::{Header, HeaderError};
 use crate::stream::io::source::Source;
 use crate::stream::{Damage, Reason};
 
@@ -89,26 +89,17 @@ fn last_header(source: &dyn Source) -> Result<Header, Reason> {
     }
 }
 
-/// Where `pattern` starts within [`SEARCH`] bytes of either end, in order.
-fn search(source: &dyn Source, pattern: &[u8]) -> io::Result<Vec<u64>> {
-    let (len, mut found) = (SEARCH + pattern.len() as u64, Vec::new());
-    for offset in [0, source.len().saturating_sub(len)] {
-        let bytes = read(source, offset, len)?;
-        let places = (offset..).zip(bytes.windows(pattern.len()));
-        let is_match = |(_, there): &(u64, &[u8])| there[0] == pattern[0] && *there == pattern;
-        found.extend(places.filter(is_match).map(|(place, _)| place));
-    }
-    found.sort_unstable();
-    found.dedup();
-    Ok(found)
-}
-
-/// The outermost magic only: the object may itself be a shard, whose headers then lie further in.
+/// Looks for a header near either end. It tries the outermost magic only, since the object may
+/// itself be a shard, whose headers then lie further in.
 fn displaced_header(source: &dyn Source) -> Result<Header, Reason> {
-    let found = search(source, &MAGIC).map_err(unreadable)?;
-    let mut headers = found.first().into_iter().chain(found.last());
-    let header = headers.find_map(|&offset| header_at(source, offset).ok());
-    header.ok_or(Reason::NotAShard)
+    let (len, mut found) = (SEARCH + MAGIC.len() as u64, Vec::new());
+    for offset in [0, source.len().saturating_sub(len)] {
+        let bytes = read(source, offset, len).map_err(unreadable)?;
+        let places = (offset..).zip(bytes.windows(MAGIC.len()));
+        found.extend(places.filter(|(_, there)| *there == MAGIC).map(|(place, _)| place));
+    }
+    let mut outermost = found.iter().min().into_iter().chain(found.iter().max());
+    outermost.find_map(|&offset| header_at(source, offset).ok()).ok_or(Reason::NotAShard)
 }
 
 /// Whether `start` is that of a shard whose line ends were converted. The magic holds one for this.
@@ -124,7 +115,7 @@ fn is_text_mode(start: &[u8]) -> bool {
     }
 }
 
-/// In hashes and parity, one line feed in 256 follows a carriage return by chance.
+/// Whether every line feed follows a carriage return. In hashes and parity, one in 256 does.
 fn has_only_dos_line_ends(bytes: &[u8]) -> bool {
     let mut ends = bytes.windows(2).filter(|pair| pair[1] == b'\n').peekable();
     ends.peek().is_some() && ends.all(|pair| pair[0] == b'\r')
@@ -134,17 +125,4 @@ fn has_only_dos_line_ends(bytes: &[u8]) -> bool {
 pub(super) fn has_text_mode_end(source: &dyn Source) -> bool {
     let end = read(source, source.len().saturating_sub(FIRST_READ), FIRST_READ).unwrap_or_default();
     end.iter().filter(|&&byte| byte == b'\n').count() > 4 && has_only_dos_line_ends(&end)
-}
-
-/// By how much a shard's bytes may have moved in its file: as its first header has, or its second.
-pub(super) fn shifts(source: &dyn Source, object: &Object, index: usize) -> Vec<i64> {
-    let found = search(source, &object.header(index)).unwrap_or_default();
-    let (front, back) = match found[..] {
-        [] => (0, None),
-        [only] if only < source.len() / 2 => (only, None),
-        [only] => (0, Some(only)),
-        [first, .., last] => (first, Some(last)),
-    };
-    let back = back.map(|back| back as i64 - object.layout.trailer_offset() as i64);
-    std::iter::once(front as i64).chain(back.filter(|&back| back != front as i64)).collect()
 }

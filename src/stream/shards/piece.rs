@@ -2,16 +2,16 @@
 
 use crate::read::Runs;
 use crate::shard::Stripe;
-use crate::shard::checksum::{BlockHash, block_hash};
+use crate::shard::checksum::{self, BlockHash, block_hash};
 use crate::stream::Result;
 use crate::stream::io::buffer::Buffer;
-use crate::stream::io::file::Window;
+use crate::stream::io::window::Mapped;
 
 /// One shard's part of one stripe. Any of its blocks may be in memory.
 #[derive(Default)]
 pub(crate) struct Piece {
     buffer: Buffer,
-    pub(super) window: Option<Window>,
+    pub(super) mapped: Option<Mapped>,
     /// By block, for those that are good or are to be written.
     pub hashes: Vec<BlockHash>,
     /// The blocks in memory that have passed a check, or were computed from such.
@@ -31,7 +31,7 @@ impl Piece {
     }
 
     pub fn bytes(&self) -> &[u8] {
-        self.window.as_deref().unwrap_or(&self.buffer)
+        self.mapped.as_deref().unwrap_or(&self.buffer)
     }
 
     /// Room for the whole piece. It keeps its content while the length stays the same.
@@ -48,12 +48,9 @@ impl Piece {
         Ok(())
     }
 
-    /// Gives `blocks` checksums that they fail.
-    pub fn void(&mut self, stripe: &Stripe, blocks: &Runs) {
-        self.hashes.resize(stripe.blocks(), BlockHash::default());
-        for block in blocks.members() {
-            self.hashes[block] = block_hash(&self.buffer[stripe.block(block)]).map(|byte| !byte);
-        }
+    /// One hash for all its block hashes.
+    pub fn digest(&self) -> u64 {
+        checksum::hash(self.hashes.as_flattened())
     }
 
     /// Hashes a piece that was computed whole.
@@ -70,7 +67,7 @@ impl Piece {
         passes: impl Fn(usize, BlockHash) -> bool,
     ) -> Runs {
         self.hashes.resize(stripe.blocks(), BlockHash::default());
-        let bytes = self.window.as_deref().unwrap_or(&self.buffer);
+        let bytes = self.mapped.as_deref().unwrap_or(&self.buffer);
         let failed = select(blocks, |block| {
             self.hashes[block] = block_hash(&bytes[stripe.block(block)]);
             !passes(block, self.hashes[block])
@@ -79,34 +76,36 @@ impl Piece {
         failed
     }
 
-    /// Takes for good `blocks` that were bad, on other grounds than their checksums.
-    pub fn accept(&mut self, stripe: &Stripe, blocks: &Runs) {
-        self.check(stripe, blocks, |_, _| true);
-        self.bad = self.bad.minus(blocks);
+    /// As [`Self::check`], for blocks that were bad.
+    pub fn accept_if(
+        &mut self,
+        stripe: &Stripe,
+        blocks: &Runs,
+        passes: impl Fn(usize, BlockHash) -> bool,
+    ) -> Runs {
+        let failed = self.check(stripe, blocks, passes);
+        self.bad = self.bad.minus(&self.good);
+        failed
     }
 
     /// False if it is mapped and the file has changed or failed since it was checked.
     pub fn is_intact(&self) -> bool {
-        self.window.as_ref().is_none_or(Window::is_intact)
+        self.mapped.as_ref().is_none_or(Mapped::is_intact)
     }
 
     /// Gives up the mapping, if there is one, and with it the blocks that it held.
     pub fn unmap(&mut self) {
-        if self.window.take().is_some() {
+        if self.mapped.take().is_some() {
             self.clear();
         }
     }
 
     pub fn clear(&mut self) {
-        (self.window, self.good) = (None, Runs::default());
+        (self.mapped, self.good) = (None, Runs::default());
     }
 }
 
 /// Those of `blocks` for which `holds`.
 pub(crate) fn select(blocks: &Runs, mut holds: impl FnMut(usize) -> bool) -> Runs {
     blocks.members().filter(|&block| holds(block)).map(|block| block..block + 1).collect()
-}
-
-pub(super) fn single(block: usize) -> Runs {
-    std::iter::once(block..block + 1).collect()
 }

@@ -1,11 +1,9 @@
 //! Gets the wanted blocks of one stripe: plans, reads, erases what fails, and plans again.
 
-use std::sync::Arc;
-
-use super::block_plan::{self, BlockPlan, Blocks, CrossCheck, Request, count};
-use super::fallback::Fallback;
+use super::block_plan::{self, BlockPlan, Blocks, CrossCheck, count};
+use super::copy::Reading;
 use super::fetch::Fetcher;
-use super::piece::{Piece, single};
+use super::piece::Piece;
 use crate::read::Runs;
 use crate::stream::{Error, Result};
 
@@ -14,18 +12,19 @@ pub(crate) struct Recovery {
     /// The wanted blocks that cannot be had.
     pub holes: Blocks,
     /// How the others were computed, unless they were all read.
-    pub plan: Option<Arc<BlockPlan>>,
+    pub plan: Option<BlockPlan>,
 }
 
 impl Fetcher<'_> {
     /// Brings into memory all that can be had of `wanted`. What is computed is tested against a
     /// spare shard if it `needs_cross_check` and that costs no further read of payload.
     pub fn recover(&mut self, wanted: &[Runs], needs_cross_check: bool) -> Result<Recovery> {
-        self.access.may_map = false;
+        if self.access.reading == Reading::Mapped {
+            self.access.reading = Reading::Copied;
+        }
         self.pieces.iter_mut().for_each(Piece::unmap);
-        let (code, stripe) = (self.set.object.code(), self.access.stripe);
-        let (wanted, mut fallbacks) = (self.lacking(wanted), Fallback::ALL.iter());
-        let mut spares_hosts = true;
+        let stripe = self.access.stripe;
+        let (wanted, mut spares_hosts) = (self.lacking(wanted), true);
         let plan = loop {
             let missing = self.missing(spares_hosts);
             if wanted.iter().zip(&missing).all(|(w, m)| w.intersection(m).is_empty()) {
@@ -34,24 +33,16 @@ impl Fetcher<'_> {
                 }
                 continue;
             }
-            let piece_len = stripe.piece_len;
-            let request = Request { piece_len, wanted: wanted.clone(), missing, needs_cross_check };
-            let make = |request: &Request| BlockPlan::new(code, stripe, request).map(Arc::new);
-            let plan = self.set.plans.get(request, make)?;
-            if count(&plan.holes) > 0 {
-                if std::mem::take(&mut spares_hosts) {
-                    continue;
-                }
-                if let Some(fallback) = fallbacks.next() {
-                    fallback.apply(self)?;
-                    continue;
-                }
+            let make = if needs_cross_check { BlockPlan::cross_checked } else { BlockPlan::new };
+            let plan = make(self.set, stripe, &wanted, &missing)?;
+            if count(&plan.holes) > 0 && std::mem::take(&mut spares_hosts) {
+                continue;
             }
             if self.fetch(&plan.reads)? {
                 break plan;
             }
         };
-        block_plan::rebuild(code, &plan.read_plan, stripe.piece_len, self.pieces)?;
+        block_plan::rebuild(&plan.read_plan, stripe.piece_len, self.pieces)?;
         for ((piece, wanted), holes) in self.pieces.iter_mut().zip(&wanted).zip(&plan.holes) {
             let computed = wanted.minus(holes).minus(&piece.good);
             if !computed.is_empty() {
@@ -62,6 +53,7 @@ impl Fetcher<'_> {
         Ok(Recovery { holes: self.lacking(&wanted), plan: Some(plan) })
     }
 
+    /// The blocks to plan without. To spare hosts is to count out all of a shard whose host failed.
     fn missing(&self, spares_hosts: bool) -> Blocks {
         let missing = |(index, piece): (usize, &Piece)| match spares_hosts && self.is_down(index) {
             true => self.access.stripe.all_blocks(),
@@ -76,15 +68,15 @@ impl Fetcher<'_> {
         piece.check(access.stripe, blocks, |_, _| true);
         for copy in self.set.copies(index) {
             let entries = copy.entries(access, blocks);
-            let Some(block) = blocks.members().find(|&b| !entries.matches(b, piece.hashes[b]))
+            let Some(block) = blocks.members().find(|&b| entries[b] != Some(piece.hashes[b]))
             else {
                 return Ok(());
             };
-            // The entry may be what is damaged. A stored block that passes it shows otherwise.
+            // The entry may be what is damaged, so only a stored block that passes it counts.
             let mut stored = Piece::default();
-            let block = single(block);
-            self.read_bytes += copy.load(access, &block, &mut stored)?;
-            if stored.good == block {
+            let blocks: Runs = std::iter::once(block..block + 1).collect();
+            self.read_bytes += copy.load(access, &blocks, &mut stored)?;
+            if stored.good == blocks && stored.hashes[block] != piece.hashes[block] {
                 return Err(Error::Mismatch { index });
             }
         }

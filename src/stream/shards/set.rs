@@ -1,13 +1,11 @@
 //! The stored shards of one object.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::block_plan::{BlockPlan, Request};
 use super::copy::ShardCopy;
 use super::loss::{Loss, Shortfall};
-use crate::shard::Object;
-use crate::shard::prepared::Recent;
+use crate::read::ReadOptions;
+use crate::shard::{Object, Stripe};
 use crate::stream::io::source::{self, Source};
 use crate::stream::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo};
 
@@ -27,14 +25,12 @@ pub(crate) struct ShardSet {
     copies: Vec<Vec<ShardCopy>>,
     /// Files without a header that are taken for shards because of their names.
     headerless: Vec<ShardInfo>,
-    /// A lost shard asks for the same in every stripe.
-    pub(super) plans: Recent<Request, Arc<BlockPlan>>,
 }
 
 impl ShardSet {
     pub fn new(object: Object) -> Self {
         let copies = (0..object.code().total_shards()).map(|_| Vec::new()).collect();
-        Self { object, ignored: Vec::new(), copies, headerless: Vec::new(), plans: Recent::new(8) }
+        Self { object, ignored: Vec::new(), copies, headerless: Vec::new() }
     }
 
     pub fn add(&mut self, copy: ShardCopy) {
@@ -67,13 +63,14 @@ impl ShardSet {
         source::width(self.all_copies().map(|copy| &*copy.source))
     }
 
-    pub fn is_remote(&self) -> bool {
-        self.all_copies().any(|copy| copy.source.is_remote())
+    /// What a read plan has to know of the files, in this stripe.
+    pub fn read_options(&self, stripe: &Stripe) -> ReadOptions {
+        let request_cost = self.all_copies().map(|copy| copy.source.request_cost()).max();
+        ReadOptions::new().unit(stripe.unit()).request_cost(request_cost.unwrap_or(0))
     }
 
-    /// How many stripes any file holds a part of. The files, not a header's word, bound the work.
-    pub fn reach(&self) -> u64 {
-        self.all_copies().map(|copy| copy.reach(&self.object)).max().unwrap_or(0)
+    pub fn is_remote(&self) -> bool {
+        self.all_copies().any(|copy| copy.source.is_remote())
     }
 
     /// The shards with at least one copy.
