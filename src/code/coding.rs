@@ -128,7 +128,7 @@ impl Code {
     ) -> Result<()> {
         let [have, want] = [present, wanted].map(|set| set.words(self.total_shards()));
         let key = [Job::Reconstruct as u64].into_iter().chain(have.iter().chain(want).copied());
-        let sources = || self.definition.sources(present.to_vec(), |_| false);
+        let sources = || self.definition.sources(present.below(self.total_shards()), |_| false);
         let make = || {
             let (sources, wanted) = (sources()?, wanted.clone());
             Ok(self.routine(move |code, steps| code.decode(steps, &sources, &wanted)))

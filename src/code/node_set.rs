@@ -53,8 +53,13 @@ impl NodeSet {
 
     /// In ascending order.
     pub fn to_vec(&self) -> Vec<usize> {
+        self.below(Code::MAX_SHARDS)
+    }
+
+    /// As `to_vec`, and quicker, if all are below `limit`.
+    pub fn below(&self, limit: usize) -> Vec<usize> {
         let mut indices = Vec::with_capacity(64);
-        for (first, mut word) in (0..).step_by(64).zip(self.0.iter().copied()) {
+        for (first, mut word) in (0..).step_by(64).zip(self.words(limit).iter().copied()) {
             while word != 0 {
                 indices.push(first + word.trailing_zeros() as usize);
                 word &= word - 1;

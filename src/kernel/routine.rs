@@ -52,8 +52,8 @@ enum Form {
 
 /// What it takes to run a whole program.
 struct Cuts {
-    /// A small call with narrower rows than this runs as one tile.
-    untiled: usize,
+    /// Whether a small call with rows of up to a page runs as one tile.
+    is_whole: bool,
     needs: Option<Needs>,
     /// Only a large call has use for it, so the first such call works it out.
     locality: OnceLock<Box<Locality>>,
@@ -144,13 +144,14 @@ impl Cuts {
     fn of(program: &Program) -> Self {
         let needs = Needs::of(program);
         let is_sliced = needs.is_none() && program.regions.iter().any(|region| region.slice > 0);
-        let untiled = if is_sliced { 0 } else { tile_width(program, false) + 1 };
-        Self { untiled, needs, locality: OnceLock::new() }
+        let is_roomy = program.regions[SCRATCH].rows as usize <= SCRATCH_BYTES / TILE_WIDTHS.start;
+        let is_whole = is_roomy && !is_sliced;
+        Self { is_whole, needs, locality: OnceLock::new() }
     }
 
     #[inline]
     fn is_one_tile(&self, width: usize, bytes: usize) -> bool {
-        (1..self.untiled).contains(&width) && bytes < PREFETCH_FROM_BYTES
+        self.is_whole && (1..=TILE_WIDTHS.start).contains(&width) && bytes < PREFETCH_FROM_BYTES
     }
 
     #[inline]

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::twins::Twins;
+use super::twins::{Pair, Twins};
 use super::{Layout, Seat};
 use crate::code::digit::Groups;
 use crate::code::erasure::Erasure;
@@ -37,6 +37,8 @@ pub(super) struct Input {
 /// An unknown node's own symbol, at one value of its digit.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Own {
+    /// Where the row's result goes, numbered by that row.
+    pub rows: Rows,
     pub spot: Spot,
     pub is_needed: bool,
     /// Whether a row that is tied to this one needs it.
@@ -61,11 +63,6 @@ pub(super) struct Part {
     pub twins: Range<usize>,
 }
 
-pub(super) struct Unknown {
-    pub position: usize,
-    pub rows: Rows,
-}
-
 #[derive(Default)]
 pub(super) struct Parts {
     pub radix: usize,
@@ -73,7 +70,8 @@ pub(super) struct Parts {
     /// The digits with unknown nodes, and those with none.
     pub ladders: Vec<(usize, Groups)>,
     pub free: Vec<usize>,
-    pub unknown: Vec<Unknown>,
+    /// The position of each unknown node's digit.
+    pub unknown: Vec<usize>,
     /// The points are the powers of α below this.
     pub points: usize,
     pub inputs: Vec<Input>,
@@ -131,7 +129,7 @@ impl Parts {
             if !member.is_wanted {
                 member.rows = steps.scratch(parts.strides[digits]);
             }
-            parts.unknown.push(Unknown { position: member.seat.position, rows: member.rows });
+            parts.unknown.push(member.seat.position);
         }
         members.sort_by_key(|member| member.seat.position);
         let (mut rest, mut mates) = (&members[..], Mates([[0; 2]; 256]));
@@ -223,7 +221,7 @@ impl Parts {
             *points = (*points).max(usize::from(spot.point) + 1);
             if let Some(unknown) = unknown {
                 let own = &mut owns[unknown * *radix + value];
-                (own.spot, own.is_needed) = (spot, own.is_needed || *is_wanted);
+                (own.rows, own.spot, own.is_needed) = (*rows, spot, own.is_needed || *is_wanted);
             } else {
                 inputs.push(Input::new(*rows, locator));
             }
@@ -245,13 +243,23 @@ impl Parts {
                 let unknown_mate = mate.and_then(|mate| Some((mate, mate.unknown?)));
                 if let (Some(unknown), Some(groups)) = (owner.unknown, groups) {
                     let own = &mut owns[unknown * *radix + from];
-                    if let Some((mate, _)) = unknown_mate {
+                    if let Some((mate, later)) = unknown_mate {
                         own.is_needed |= mate.is_wanted;
-                        if groups.precedes(from, value) {
-                            let back = (mate.seat.locator)(from, value).weight;
-                            let wanted = [mate.is_wanted, owner.is_wanted];
-                            let couplings = [foreign.weight, back];
-                            twins.extend(Twins::new(field, [mate.rows, rows], wanted, couplings));
+                        if (mate.is_wanted || owner.is_wanted) && groups.precedes(from, value) {
+                            let pair = Pair {
+                                rows: [mate.rows, rows],
+                                is_wanted: [mate.is_wanted, owner.is_wanted],
+                                couplings: [
+                                    foreign.weight,
+                                    (mate.seat.locator)(from, value).weight,
+                                ],
+                            };
+                            twins.extend(
+                                match field == Field::Gf8 && !groups.are_tied(from, value) {
+                                    true => pair.fold_into(&mut owns[later * *radix + value]),
+                                    false => Some(pair.separated(field)),
+                                },
+                            );
                         }
                         continue;
                     }

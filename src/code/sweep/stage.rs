@@ -91,8 +91,8 @@ impl Stage {
         self.targets.clear();
         self.sums.clear();
         self.sums.resize(parts.points.div_ceil(CHUNK), [0; CHUNK]);
-        for (number, unknown) in parts.unknown.iter().enumerate() {
-            let own = parts.own(number, values.of(unknown.position));
+        for (number, &position) in parts.unknown.iter().enumerate() {
+            let own = parts.own(number, values.of(position));
             let back = PERIOD - usize::from(own.spot.point);
             for (sums, logs) in self.sums.iter_mut().zip(ZECH[back..].as_chunks::<CHUNK>().0) {
                 *sums = std::array::from_fn(|at| sums[at].wrapping_add(logs[at]));
@@ -100,7 +100,7 @@ impl Stage {
             if own.is_needed {
                 self.targets.push(Target {
                     unknown: number,
-                    rows: unknown.rows,
+                    rows: own.rows,
                     is_link: own.is_link,
                     aside: Row::default(),
                     coupling: own.coupling,
@@ -208,5 +208,6 @@ fn numerator(sums: &[[u16; CHUNK]], spot: Spot) -> usize {
 
 fn has_unknown_at(parts: &Parts, values: &Values, spot: Spot) -> bool {
     let mut unknown = parts.unknown.iter().enumerate();
-    unknown.any(|(number, it)| parts.own(number, values.of(it.position)).spot.point == spot.point)
+    unknown
+        .any(|(number, &position)| parts.own(number, values.of(position)).spot.point == spot.point)
 }
