@@ -8,7 +8,7 @@ use super::cache::Price;
 use super::erasure::{Erasure, Known, Unknown};
 use super::{Code, Construction, Definition, NodeSet};
 use crate::error::{Error, Result};
-use crate::kernel::{Routine, Row, Rows, Shards, Steps};
+use crate::kernel::{FEW_SHARDS, Routine, Row, Rows, Shards, Steps};
 
 /// By the factors of a decoder, what it costs to make.
 const MAX_TRIFLE_FACTORS: usize = 128;
@@ -291,7 +291,10 @@ impl Definition {
     }
 
     fn decode(&self, steps: &mut Steps<'_>, sources: &[usize], wanted: &NodeSet) {
-        let (known, rows) = (self.bind(steps, sources.iter().copied()), self.construction.rows());
+        let rows = self.construction.rows();
+        // Naming the first shards together is quicker than in the runs of a random pattern.
+        steps.shard(self.total_shards.min(FEW_SHARDS) - 1, rows);
+        let known = self.bind(steps, sources.iter().copied());
         let unknown =
             self.others(sources, |node| wanted.contains(node).then(|| steps.shard(node, rows)));
         self.solve(steps, &Erasure { known, unknown });

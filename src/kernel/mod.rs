@@ -39,7 +39,7 @@ pub(crate) use circuit::Circuit;
 pub(crate) use lanes::{Kind, Lane, Tables};
 pub(crate) use program::{Column, MAX_TARGETS, Row, Rows};
 pub(crate) use routine::Routine;
-pub(crate) use shards::Shards;
+pub(crate) use shards::{FEW_SHARDS, Shards};
 pub(crate) use steps::{Steps, Target};
 pub(crate) use transform::{Transform, Value, Values};
 use vector::{Task, Vector};

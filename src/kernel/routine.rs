@@ -23,6 +23,8 @@ const BATCH_BYTES: usize = 256 << 10;
 /// again are still in a share of a last-level cache. Less than a page of each row is slower, though.
 const TILE_BYTES: usize = 8 << 20;
 const TILE_WIDTHS: Range<usize> = 4096..8192;
+/// With few rows, a tile is wider while it fits in this much of the core's own cache.
+const NEAR_TILE_BYTES: usize = 640 << 10;
 /// Rows that only prefetch along themselves need longer runs.
 const STREAMED_TILE_WIDTH: usize = 16 << 10;
 /// Tiles narrow, even below a page, to keep the scratch rows within this.
@@ -178,7 +180,7 @@ impl Cuts {
         let most = if is_sequential || program.steps.len() == 1 {
             SEQUENTIAL_TILE_WIDTH
         } else {
-            tile_width(program, is_streamed)
+            tile_width(program, bytes, is_streamed)
         };
         let (mut start, mut equal) = (0, true);
         while start < width {
@@ -200,9 +202,11 @@ fn tile(start: usize, edge: usize, most: usize) -> Range<usize> {
     start..if edge - start < most + most / 4 { edge } else { start + most }
 }
 
-fn tile_width(program: &Program, is_streamed: bool) -> usize {
+fn tile_width(program: &Program, bytes: usize, is_streamed: bool) -> usize {
     let rows: usize = program.regions.iter().map(|region| region.rows as usize).sum();
     let cached = (TILE_BYTES / rows.max(1)).clamp(TILE_WIDTHS.start, TILE_WIDTHS.end);
+    let cached =
+        cached.max(if bytes < PREFETCH_FROM_BYTES { NEAR_TILE_BYTES / rows.max(1) } else { 0 });
     let roomy = (SCRATCH_BYTES / program.regions[SCRATCH].rows.max(1) as usize).max(MIN_TILE_WIDTH);
     1 << roomy.min(if is_streamed { STREAMED_TILE_WIDTH } else { cached }).ilog2()
 }

@@ -16,7 +16,7 @@ use super::runner;
 use crate::error::Result;
 
 /// Shards with lower numbers have a bit in a word, and a place on the stack.
-pub(super) const FEW_SHARDS: usize = 63;
+pub(crate) const FEW_SHARDS: usize = 63;
 
 /// What a program needs of shards, if its regions are whole buffers in the order of their numbers.
 #[derive(Clone, Copy)]

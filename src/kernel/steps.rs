@@ -129,8 +129,13 @@ impl<'a> Steps<'a> {
     /// starts quicker.
     #[inline]
     pub fn shard(&mut self, buffer: usize, rows: usize) -> Rows {
-        let named = self.draft.program.regions.len() - 1;
-        (named..FEW_SHARDS.min(buffer + 1)).for_each(|number| _ = self.buffer(number, rows));
+        let regions = &mut self.draft.program.regions;
+        if regions.len() <= FEW_SHARDS.min(buffer + 1) {
+            let blank =
+                Region { buffer: 0, rows: narrow(rows), slice: 0, used: false, written: false };
+            let unnamed = regions.len() as u32 - 1..FEW_SHARDS.min(buffer + 1) as u32;
+            regions.extend(unnamed.map(|buffer| Region { buffer, ..blank }));
+        }
         match buffer < FEW_SHARDS {
             true => Rows(Row { region: buffer as u32 + 1, index: 0 }),
             false => self.buffer(buffer, rows),
