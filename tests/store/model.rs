@@ -10,7 +10,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use mscr::Code;
 use mscr::store::{Input, Store};
-use mscr::stream::{Format, Options, Result};
+use mscr::stream::{Format, ObjectId, Options, Result};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
 
@@ -53,6 +53,13 @@ struct Actor {
     unsettled: usize,
     /// After a kill, the requests that were under way may still arrive, but no others.
     survivors: Option<usize>,
+    /// Of ten requests, how many fail in weak locations, as markers, and as deletes.
+    bad_luck: [usize; 3],
+    /// Of ten that fail, how many take effect all the same.
+    lost_answers: usize,
+    last_op: Op,
+    /// It sleeps until this many operations have ended.
+    wakes_at: usize,
 }
 
 impl Actor {
@@ -80,10 +87,9 @@ struct World {
     rng: Rng,
     rig: Rig,
     weak: Vec<usize>,
-    /// One request in this many fails, where it may.
-    calm: usize,
     /// Readers of all locations, and of all but the weak ones.
     views: [Store; 2],
+    last_listed: [Vec<(ObjectId, bool)>; 2],
     last_read: Option<usize>,
     actors: Vec<Actor>,
     history: Vec<Record>,
@@ -102,10 +108,13 @@ impl World {
         };
         let views =
             [rig.store.clone(), Rig::store_on(&Vec::from_iter(rig.disks.iter().map(or_empty)))];
-        let (calm, log) =
-            ([4, 12, 1000][rng.usize(..3)], vec![format!("{data}+{parity}, weak {weak:?}")]);
-        let (actors, history) = Default::default();
-        Self { seed, rng, rig, weak, calm, views, last_read: None, actors, history, log }
+        let log = vec![format!("{data}+{parity}, weak {weak:?}")];
+        let (last_listed, last_read, actors, history) = Default::default();
+        Self { seed, rng, rig, weak, views, last_listed, last_read, actors, history, log }
+    }
+
+    fn ended(&self) -> usize {
+        self.history.len() - self.actors.len()
     }
 
     fn now(&self) -> usize {
@@ -117,7 +126,7 @@ impl World {
         assert!(holds, "{}\nseed {}: {problem}", self.log.join("\n"), self.seed);
     }
 
-    fn start(&mut self) {
+    async fn start(&mut self) {
         let (number, count) = (self.history.len(), self.rig.disks.len());
         let kind = match if number == 0 { 0 } else { self.rng.usize(..12) } {
             choice @ 0..4 => Kind::Encode { force: choice < 3 },
@@ -129,6 +138,9 @@ impl World {
             9 => Kind::Read,
             _ => Kind::Delete,
         };
+        if matches!(kind, Kind::Repair { .. }) && self.rng.usize(..4) > 0 {
+            self.hurt().await;
+        }
         let (control, (sender, arrivals)) =
             (Arc::new(Control::default()), mpsc::unbounded_channel());
         control.set(move |_, op| Some(Fault::Park(op, sender.clone())));
@@ -162,29 +174,48 @@ impl World {
             end: usize::MAX,
             is_acknowledged: false,
         });
-        let parked = Vec::new();
-        self.actors.push(Actor { number, task, arrivals, parked, unsettled: 0, survivors: None });
+        self.actors.push(Actor {
+            number,
+            task,
+            arrivals,
+            parked: Vec::new(),
+            unsettled: 0,
+            survivors: None,
+            bad_luck: [(); 3].map(|()| [0, 0, 0, 0, 2, 7][self.rng.usize(..6)]),
+            lost_answers: 5 * self.rng.usize(..3),
+            last_op: Op::List,
+            wakes_at: 0,
+        });
     }
 
-    /// Lets one request of an actor through. Returns false if it has ended.
+    /// Lets one request of an actor through. Returns false if it has ended or fallen asleep.
     async fn step(&mut self, which: usize) -> bool {
+        let ended = self.ended();
         let (actor, rng) = (&mut self.actors[which], &mut self.rng);
         if let Some(outcome) = actor.settle().await {
             let actor = self.actors.remove(which);
             self.end(&actor, outcome).await;
             return false;
         }
-        if actor.survivors.is_none() && rng.usize(..120) == 0 {
+        // Races lie between the phases of an operation, so that is where it mostly sleeps or dies.
+        let op = actor.parked[0].op;
+        let is_new_phase = std::mem::replace(&mut actor.last_op, op) != op;
+        if is_new_phase && rng.usize(..if op == Op::Mark { 2 } else { 5 }) == 0 {
+            actor.wakes_at = ended + rng.usize(1..=3);
+            return false;
+        }
+        if actor.survivors.is_none() && rng.usize(..if is_new_phase { 20 } else { 150 }) == 0 {
             actor.survivors = Some(rng.usize(..=actor.parked.len()));
             self.log.push(format!("#{} is killed", actor.number));
         }
         actor.parked.sort_by_key(|request| request.disk);
         let Parked { disk, op, turn } = actor.parked.remove(rng.usize(..actor.parked.len()));
-        let may_fail = self.weak.contains(&disk) || matches!(op, Op::Mark | Op::Delete);
+        let applies = [self.weak.contains(&disk), op == Op::Mark, op == Op::Delete];
         let is_dead = actor.survivors == Some(0);
         actor.survivors = actor.survivors.map(|count| count.saturating_sub(1));
-        let fails = may_fail && rng.usize(..self.calm) == 0;
-        let (takes_effect, is_answered) = (!is_dead && (!fails || rng.bool()), !is_dead && !fails);
+        let fails = (0..3).any(|risk| applies[risk] && rng.usize(..10) < actor.bad_luck[risk]);
+        let takes_effect = !is_dead && (!fails || rng.usize(..10) < actor.lost_answers);
+        let is_answered = !is_dead && !fails;
         let (done, is_done) = oneshot::channel();
         drop(turn.send(Turn { takes_effect, is_answered, _done: done }));
         let _ = is_done.await;
@@ -200,12 +231,12 @@ impl World {
             };
             self.log.push(format!("  #{number} {op:?} {disk}{fate}"));
         }
-        if takes_effect && matches!(op, Op::Put | Op::Mark | Op::Delete) {
+        let is_repair = matches!(self.history[number].kind, Kind::Repair { .. });
+        let is_change = takes_effect && matches!(op, Op::Put | Op::Mark | Op::Delete);
+        if is_change && (self.is_listed_otherwise().await || is_repair && op == Op::Put) {
             let before = self.last_read;
             self.observe().await;
-            if let (Kind::Repair { .. }, Some(before), Some(after)) =
-                (&self.history[number].kind, before, self.last_read)
-            {
+            if let (true, Some(before), Some(after)) = (is_repair, before, self.last_read) {
                 let is_earlier = self.history[after].end < self.history[before].start;
                 self.require(!is_earlier, "a repair brought back an earlier version");
             }
@@ -242,7 +273,19 @@ impl World {
         self.observe().await;
     }
 
+    /// Whether a reader would now pick another version, or find more or less than enough of it.
+    /// This is cheaper than a read.
+    async fn is_listed_otherwise(&mut self) -> bool {
+        let list = async |view: &Store| {
+            let objects = view.list("").await.unwrap().objects.into_iter();
+            objects.map(|object| (object.id, object.found_shards >= object.data_shards)).collect()
+        };
+        let listed = tokio::join!(list(&self.views[0]), list(&self.views[1])).into();
+        std::mem::replace(&mut self.last_listed, listed) != self.last_listed
+    }
+
     async fn observe(&mut self) {
+        self.is_listed_otherwise().await;
         let reads = tokio::join!(get(&self.views[0], NAME), get(&self.views[1], NAME));
         self.last_read = self.judge(&reads.0, usize::MAX);
         self.judge(&reads.1, usize::MAX);
@@ -285,13 +328,16 @@ impl World {
     async fn run(mut self) -> usize {
         while self.history.len() < OPERATIONS || !self.actors.is_empty() {
             let has_room = self.history.len() < OPERATIONS && self.actors.len() < AT_ONCE;
-            if has_room && (self.actors.is_empty() || self.rng.usize(..4) == 0) {
-                self.start();
-            } else if self.rng.usize(..6) == 0 {
+            let is_awake = |&which: &usize| self.actors[which].wakes_at <= self.ended();
+            let awake: Vec<usize> = (0..self.actors.len()).filter(is_awake).collect();
+            if has_room && (awake.is_empty() || self.rng.usize(..8) == 0) {
+                self.start().await;
+            } else if self.rng.usize(..12) == 0 {
                 self.hurt().await;
             } else {
-                // Bursts of any length, so that one operation can sleep through several others.
-                let (which, most) = (self.rng.usize(..self.actors.len()), 1 << self.rng.usize(..7));
+                let any = self.rng.usize(..self.actors.len());
+                let which = self.rng.choice(awake).unwrap_or(any);
+                let most = 1 << self.rng.usize(..7);
                 for _ in 0..self.rng.usize(1..=most) {
                     if !self.step(which).await {
                         break;
