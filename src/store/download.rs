@@ -289,4 +289,8 @@ impl Source for Arc<Download> {
     fn is_remote(&self) -> bool {
         true
     }
+
+    fn request_cost(&self) -> usize {
+        self.session.request_cost()
+    }
 }
