@@ -166,6 +166,18 @@ typedef struct mscr_extent {
   size_t len;
 } mscr_extent;
 
+// How a store reads. All zeros means single bytes, free requests and no spares.
+typedef struct mscr_read_options {
+  // Every read is whole blocks of so many bytes, counted from the start of the shard. The last
+  // may be short. A block with a bad byte in it is not read.
+  size_t unit;
+  // Each read counts as so many more bytes. The plan then reads through gaps up to that long, and
+  // asks fewer helpers for more where that is cheaper.
+  size_t request_cost;
+  // Adds reads, so that any so many helpers may fail to answer, or be checked.
+  size_t spares;
+} mscr_read_options;
+
 // One message of a repair. It belongs to round two if `from` is a lost shard.
 typedef struct mscr_link {
   // The shard of the sender.
@@ -183,18 +195,6 @@ typedef struct mscr_range {
   // How many.
   size_t len;
 } mscr_range;
-
-// How a store reads. All zeros means single bytes, free requests and no spares.
-typedef struct mscr_read_options {
-  // Every read is whole blocks of so many bytes, counted from the start of the shard. The last
-  // may be short. A block with a bad byte in it is not read.
-  size_t unit;
-  // Each read counts as so many more bytes. The plan then reads through gaps up to that long, and
-  // asks fewer helpers for more where that is cheaper.
-  size_t request_cost;
-  // Adds reads, so that any so many helpers may fail to answer, or be checked.
-  size_t spares;
-} mscr_read_options;
 
 // Adjacent bytes of one shard that have been fetched, and where they lie in it.
 typedef struct mscr_fetched {
@@ -449,6 +449,19 @@ mscr_status mscr_geometry_reconstruct_checked(const struct mscr_geometry *geomet
                                               size_t shard_len,
                                               struct mscr_verdict *verdict,
                                               bool *wrong);
+
+// As `mscr_read_plan_with`, for a stripe. Every read is whole units of the geometry, unless
+// `options` have a unit of their own. They may be null.
+mscr_status mscr_geometry_read_plan(const struct mscr_geometry *geometry,
+                                    uint64_t stripe,
+                                    const struct mscr_extent *want,
+                                    size_t want_count,
+                                    const size_t *available,
+                                    size_t available_count,
+                                    const struct mscr_extent *bad,
+                                    size_t bad_count,
+                                    const struct mscr_read_options *options,
+                                    struct mscr_read_plan **out);
 
 // Plans the repair of the shards `lost`, with helpers taken from `available`.
 mscr_status mscr_plan_new(const struct mscr_code *code,

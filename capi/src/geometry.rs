@@ -3,14 +3,15 @@
 use crate::builder::Builder;
 use crate::checked::{Verdict, put_verdict};
 use crate::code::{Code, Shard, parity_of};
-use crate::extent::{Extent, put_extents};
+use crate::extent::{Extent, extents, put_extents};
 use crate::pointers::{free, handle, lend, put, put_list, put_new, view};
+use crate::read_plan::{ReadOptions, ReadPlan};
 use crate::status::{Status, guard};
 
 /// The code and the sizes of one object, or of one block of a store that cuts its own. A stripe's
 /// bytes, padded with zeros, are its data shards end to end. Only the last stripe may be short.
 pub struct Geometry {
-    pub(crate) geometry: mscr::Geometry,
+    geometry: mscr::Geometry,
     /// Its code, as a handle to lend.
     code: Code,
 }
@@ -250,5 +251,37 @@ pub unsafe extern "C" fn mscr_geometry_reconstruct_checked(
             geometry.reconstruct_checked(stripe, have, want)
         })?;
         put_verdict(&found, geometry.code().total_shards(), verdict, wrong)
+    })
+}
+
+/// As `mscr_read_plan_with`, for a stripe. Every read is whole units of the geometry, unless
+/// `options` have a unit of their own. They may be null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_geometry_read_plan(
+    geometry: *const Geometry,
+    stripe: u64,
+    want: *const Extent,
+    want_count: usize,
+    available: *const usize,
+    available_count: usize,
+    bad: *const Extent,
+    bad_count: usize,
+    options: *const ReadOptions,
+    out: *mut *mut ReadPlan,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        put_new(out, || {
+            let Geometry { geometry, .. } = handle("geometry", geometry)?;
+            let options = if options.is_null() {
+                ReadOptions::default()
+            } else {
+                *handle("options", options)?
+            };
+            let (want, bad) = (extents("want", want, want_count)?, extents("bad", bad, bad_count)?);
+            let available = view("available", available, available_count)?;
+            let plan = geometry.read_plan(stripe, &want, available, &bad, options.into())?;
+            Ok(ReadPlan::new(geometry.code(), plan))
+        })
     })
 }

@@ -39,6 +39,14 @@ static void sizes_and_extents(const mscr_geometry *geometry) {
     REQUIRE(count == 2 && extents[0].offset == 65530 && extents[1].index == 1);
     REQUIRE(extents[0].len == 6 && extents[1].len == 4);
 
+    // Those ten bytes lie in two units.
+    size_t available[] = {0, 1};
+    mscr_read_plan *plan;
+    OK(mscr_geometry_read_plan(geometry, 0, extents, 2, available, 2, NULL, 0, NULL, &plan));
+    OK(mscr_read_plan_reads(plan, extents, K, &count));
+    REQUIRE(count == 2 && extents[0].offset == 61440 && extents[1].len == 4096);
+    mscr_read_plan_free(plan);
+
     mscr_geometry *packed;
     OK(mscr_geometry_packed(mscr_geometry_code(geometry), 1, 4096, &packed));
     REQUIRE(mscr_geometry_shard_len(packed, 0) == 16);

@@ -1,10 +1,10 @@
 //! Any bytes as a stored code, and as its text. What is accepted comes back the same from both
-//! forms, and is a code that works.
+//! forms, and is a code that works. Likewise as a stored geometry, whose sizes must add up.
 
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use mscr::{Code, Error, Matrix};
+use mscr::{Code, Error, Geometry, Matrix};
 
 /// Larger codes are only stored and restored.
 const MAX_CELLS: usize = 300;
@@ -21,7 +21,18 @@ fn use_code(code: &Code, seed: &[u8]) {
     }
 }
 
+fn use_geometry(geometry: &Geometry) {
+    let last = geometry.stripes().saturating_sub(1);
+    let held: usize = geometry.extents(last, 0..u64::MAX).iter().map(|e| e.range.len()).sum();
+    assert_eq!(geometry.object_range(last).start + held as u64, geometry.object_len());
+    assert!(geometry.padding() < geometry.granularity() as u64);
+}
+
 fuzz_target!(|bytes: &[u8]| {
+    if let Ok(geometry) = Geometry::from_bytes(bytes) {
+        assert_eq!(geometry.to_bytes(), bytes);
+        use_geometry(&geometry);
+    }
     let stored = Code::from_bytes(bytes).inspect(|code| assert_eq!(code.to_bytes(), bytes));
     for outcome in [stored, String::from_utf8_lossy(bytes).parse()] {
         match outcome {

@@ -1,4 +1,6 @@
 //! A code with fewer rows, for an object that cannot fill those of the code asked for.
+//!
+//! `Format::for_object_stores` picks by these rules too, so a change needs a `Format::formers` entry.
 
 use crate::code::{Code, CodeBuilder, Family};
 use crate::error::Result;

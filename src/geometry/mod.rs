@@ -218,20 +218,25 @@ impl Geometry {
     /// what to want of [`read_plan`](Self::read_plan).
     #[must_use]
     pub fn extents(&self, stripe: u64, range: Range<u64>) -> Vec<Extent> {
-        let (held, len) = (self.object_range(stripe), self.shard_len(stripe));
-        let [start, end] = [range.start, range.end]
-            .map(|offset| (offset.clamp(held.start, held.end) - held.start) as usize);
-        if start >= end {
-            return Vec::new();
-        }
-        let within = |index: usize| {
-            let base = index * len;
-            Extent { index, range: start.saturating_sub(base)..(end - base).min(len) }
-        };
-        (start / len..end.div_ceil(len)).map(within).collect()
+        extents(self.object_range(stripe), self.shard_len(stripe), range).collect()
     }
 
     fn data_rows(&self) -> usize {
         self.code.data_shards() * self.code.rows()
     }
+}
+
+/// [`Geometry::extents`] for a stripe that has the bytes `held` in shards of `len` bytes.
+pub(crate) fn extents(
+    held: Range<u64>,
+    len: usize,
+    range: Range<u64>,
+) -> impl Iterator<Item = Extent> {
+    let [start, end] = [range.start, range.end]
+        .map(|offset| (offset.clamp(held.start, held.end) - held.start) as usize);
+    let shards = if start < end { start / len..end.div_ceil(len) } else { 0..0 };
+    shards.map(move |index| {
+        let base = index * len;
+        Extent { index, range: start.saturating_sub(base)..(end - base).min(len) }
+    })
 }

@@ -28,7 +28,8 @@ pub struct Format {
     is_for_stores: bool,
 }
 
-/// The code and the sizes that a [`Format`] gives an object of some length.
+/// The code and the sizes that a [`Format`] gives an object of some length: a summary of its
+/// [`Geometry::packed`](crate::Geometry::packed), with the size of a shard file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Geometry {
