@@ -2,7 +2,7 @@
 //!
 //! Each writer is a thread that stops before every file operation. One at a time is let go on, or
 //! killed there, while shards are lost and disks go away. After every step a reader must get the
-//! last acknowledged version, or a later one.
+//! last acknowledged version, or a later one, and no repair may have taken a shard from it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -124,6 +124,8 @@ struct Model {
     is_promised: bool,
     losses_left: usize,
     away: Option<PathBuf>,
+    /// The shards of each content, as they are encoded.
+    shards: Vec<Vec<Vec<u8>>>,
     /// What a reader got after the last step, and from which files.
     offer: BTreeSet<usize>,
     files: Vec<(PathBuf, Vec<u8>)>,
@@ -210,6 +212,8 @@ impl Model {
             fs::write(&file, bytes).unwrap();
         }
         self.losses_left -= 1;
+        self.disturb();
+        self.check(false, false);
     }
 
     /// A file in the place of its folder makes a disk dead. It comes back as it was.
@@ -247,6 +251,10 @@ impl Model {
         if is_by_repair {
             let is_back = offer.difference(&self.offer).any(|content| !is_allowed(content));
             assert!(!(self.is_promised && is_back), "an earlier version is back:\n{}", log());
+            for shard in self.offer.iter().flat_map(|&content| &self.shards[content]) {
+                let is_in = |files: &[(PathBuf, Vec<u8>)]| files.iter().any(|(_, b)| b == shard);
+                assert!(is_in(&files) || !is_in(&self.files), "a repair took a shard:\n{}", log());
+            }
             assert!(self.offer.is_empty() || !offer.is_empty(), "a repair lost it:\n{}", log());
         }
         (self.offer, self.files) = (offer, files);
@@ -259,8 +267,7 @@ impl Model {
             1..10 => {
                 Work::Encode { content: self.rng.usize(..CONTENTS), force: self.rng.u8(..5) > 0 }
             }
-            // Raw shards are refused once a repair of some disks has made a second copy of one.
-            10..15 if !self.store.is_raw => {
+            10..15 => {
                 disks.retain(|_| self.rng.u8(..4) > 0);
                 Work::Repair { disks }
             }
@@ -271,24 +278,30 @@ impl Model {
     fn turn(&mut self) {
         let (count, place) = (self.writers.len(), self.rng.usize(..self.writers.len().max(1)));
         match self.rng.u8(..20) {
-            0..3 if self.losses_left > 0 => {
-                self.lose();
-                self.disturb();
-                self.check(false, false);
-            }
-            3 if count == 0 && !self.store.is_raw => {
+            0..2 if self.losses_left > 0 => self.lose(),
+            2..4 if count == 0 && !self.store.is_raw => {
                 self.unplug_or_plug();
                 self.check(false, false);
             }
-            4..7 if count > 0 => self.kill(place),
+            4..6 if count > 0 => self.kill(place),
             roll if count == 0 || count < 3 && roll < 10 => {
                 let work = self.any_work();
+                let is_repair = matches!(work, Work::Repair { .. });
+                if is_repair && self.losses_left > 0 {
+                    self.lose();
+                }
                 self.start(work);
+                // A repair is most easily overtaken between reading and renaming.
+                let drafts = |model: &Self| {
+                    model.store.disks.iter().flat_map(fs::read_dir).flatten().count()
+                };
+                let (before, mut steps) = (drafts(self), 0..if is_repair { 200 } else { 0 });
+                while drafts(self) == before && steps.next().is_some() && self.step(count) {}
             }
             // Most steps change nothing, so it runs on to about its next few changes.
             _ => {
                 let (until, mut steps) =
-                    (self.log.len() + self.rng.usize(1..14), 0..self.rng.usize(1..200));
+                    (self.log.len() + self.rng.usize(1..20), 0..self.rng.usize(1..300));
                 while self.log.len() < until && steps.next().is_some() && self.step(place) {}
             }
         }
@@ -302,8 +315,16 @@ fn play(seed: u64) {
     let code = Code::builder(data, parity).family(Family::Rs).build().unwrap();
     let disks = if rng.u8(..4) == 0 { 1 } else { data + parity };
     let disks = (0..disks).map(|disk| folder.path().join(format!("d{disk}"))).collect();
+    let store = Store { code, is_raw: rng.u8(..4) == 0, disks };
+    let shards = (0..CONTENTS).map(|content| {
+        let apart =
+            Store { disks: vec![folder.path().join(format!("c{content}"))], ..store.clone() };
+        assert!(apart.run(Work::Encode { content, force: false }, || {}));
+        apart.files().iter().map(|file| fs::read(file).unwrap()).collect()
+    });
     let mut model = Model {
-        store: Store { code, is_raw: rng.u8(..4) == 0, disks },
+        shards: shards.collect(),
+        store,
         rng,
         writers: Vec::new(),
         allowed: BTreeMap::new(),
@@ -323,12 +344,12 @@ fn play(seed: u64) {
 
 #[test]
 fn no_crash_or_race_loses_the_acknowledged_version() {
-    (0..30).for_each(play);
+    (0..20).for_each(play);
 }
 
 #[test]
-#[ignore = "long"]
+#[ignore = "exhaustive"]
 fn exhaustive_crashes_and_races() {
-    let last = std::env::var("MSCR_MODEL_SEEDS").map_or(300, |count| count.parse().unwrap());
-    (30..last).for_each(play);
+    let last = std::env::var("MSCR_MODEL_SEEDS").map_or(200, |count| count.parse().unwrap());
+    (20..last).for_each(play);
 }

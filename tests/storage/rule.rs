@@ -158,6 +158,31 @@ fn whole_raw_shards_are_not_cut_to_match_cut_ones() {
     let report = scene.run(&format!("repair s {flags} --json")).exits(1).json();
     assert_eq!(report["kept"].as_array().unwrap().len(), 3);
     assert!(scene.files("s") == before);
+    scene.run(&format!("decode s {flags} -o out")).exits(2).says("may all be cut");
+    scene.run(&format!("decode s {flags} -o out --length 4000")).exits(2).says("hold 2400");
+}
+
+#[test]
+fn shorter_raw_shards_of_another_version_are_set_aside() {
+    let flags = "--raw --code rs -k 2 -m 3";
+    let scene = Scene::encoded(noise(2000, 89), flags);
+    scene.write("g", &noise(1000, 79));
+    scene.ok(&format!("encode g --name f -o other --no-sync {flags}"));
+    scene.shell("cp other/f.0[34].raw s").exits(0);
+    scene.ok(&format!("repair s {flags}"));
+    assert_eq!(scene.read("s/f.04.raw-kept"), scene.read("other/f.04.raw"));
+    scene.assert_decodes(&format!("s {flags}"));
+}
+
+#[test]
+fn a_second_copy_of_a_raw_shard_must_agree_with_the_first() {
+    let flags = "--raw --code rs -k 2 -m 1";
+    let scene = Scene::encoded(noise(2000, 78), flags);
+    scene.write("t/f.01.raw", &scene.read(scene.shard(1))[..700]);
+    scene.assert_decodes(&format!("t s {flags}"));
+    scene.ok(&format!("verify t s {flags}")).says("\"t/f.01.raw\": a second copy");
+    scene.flip(1, 3);
+    scene.run(&format!("verify t s {flags}")).exits(2).says("both shard 1");
 }
 
 #[test]

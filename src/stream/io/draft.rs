@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::examined::Examined;
-use super::file::{self, FileExt};
+use super::examined::{Examined, holds_all_of};
+use super::file::{self, FileExt, FileSource};
 use super::handle::OpenFile;
 use super::path::{folder_of, through_link};
-use super::source::Source;
 use super::temporary::Temporary;
 use super::unfinished::uninterrupted;
 use super::watch::within;
@@ -21,7 +20,6 @@ use crate::stream::{Error, Options, Result};
 
 /// An aligned block of this many zeros is left as a hole.
 const HOLE: usize = 4096;
-const CHUNK: usize = 256 << 10;
 /// A sync gets this much longer than the timeout: a second for so many bytes.
 const SLOWEST_SYNC: u64 = 1 << 20;
 
@@ -145,19 +143,9 @@ impl Draft {
 
     /// Whether it starts with every byte of the file in its place.
     pub fn extends_its_place(&self) -> bool {
-        let compare = || {
-            let (new, old) = (self.file.handle.open()?, file::FileSource::open(&self.path)?);
-            let mut ours = vec![0; CHUNK];
-            for offset in (0..old.len()).step_by(CHUNK) {
-                let ours = &mut ours[..(old.len() - offset).min(CHUNK as u64) as usize];
-                new.read_exact_at(ours, offset)?;
-                if *ours != old.read_vec(offset, ours.len())? {
-                    return Ok(false);
-                }
-            }
-            io::Result::Ok(true)
-        };
-        compare().unwrap_or(false)
+        let new =
+            self.file.handle.open().and_then(|file| FileSource::new(&self.path, file.try_clone()?));
+        new.is_ok_and(|new| FileSource::open(&self.path).is_ok_and(|old| holds_all_of(&new, &old)))
     }
 
     /// Renames complete drafts to their places, with no interrupt in between, and syncs their

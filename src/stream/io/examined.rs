@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use super::path::FileId;
+use super::source::Source;
 use super::watch;
 use super::window::Stamp;
 use crate::stream::error::Context;
@@ -78,4 +79,16 @@ impl Examined {
         }
         place.replace("write", || fs::rename(&self.path, &place.path))
     }
+}
+
+/// Whether `file` starts with every byte of `other`.
+pub(crate) fn holds_all_of(file: &dyn Source, other: &dyn Source) -> bool {
+    const CHUNK: usize = 256 << 10;
+    let agree = |offset: u64| {
+        let read = |from: &dyn Source| {
+            from.read_vec(offset, (other.len() - offset).min(CHUNK as u64) as usize)
+        };
+        read(file).is_ok_and(|bytes| read(other).is_ok_and(|others| bytes == others))
+    };
+    file.len() >= other.len() && (0..other.len()).step_by(CHUNK).all(agree)
 }

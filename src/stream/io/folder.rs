@@ -1,6 +1,6 @@
 //! Folders that are written to: making, sweeping, locking and syncing them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata, TryLockError};
 use std::io;
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::handle::{Handle, Permit};
-use super::path::{folder_of, real};
+use super::path::{FileId, folder_of};
 use super::temporary::{is_temporary, remove_if_stale};
 use super::unfinished::{Unfinished, uninterrupted};
 use super::watch::{self, in_folder};
@@ -78,10 +78,10 @@ pub(crate) struct Locks {
 
 /// Keeps other writers from renaming in `folders`, where the file system has locks.
 pub(crate) fn lock(folders: &[PathBuf], options: &Options) -> Locks {
-    // Everybody takes them in the same order.
-    let mut folders: Vec<PathBuf> = folders.iter().map(|folder| real(folder)).collect();
-    folders.sort();
-    folders.dedup();
+    // Everybody takes them once and in the same order, by whichever names they know them.
+    let folders =
+        folders.iter().filter_map(|path| Some((FileId::of(&path.metadata().ok()?), path)));
+    let folders: BTreeMap<FileId, &PathBuf> = folders.collect();
     let lock = |path: &PathBuf| {
         let folder = File::open(path).ok()?;
         while watch::step() && matches!(folder.try_lock(), Err(TryLockError::WouldBlock)) {}
@@ -94,7 +94,7 @@ pub(crate) fn lock(folders: &[PathBuf], options: &Options) -> Locks {
         options.report_lock_wait(path);
         folder.lock().ok().map(|()| folder)
     };
-    let held = folders.iter().enumerate().filter_map(|(count, path)| {
+    let held = folders.into_values().enumerate().filter_map(|(count, path)| {
         let permit = Permit::take();
         (permit.is_some() || count < MIN_LOCKS)
             .then(|| Some(Handle::pinned(lock(path)?, permit)))?

@@ -12,7 +12,7 @@ use crate::stream::files::listing::Listing;
 use crate::stream::io::buffer::Buffer;
 use crate::stream::io::file::FileExt;
 use crate::stream::ops::decoder::{Destination, WriteAt, clip};
-use crate::stream::{DecodeReport, Findings, Options, Output, Result, Task, pipeline};
+use crate::stream::{DecodeReport, Error, Findings, Options, Output, Result, Task, pipeline};
 use crate::{Code, Extent};
 
 /// Decodes the raw shards at `paths`. The output has `object_len` bytes, or else all that the data
@@ -30,7 +30,7 @@ pub fn decode(
     options: &Options,
 ) -> Result<DecodeReport> {
     let set = RawSet::open(&Listing::new(paths, options), code, object_len, options)?;
-    let range = 0..length(&set, object_len, options);
+    let range = 0..length(&set, object_len, options)?;
     if options.salvage && !set.suffice(&set.sound()) {
         return read_range(&set, range, output, options);
     }
@@ -50,7 +50,7 @@ pub fn decode(
 ///
 /// # Errors
 ///
-/// Those of [`decode`], and [`Error::Range`](crate::stream::Error::Range) if the range starts at or past the end of the object.
+/// Those of [`decode`], and [`Error::Range`] if the range starts at or past the end of the object.
 pub fn decode_range(
     paths: &[impl AsRef<Path>],
     code: &Code,
@@ -60,7 +60,7 @@ pub fn decode_range(
     options: &Options,
 ) -> Result<DecodeReport> {
     let set = RawSet::open(&Listing::new(paths, options), code, object_len, options)?;
-    read_range(&set, clip(range, length(&set, object_len, options))?, output, options)
+    read_range(&set, clip(range, length(&set, object_len, options)?)?, output, options)
 }
 
 fn read_range(
@@ -91,8 +91,14 @@ fn read_range(
     })
 }
 
-fn length(set: &RawSet<'_>, given: Option<u64>, options: &Options) -> u64 {
-    given.or(options.raw_len).map_or(set.object_len, |len| len.min(set.cells.capacity()))
+fn length(set: &RawSet<'_>, given: Option<u64>, options: &Options) -> Result<u64> {
+    match given.or(options.raw_len) {
+        Some(len) => Ok(len.min(set.cells.capacity())),
+        None if set.odd_alike(|found, expected| found > expected).is_empty() => Ok(set.object_len),
+        None => Err(Error::Invalid(
+            "some raw shards are longer than the rest, which may all be cut; give the object's length".into(),
+        )),
+    }
 }
 
 /// Lets `fill` write the bytes of `range` in any order. It returns how many it has read.

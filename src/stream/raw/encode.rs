@@ -109,7 +109,7 @@ fn commit(found: &BTreeSet<PathBuf>, mut drafts: Vec<Draft>, options: &Options) 
     files.sort_by_key(index);
     let (staged, mut old): (Vec<_>, Vec<_>) =
         files.into_iter().partition(|f| names::is_staged(&f.path));
-    let counts = staged_counts(&Vec::from_iter(staged.iter().map(index)), old.len());
+    let counts = staged_counts(staged.iter().map(index).collect(), old.iter().map(index).collect());
     if counts && !options.force {
         return Err(Error::Exists(staged[0].path.clone()));
     } else if found.is_empty() || !options.force {

@@ -1,6 +1,6 @@
 //! Sorts files into the raw shards of objects, by their names alone.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use super::names::{self, Numbered, Pattern};
@@ -21,10 +21,10 @@ pub(super) struct NumberedFile {
     pub path: PathBuf,
 }
 
-/// Whether the `staged` shards count in place of so many with final names. Shard 0 is staged last,
+/// Whether the `staged` shards count in place of those with final names. Shard 0 is staged last,
 /// and only then does the old version go.
-pub(super) fn staged_counts(staged: &[usize], placed: usize) -> bool {
-    staged.contains(&0) || staged.len() > placed
+pub(super) fn staged_counts(staged: BTreeSet<usize>, placed: BTreeSet<usize>) -> bool {
+    staged.contains(&0) || staged.len() > placed.len()
 }
 
 /// Every series that [`Options::name`] allows. There is at least one.
@@ -38,8 +38,8 @@ fn all(listing: &Listing, options: &Options) -> Result<Vec<Series>> {
     }
     let staged = Vec::from_iter(series.keys().filter_map(|s| Some((s.clone(), s.placed()?))));
     for (staged, placed) in staged {
-        let indices = Vec::from_iter(series[&staged].iter().map(|file| file.name.index));
-        let counts = staged_counts(&indices, series.get(&placed).map_or(0, Vec::len));
+        let indices = |pattern| series.get(pattern).into_iter().flatten().map(|f| f.name.index);
+        let counts = staged_counts(indices(&staged).collect(), indices(&placed).collect());
         series.remove(if counts { &placed } else { &staged });
     }
     if series.is_empty() {

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::cells::Cells;
+use super::check::BandWorker;
 use super::columns::Columns;
-use super::set::{BandWorker, RawSet, RawShard};
+use super::set::{RawSet, RawShard};
 use crate::stream::io::source::Source;
 use crate::stream::{Damage, Error, Result};
 
@@ -39,6 +40,19 @@ impl RawSet<'_> {
                 shard.note(Damage::Length { expected: found - len + expected, found });
             }
         }
+    }
+
+    /// The shards whose files have a wrong length that `counts`, and share it with another file.
+    pub fn odd_alike(&self, counts: impl Fn(u64, u64) -> bool) -> Vec<usize> {
+        let mut by_len: BTreeMap<u64, Vec<usize>> = BTreeMap::new();
+        for (&index, shard) in &self.shards {
+            if let Some(&Damage::Length { found, expected }) = shard.damage.get()
+                && counts(found, expected)
+            {
+                by_len.entry(found).or_default().push(index);
+            }
+        }
+        by_len.into_values().filter(|shards| shards.len() > 1).flatten().collect()
     }
 
     /// Fails if the files look like healthy shards in cells, which a repair would pad.

@@ -13,12 +13,14 @@
 //! [`Family::Rs`]: crate::Family::Rs
 
 mod cells;
+mod check;
 mod columns;
 mod decode;
 mod encode;
 mod group;
 mod lengths;
 mod names;
+mod open;
 mod repair;
 mod set;
 mod zfec;

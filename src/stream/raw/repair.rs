@@ -42,7 +42,9 @@ pub(super) fn repair(mut listing: Listing, code: &Code, options: &Options) -> Re
     }
     listing.sweep();
     let spread = Spread::new(&listing, &report.findings, code.data_shards(), options);
-    let mut repair = RawRepair { set, listing: &listing, spread, is_checked, report, options };
+    let alike = set.odd_alike(|found, expected| 0 < found && found < expected);
+    let mut repair =
+        RawRepair { set, listing: &listing, spread, is_checked, alike, report, options };
     let causes = passes::run(&mut repair)?;
     passes::outcome(repair.spread.finish(repair.report)?, causes)
 }
@@ -53,6 +55,8 @@ struct RawRepair<'a> {
     spread: Spread<'a>,
     /// Whether a spare shard has confirmed the bytes that go into the new files.
     is_checked: bool,
+    /// The shards whose files share a wrong length.
+    alike: Vec<usize>,
     report: RepairReport,
     options: &'a Options,
 }
@@ -151,16 +155,19 @@ impl Mender for RawRepair<'_> {
         } else if target.replaces.is_none() {
             draft.claim_place(self.options.force)?;
         }
-        // Where the old file differs from bytes that nothing has confirmed, it may be the right one.
-        let is_spent = self.is_checked
+        // A file that differs from the new one may be the right one if nothing has confirmed that,
+        // or of another version if others have its length.
+        let is_spent = self.is_checked && !self.alike.contains(&target.index)
             || self.options.force
             || !draft.path.is_file()
             || draft.extends_its_place();
         let aside = (!is_spent).then(|| names::suffixed(&draft.path, KEPT));
         let path = self.spread.install(draft, aside.as_deref())?;
         if let Some(aside) = aside {
-            self.report
-                .keep(aside, "no shard was spare to tell whether it or the new one is right");
+            self.report.keep(
+                aside,
+                "it differs from the new shard, and may be the only copy of its bytes",
+            );
         }
         self.set.shards.insert(target.index, RawShard::open(path.clone(), self.options)?);
         Ok(Some(path))

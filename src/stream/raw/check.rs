@@ -1,0 +1,121 @@
+//! The parity checks that stand in for checksums.
+
+use std::sync::atomic::Ordering;
+
+use super::columns::Band;
+use super::set::RawSet;
+use crate::code::locate::{Judgement, Trust};
+use crate::stream::io::buffer::Buffer;
+use crate::stream::{Damage, Error, Options, Result, Task, pipeline};
+use crate::{Code, Matrix, Shard};
+
+pub(super) struct BandWorker {
+    pub pieces: Vec<Buffer>,
+    pub read_bytes: u64,
+}
+
+impl BandWorker {
+    pub fn new(code: &Code) -> Self {
+        Self { pieces: (0..code.total_shards()).map(Buffer::staggered).collect(), read_bytes: 0 }
+    }
+}
+
+impl RawSet<'_> {
+    /// Checks a little of the shards against each other, if one is spare, so that a wrong code
+    /// shows. Returns the bytes read.
+    pub fn check_sample(&self) -> Result<u64> {
+        let (columns, mut worker) = (&self.columns, BandWorker::new(self.code));
+        let data = Vec::from_iter(0..self.code.data_shards());
+        if !self.has_spare() || columns.bands() == 0 {
+            return Ok(0);
+        }
+        for band in [columns.sample()].into_iter().chain(columns.bands_from(0)) {
+            self.recover(&band, &data, &mut worker)?;
+            // Zeros fit every code, and equal bytes fit many.
+            let data = &worker.pieces[..data.len()];
+            if data.iter().any(|piece| piece.iter().any(|&byte| byte != data[0][0])) {
+                break;
+            }
+        }
+        Ok(worker.read_bytes)
+    }
+
+    /// Reads and checks every band, and hands it to `then` with the `wanted` pieces complete.
+    /// Returns the bytes read.
+    pub fn scan(
+        &self,
+        task: Task,
+        wanted: &[usize],
+        options: &Options,
+        then: impl Fn(&Band, &[Buffer]) -> Result<()> + Sync,
+    ) -> Result<u64> {
+        let mut read_bytes = 0;
+        if self.columns.bands() == 0 {
+            self.require(self.sound().len())?;
+        } else if self.has_spare() {
+            // Under a wrong code every column is searched for errors, so a few go first.
+            self.recover(&self.columns.sample(), &[], &mut BandWorker::new(self.code))?;
+        }
+        pipeline::run_range(
+            options.workers(self.code, 2 * self.columns.memory()),
+            0..self.columns.bands(),
+            |number| self.columns.band(number),
+            || BandWorker::new(self.code),
+            |band, w| self.recover(band, wanted, w).and_then(|()| then(band, &w.pieces)),
+            |band, worker| {
+                read_bytes += std::mem::take(&mut worker.read_bytes);
+                self.columns.report(options, task, band);
+                Ok(())
+            },
+        )?;
+        self.is_scanned.store(true, Ordering::Relaxed);
+        Ok(read_bytes)
+    }
+
+    /// Returns the shards whose pieces could be read.
+    pub fn read_all(&self, band: &Band, worker: &mut BandWorker) -> Result<Vec<usize>> {
+        worker.pieces.iter_mut().try_for_each(|piece| piece.resize(band.piece_len()))?;
+        let read =
+            |&index: &usize| self.read(index, band, 0..band.piece_len(), &mut worker.pieces[index]);
+        let read: Vec<usize> = self.shards.keys().copied().filter(read).collect();
+        worker.read_bytes += (read.len() * band.piece_len()) as u64;
+        Ok(read)
+    }
+
+    pub fn judge(&self, read: &[usize], worker: &BandWorker, margin: usize) -> Result<Judgement> {
+        let have =
+            Vec::from_iter(read.iter().map(|&index| Shard { index, bytes: &worker.pieces[index] }));
+        Ok(self.code.locate(&have, |_| Trust::Doubtful, margin)?)
+    }
+
+    /// Reads a band, mends what the parity can locate, and computes the absent `wanted` pieces.
+    pub fn recover(&self, band: &Band, wanted: &[usize], worker: &mut BandWorker) -> Result<()> {
+        let read = self.read_all(band, worker)?;
+        self.require(read.len())?;
+        let sources = self.code.sources(&read)?;
+        if read.len() > sources.len() {
+            // With this margin, two wrong bytes in a column never pass for another single one.
+            let verdict = self.judge(&read, worker, 1)?;
+            // A slip in one row of a caller's matrix looks just like one damaged shard.
+            let is_custom = matches!(self.code.matrix(), Some(Matrix::Custom(_)));
+            let Some(wrong) = verdict.wrong().filter(|wrong| wrong.is_empty() || !is_custom) else {
+                let lone = self.judge(&read, worker, 0)?.wrong().filter(|wrong| wrong.len() == 1);
+                let suspect = lone.and_then(|wrong| self.shards[&wrong[0]].path.clone());
+                return Err(Error::Inconsistent { suspect });
+            };
+            for index in wrong {
+                self.shards[&index].note(Damage::Parity);
+                verdict.mend(index, &mut worker.pieces[index]);
+            }
+        }
+        let (mut have, mut want) = (Vec::new(), Vec::new());
+        for (index, bytes) in worker.pieces.iter_mut().enumerate() {
+            if sources.contains(&index) {
+                have.push(Shard { index, bytes: &*bytes });
+            } else if wanted.contains(&index) && read.binary_search(&index).is_err() {
+                want.push(Shard { index, bytes });
+            }
+        }
+        if want.is_empty() { Ok(()) } else { Ok(self.code.reconstruct(&have, &mut want)?) }
+    }
+}
