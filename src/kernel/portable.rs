@@ -72,12 +72,6 @@ impl Vector for Portable {
         sum
     }
 
-    /// It is too long for a copy in every gate of every circuit.
-    #[inline(never)]
-    fn add_multiple(self, sum: Words, products: &[Words; 8], bytes: Words) -> Words {
-        self.add_product(sum, products, &self.operand(bytes))
-    }
-
     #[inline]
     fn xor(self, mut a: Words, b: Words) -> Words {
         a.iter_mut().zip(&b).for_each(|(a, b)| *a ^= b);

@@ -103,7 +103,7 @@ impl Gates {
         let splitting = match parts {
             1 => 0,
             2 => 3 * self.operands,
-            // Such a multiplication is a call, which shares nothing with another.
+            // Such a back end loops over the gates, which then share nothing.
             _ => 3 * parts * self.products,
         };
         splitting + self.products * (2 * parts - 1) + self.sums

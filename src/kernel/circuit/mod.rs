@@ -4,8 +4,12 @@
 #![allow(unsafe_code)]
 
 mod gates;
+mod looped;
+mod shape;
 mod strip;
-mod unroll;
+// In a debug build, which may not be optimized, unrolling would only cost compile time and stack.
+#[cfg(any(test, not(debug_assertions)))]
+mod unrolled;
 
 use std::mem::MaybeUninit;
 
@@ -40,7 +44,7 @@ impl Circuit {
     pub const fn of<const K: usize, const M: usize>() -> Self {
         const { assert!(K > 0 && M > 0, "a circuit needs data and parity shards") };
         const { assert!(K + M <= MAX_SHARDS, "a circuit has at most 256 shards") };
-        Self { data: K, parity: M, run: unroll::run::<K, M> }
+        Self { data: K, parity: M, run: shape::run::<K, M> }
     }
 
     pub fn has_shape(&self, data: usize, parity: usize) -> bool {

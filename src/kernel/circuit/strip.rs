@@ -44,26 +44,28 @@ pub(super) struct Order {
 }
 
 impl Order {
+    #[inline]
+    pub fn of<const K: usize>(data: &[*mut u8; K], parity: &[*mut u8], len: usize) -> Self {
+        if len < ORDER_FROM {
+            Self { skew: 0, is_backward: false }
+        } else {
+            Self::best(data, parity, len)
+        }
+    }
+
     /// Buffers that were allocated one after another often lie a little further into their pages
     /// each. Going forward, the loads would then keep meeting the stores, at half the speed.
-    #[inline]
-    pub fn of<const K: usize, const M: usize>(
-        data: &[*mut u8; K],
-        parity: &[*mut u8; M],
-        len: usize,
-    ) -> Self {
-        if len < ORDER_FROM {
-            return Self { skew: 0, is_backward: false };
-        }
-        let (sources, mut lead) = (data.map(|source| source.addr() as u16), 0);
+    #[inline(never)]
+    fn best<const K: usize>(data: &[*mut u8; K], parity: &[*mut u8], len: usize) -> Self {
+        let (sources, mut leads) = (data.map(|source| source.addr() as u16), [0; K]);
         let is_near = |gap: u16| i16::from(gap.wrapping_sub(1) % PAGE < PENDING);
         for target in parity {
-            for source in sources {
+            for (lead, &source) in leads.iter_mut().zip(&sources) {
                 let gap = (target.addr() as u16).wrapping_sub(source);
-                lead += is_near(gap) - is_near(gap.wrapping_neg());
+                *lead += is_near(gap) - is_near(gap.wrapping_neg());
             }
         }
-        let (first, is_backward) = (parity[0].addr(), lead > 0);
+        let (first, is_backward) = (parity[0].addr(), leads.iter().sum::<i16>() > 0);
         let start = if is_backward { first.wrapping_add(len).wrapping_neg() } else { first };
         Self { skew: if len >= ALIGN_FROM { start } else { 0 }, is_backward }
     }
@@ -119,7 +121,7 @@ impl<V: Vector, W: Wiring<V, U>, const U: usize> pulp::NullaryFnOnce for Strips<
             order: Order { skew, is_backward },
         } = self;
         let width = const { U * size_of::<V::Bytes>() };
-        const { assert!(U <= 2 && U * size_of::<V::Bytes>() <= MAX_STRIP) };
+        assert!(width <= MAX_STRIP);
         // With nothing aligned on the stack, the compiler would spill registers across cache lines.
         let anchor = MaybeUninit::<V::Bytes>::uninit();
         black_box(&anchor);
@@ -182,6 +184,14 @@ impl<V: Vector, const U: usize> Strip<V, U> {
                         .cast::<[V::Bytes; U]>()
                         .write_unaligned(*registers.add(from.into()));
                 }
+                Gate::Sum { factor, to, plain, scaled } if const { U > 2 } => {
+                    let (to, plain) = (registers.add(to.into()), registers.add(plain.into()));
+                    let scaled = registers.add(scaled.into());
+                    for u in 0..U {
+                        (*to)[u] = self.add((*plain)[u], factor, (*scaled)[u]);
+                    }
+                }
+                // Without a loop, which would be slow to compile in each gate.
                 Gate::Sum { factor, to, plain, scaled } => {
                     let mut sum = *registers.add(plain.into());
                     let scaled = *registers.add(scaled.into());

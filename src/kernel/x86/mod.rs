@@ -134,8 +134,7 @@ impl<W: Width> Vector for Shuffled<W> {
 
     #[inline(always)]
     fn operand(self, bytes: W::Bytes) -> [W::Bytes; 2] {
-        let mask = self.0.repeat([0x0F; 16]);
-        [self.0.and(bytes, mask), self.0.and(self.0.shift_right_4(bytes), mask)]
+        self.0.nibbles(bytes)
     }
 
     #[inline(always)]
@@ -148,6 +147,11 @@ impl<W: Width> Vector for Shuffled<W> {
     fn add_product(self, sum: W::Bytes, table: &Nibbles, &[low, high]: &[W::Bytes; 2]) -> W::Bytes {
         let low = self.0.shuffle(self.0.repeat(table[0]), low);
         self.0.add_two(sum, low, self.0.shuffle(self.0.repeat(table[1]), high))
+    }
+
+    #[inline(always)]
+    fn add_multiple(self, sum: W::Bytes, table: &Nibbles, bytes: W::Bytes) -> W::Bytes {
+        self.0.add_looked_up(sum, table, bytes)
     }
 
     width_methods!();

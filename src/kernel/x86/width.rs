@@ -13,6 +13,7 @@ use bytemuck::Pod;
 use pulp::{NullaryFnOnce, cast, core_arch::x86};
 
 use crate::kernel::short;
+use crate::kernel::vector::Nibbles;
 
 // Tokens of our own, since pulp's levels ask for more than these kernels use.
 pulp::simd_type! {
@@ -44,6 +45,15 @@ pub(super) trait Width: Copy {
     fn shift_left_8(self, a: Self::Bytes) -> Self::Bytes;
     fn shuffle(self, table: Self::Bytes, indices: Self::Bytes) -> Self::Bytes;
     fn store_uncached(self, to: &mut Self::Bytes, bytes: Self::Bytes);
+    /// `sum` plus what `table` has for both nibbles of each byte.
+    fn add_looked_up(self, sum: Self::Bytes, table: &Nibbles, bytes: Self::Bytes) -> Self::Bytes;
+
+    /// Of each byte, the low one and the high one.
+    #[inline(always)]
+    fn nibbles(self, bytes: Self::Bytes) -> [Self::Bytes; 2] {
+        let mask = self.repeat([0x0F; 16]);
+        [self.and(bytes, mask), self.and(self.shift_right_4(bytes), mask)]
+    }
 
     #[inline(always)]
     fn add_two(self, sum: Self::Bytes, a: Self::Bytes, b: Self::Bytes) -> Self::Bytes {
@@ -64,6 +74,7 @@ pub(super) trait Width: Copy {
 /// Implements [`Width`] from the names of its intrinsics.
 macro_rules! width {
     ($token:ident, $name:literal, $bytes:ty {
+        feature: $feature:literal,
         half: $half:ident |$whole:ident| $halve:expr,
         repeat: |$this:ident, $lane:ident| $repeat:expr,
         logic: $logic:ident.[$xor:ident, $and:ident],
@@ -133,12 +144,28 @@ macro_rules! width {
                 unsafe { self.$streams.$stream(to, bytes) }
             }
 
+            #[inline(always)]
+            fn add_looked_up(self, sum: $bytes, table: &Nibbles, bytes: $bytes) -> $bytes {
+                /// With a feature of its own, it is optimized once before it is inlined. Hundreds of
+                /// raw copies in one circuit take the compiler quadratic time.
+                #[inline]
+                #[target_feature(enable = $feature)]
+                fn add(width: $token, sum: $bytes, table: &Nibbles, bytes: $bytes) -> $bytes {
+                    let [low, high] = width.nibbles(bytes);
+                    let sum = width.xor(sum, width.shuffle(width.repeat(table[0]), low));
+                    width.xor(sum, width.shuffle(width.repeat(table[1]), high))
+                }
+                // SAFETY: the token proves the feature.
+                unsafe { add(self, sum, table, bytes) }
+            }
+
             $($more)*
         }
     };
 }
 
 width!(Sse, "ssse3", __m128i {
+    feature: "ssse3",
     half: Sse |this| this,
     repeat: |_this, lane| lane,
     logic: sse2.[_mm_xor_si128, _mm_and_si128],
@@ -148,6 +175,7 @@ width!(Sse, "ssse3", __m128i {
 });
 
 width!(Avx2, "avx2", __m256i {
+    feature: "avx2",
     half: Avx2 |this| this,
     repeat: |this, lane| this.avx2._mm256_broadcastsi128_si256(lane),
     logic: avx2.[_mm256_xor_si256, _mm256_and_si256],
@@ -157,6 +185,7 @@ width!(Avx2, "avx2", __m256i {
 });
 
 width!(Avx512, "avx512", __m512i {
+    feature: "avx512bw",
     half: Avx2 |this| Avx2 { sse: this.sse, avx: this.avx, avx2: this.avx2 },
     repeat: |this, lane| this.f._mm512_broadcast_i32x4(lane),
     logic: f.[_mm512_xor_si512, _mm512_and_si512],
