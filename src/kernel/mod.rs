@@ -26,6 +26,8 @@ mod sums;
 mod tests;
 mod transform;
 mod vector;
+#[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+mod wasm;
 mod wide;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -62,6 +64,8 @@ enum Backend {
     X86(x86::Backend),
     #[cfg(target_arch = "aarch64")]
     Neon(neon::Neon),
+    #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+    Simd128(wasm::Simd128),
 }
 
 impl Kernel {
@@ -93,10 +97,13 @@ impl Kernel {
         let backends = backends.chain(x86::Backend::available().map(Backend::X86));
         #[cfg(target_arch = "aarch64")]
         let backends = backends.chain(neon::Neon::try_new().map(Backend::Neon));
+        #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+        let backends = backends.chain([Backend::Simd128(wasm::Simd128)]);
         backends.map(Self).collect()
     }
 
-    /// One of `portable`, `ssse3`, `avx2`, `avx512`, `gfni256`, `gfni512` and `neon`.
+    /// One of `portable`, `ssse3`, `avx2`, `avx512`, `gfni256`, `gfni512`, `neon` and `simd128`.
+    /// The last exists in WebAssembly that is built with `-C target-feature=+simd128`.
     #[must_use]
     pub fn name(self) -> &'static str {
         self.dispatch(Describe).name
@@ -124,6 +131,8 @@ impl Kernel {
             Backend::X86(backend) => backend.dispatch(task),
             #[cfg(target_arch = "aarch64")]
             Backend::Neon(backend) => task.run::<_, 4>(backend),
+            #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+            Backend::Simd128(backend) => task.run::<_, 2>(backend),
         }
     }
 }
