@@ -143,14 +143,16 @@ impl Source for FileSource {
     #[cfg(target_os = "linux")]
     fn expect_only(&self, segments: &[Segment<'_>]) {
         use rustix::fs::{Advice, fadvise};
+        /// The kernel cuts longer advice down to the device's read-ahead, which is usually this.
+        const MAX_ADVICE: usize = 128 << 10;
 
         let Ok(file) = self.0.handle.open() else { return };
         let _ = fadvise(&**file, 0, None, Advice::Random);
         // A disk that has stalled would hold this up beyond the timeout.
-        if segments.len() > 1 && self.0.timeout.is_none() {
-            for Segment { offset, into } in segments {
-                let len = std::num::NonZeroU64::new(into.len() as u64);
-                let _ = fadvise(&**file, *offset, len, Advice::WillNeed);
+        for Segment { offset, into } in segments.iter().filter(|_| self.0.timeout.is_none()) {
+            for (at, part) in (*offset..).step_by(MAX_ADVICE).zip(into.chunks(MAX_ADVICE)) {
+                let len = std::num::NonZeroU64::new(part.len() as u64);
+                let _ = fadvise(&**file, at, len, Advice::WillNeed);
             }
         }
     }
