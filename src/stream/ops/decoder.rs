@@ -5,6 +5,7 @@ use std::ops::{Bound, Range, RangeBounds};
 use std::path::Path;
 use std::sync::Mutex;
 
+use crate::geometry::extents;
 use crate::read::Runs;
 use crate::shard::Stripe;
 use crate::shard::checksum::Digest;
@@ -59,12 +60,8 @@ pub(super) struct Portion<'a> {
 impl Portion<'_> {
     /// Each data shard that holds any of it, with the bytes of its piece.
     fn spans(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
-        let (Range { start, end }, len) = (self.stripe.data.clone(), self.stripe.piece_len);
-        let within = |byte: u64| (byte.clamp(start, end) - start) as usize;
-        let (from, to) = (within(self.range.start), within(self.range.end));
-        (from / len..to.div_ceil(len)).map(move |index| {
-            (index, from.saturating_sub(index * len)..(to - index * len).min(len))
-        })
+        extents(self.stripe.data.clone(), self.stripe.piece_len, self.range.clone())
+            .map(|extent| (extent.index, extent.range))
     }
 
     pub fn blocks(&self, shards: usize) -> Blocks {
