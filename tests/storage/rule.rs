@@ -172,6 +172,10 @@ fn shorter_raw_shards_of_another_version_are_set_aside() {
     scene.ok(&format!("repair s {flags}"));
     assert_eq!(scene.read("s/f.04.raw-kept"), scene.read("other/f.04.raw"));
     scene.assert_decodes(&format!("s {flags}"));
+    scene.shell("cp other/f.0[34].raw s").exits(0);
+    scene.ok(&format!("repair s {flags}")).says("kept: \"s/f.03.raw-kept-kept");
+    let kept = scene.ok(&format!("decode s/f.03.raw-kept s/f.04.raw-kept -o - {flags}"));
+    assert!(kept.0.stdout == scene.read("g"));
 }
 
 #[test]
@@ -225,4 +229,25 @@ fn a_raw_overwrite_leaves_no_shard_of_the_old_version() {
     scene.ok("encode f -o s --raw -k 2 -m 1 --force --no-sync");
     assert_eq!(fs::read_dir(scene.path("s")).unwrap().count(), 3);
     scene.assert_decodes("s --raw -k 2 -m 1 --length 6400");
+}
+
+#[test]
+fn a_named_object_is_repaired_with_its_shards_under_other_names() {
+    let scene = Scene::small();
+    (0..3).for_each(|index| scene.rename(scene.shard(index), format!("s/g.0{index}.mscr")));
+    scene.lose(&[5, 6]);
+    let report = stream::repair(&[scene.path("s")], &Options::new().sync(false).name("f"));
+    assert_eq!(report.unwrap().rebuilt, [5, 6]);
+}
+
+#[test]
+fn staged_shards_stay_while_a_dead_folder_may_hold_the_rest_of_their_version() {
+    let (mut scene, disks) = half_staged("-k 4 -m 2", 4);
+    let script = "rm d?/*.mscr; mv d0/f.00.mscr-staged d0/f.00.mscr; mv d0 away; : > d0";
+    scene.shell(script).exits(0);
+    let outputs = disks.replace('d', "-o d");
+    scene.run(&format!("encode f {outputs} -k 4 -m 2 --force --no-sync")).exits(3).says("d0");
+    scene.shell("rm d0; mv away d0").exits(0);
+    scene.object = scene.read("new/f");
+    scene.assert_decodes(&disks);
 }

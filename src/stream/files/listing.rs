@@ -71,10 +71,8 @@ impl Listing {
     }
 
     /// Notes what each file that a repair may replace is, before it is read.
-    pub fn examine(&mut self, options: &Options) {
-        let mut own = self.part(self.files.clone(), Vec::new());
-        own.narrow(options);
-        self.examined = own.files.into_iter().map(|f| (f.clone(), Examined::now(&f))).collect();
+    pub fn examine(&mut self) {
+        self.examined = self.files.iter().map(|file| (file.clone(), Examined::now(file))).collect();
     }
 
     /// A file that was not examined is never replaced.

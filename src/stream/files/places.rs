@@ -24,7 +24,7 @@ pub(crate) struct Places<'a> {
     stem: OsString,
     extension: &'static str,
     /// How many shards must be written.
-    pub needed: usize,
+    needed: usize,
     new_folders: NewFolders,
     options: &'a Options,
 }
@@ -99,7 +99,12 @@ impl<'a> Places<'a> {
     }
 
     pub fn require_enough(&self) -> Result<()> {
-        let is_short = self.alive().count() < self.needed;
+        self.require(self.needed)
+    }
+
+    /// Fails with the cause of a dead folder, unless so many shards can be written.
+    pub fn require(&self, shards: usize) -> Result<()> {
+        let is_short = self.alive().count() < shards;
         self.drafts.iter().filter(|_| is_short).find_map(Attempt::take_failure).map_or(Ok(()), Err)
     }
 

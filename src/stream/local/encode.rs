@@ -138,6 +138,11 @@ fn make_way(places: &Places<'_>, new: ObjectId, options: &Options) -> Result<Nam
         found.settle(kept, options)?;
         found = examine()?;
     }
+    let mut doomed = found.versions.iter().filter(is_free_to_go);
+    if found.safest().is_none() && doomed.any(|version| !version.staged.is_empty()) {
+        // With the shards in dead folders, these may be of the version that counts.
+        places.require(places.paths.len())?;
+    }
     let has_other = found.safest().is_some_and(|kept| kept.object.id != new);
     let mut spent = Vec::new();
     for version in found.versions.iter_mut().filter(|v| options.force || v.object.id == new) {

@@ -21,7 +21,7 @@ use crate::stream::shards::set::Target;
 use crate::stream::{Error, Ignored, Options, Reason, RepairReport, Result};
 
 pub(super) fn repair(mut listing: Listing, options: &Options) -> Result<RepairReport> {
-    listing.examine(options);
+    listing.examine();
     let mut set = find::open_whole(&mut listing, options)?;
     set.require_enough()?;
     let (findings, stem, code) = (set.findings(), find::usual_stem(&set), set.object.code());

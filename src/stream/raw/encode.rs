@@ -96,7 +96,7 @@ pub fn encode_across(
     let found = places.namesakes()?;
     if options.force && !found.is_empty() {
         // Nothing would tell an old shard in a dead folder from a new one.
-        places.needed = code.total_shards();
+        places.require(code.total_shards())?;
     }
     places.finish(|drafts| commit(&found, drafts, options))
 }

@@ -31,7 +31,7 @@ pub(super) fn staged_counts(staged: BTreeSet<usize>, placed: BTreeSet<usize>) ->
 fn all(listing: &Listing, options: &Options) -> Result<Vec<Series>> {
     let mut series: BTreeMap<Pattern, Vec<NumberedFile>> = BTreeMap::new();
     for path in &listing.files {
-        if let Some(name) = names::parse(path).filter(|name| !name.pattern.is_kept()) {
+        if let Some(name) = names::parse(path) {
             let file = NumberedFile { name, path: path.clone() };
             series.entry(file.name.pattern.clone()).or_default().push(file);
         }
@@ -42,6 +42,9 @@ fn all(listing: &Listing, options: &Options) -> Result<Vec<Series>> {
         let counts = staged_counts(indices(&staged).collect(), indices(&placed).collect());
         series.remove(if counts { &placed } else { &staged });
     }
+    // What a repair set aside is read when it is given alone, or is all that is left.
+    let live = BTreeSet::from_iter(series.keys().filter(|p| !p.is_kept()).map(Pattern::stem));
+    series.retain(|pattern, _| !pattern.is_kept() || !live.contains(&pattern.stem()));
     if series.is_empty() {
         return Err(Error::NoShards(listing.ignored.clone()));
     }

@@ -73,8 +73,8 @@ impl RawSet<'_> {
         }
         Err(Error::Invalid(format!(
             "the raw shards agree but differ in length, as when an object is dealt round them in \
-             cells and its last stripe is not padded; give the size of a cell (--cell), or pad them with \
-             zeros to {whole} bytes"
+             cells and its last stripe is not padded; give the size of a cell (--cell), or pad \
+             them with zeros to {whole} bytes"
         )))
     }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::stream::files::names::{RAW, STAGED};
 use crate::stream::{Ignored, Reason};
 
-/// Ends the name of a file that a repair has set aside.
+/// Ends the name of a file that a repair has set aside, as often as it takes to be free.
 pub(super) const KEPT: &str = "-kept";
 
 /// What the names of one object's raw shards have in common.
@@ -35,7 +35,8 @@ pub(super) fn parse(path: &Path) -> Option<Numbered> {
 
 /// Where the `_10.fec` of a `zfec` share's name starts, and that number.
 fn zfec_count(name: &[u8]) -> Option<(usize, usize)> {
-    let name = name.strip_suffix(KEPT.as_bytes()).unwrap_or(name).strip_suffix(b".fec")?;
+    let shorter = std::iter::successors(Some(name), |name| name.strip_suffix(KEPT.as_bytes()));
+    let name = shorter.last()?.strip_suffix(b".fec")?;
     let start = name.iter().rposition(|&byte| byte == b'_')?;
     let count = str::from_utf8(&name[start + 1..]).ok()?.parse().ok()?;
     name[..start].last().is_none_or(u8::is_ascii_digit).then_some((start, count))

@@ -7,12 +7,13 @@ use super::names::KEPT;
 use super::set::{RawSet, RawShard};
 use crate::shard::ObjectId;
 use crate::stream::files::listing::Listing;
-use crate::stream::files::names;
+use crate::stream::files::names::suffixed;
 use crate::stream::files::spread::Spread;
 use crate::stream::io::attempt::Attempt;
 use crate::stream::io::buffer::Buffer;
 use crate::stream::io::examined::Examined;
 use crate::stream::io::output::is_special;
+use crate::stream::io::path::is_taken;
 use crate::stream::ops::method::{Planner, Tally};
 use crate::stream::ops::passes::{self, Mender};
 use crate::stream::shards::piece::Piece;
@@ -21,7 +22,7 @@ use crate::stream::{Damage, Error, Options, RepairReport, Result, Task, pipeline
 use crate::{Code, Extent};
 
 pub(super) fn repair(mut listing: Listing, code: &Code, options: &Options) -> Result<RepairReport> {
-    listing.examine(options);
+    listing.examine();
     let set = RawSet::open(&listing, code, None, options)?;
     let mut report = RepairReport { shard_bytes: set.cells.shard_len, ..Default::default() };
     if options.scan == Some(false) {
@@ -37,7 +38,8 @@ pub(super) fn repair(mut listing: Listing, code: &Code, options: &Options) -> Re
     for shard in report.findings.clone().damaged().filter(|_| !options.force) {
         let whole = set.header(shard.index).len() as u64 + set.stored_len(shard.index);
         if shard.path.metadata().is_ok_and(|file| file.is_file() && file.len() > whole) {
-            report.keep(shard.path.clone(), "it is longer than the others, which may be the cut ones; a forced repair replaces it");
+            let why = "it is longer than the others, which may be cut; a forced repair replaces it";
+            report.keep(shard.path.clone(), why);
         }
     }
     listing.sweep();
@@ -161,7 +163,8 @@ impl Mender for RawRepair<'_> {
             || self.options.force
             || !draft.path.is_file()
             || draft.extends_its_place();
-        let aside = (!is_spent).then(|| names::suffixed(&draft.path, KEPT));
+        let names = std::iter::successors(Some(draft.path.clone()), |p| Some(suffixed(p, KEPT)));
+        let aside = names.take_while(|_| !is_spent).find(|path| !is_taken(path));
         let path = self.spread.install(draft, aside.as_deref())?;
         if let Some(aside) = aside {
             self.report.keep(
