@@ -1,7 +1,8 @@
 //! Repairs a 10+4 stripe on separate nodes, and counts the bytes that are read and sent.
 //!
 //! The first table has every loss of one or two shards, scaled to a disk. The second has what one
-//! loss sends between four racks. There plain Reed–Solomon wins, if each rack adds up its part.
+//! loss sends between four racks. There a plain decode from k shards wins if each rack adds up its
+//! part, so the other families gain nothing over `rs`.
 
 use mscr::{Code, Extent, Family, Fetched, Message, Plan, Prefer, Result};
 
@@ -115,9 +116,10 @@ fn disk_cell(code: &Code, losses: &[Vec<usize>], prefer: Prefer) -> Result<Strin
 }
 
 /// The shards' worth that cross racks, and that are sent in all, as a mean over every lost shard.
-/// `repair` is offered more and more helpers, the nearest first, and its best offer counts.
+/// `repair` is offered the `fewest` helpers and more, the nearest first, and its best offer counts.
 fn rack_cell(
     code: &Code,
+    fewest: usize,
     repair: impl Fn(&mut Bytes, usize, &[usize], &[Vec<u8>]) -> Result<()>,
 ) -> Result<String> {
     let (shards, mut across_racks, mut sent) = (stripe(code)?, 0.0, 0.0);
@@ -125,7 +127,7 @@ fn rack_cell(
         let mut others: Vec<usize> = (0..shards.len()).filter(|&index| index != lost).collect();
         others.sort_by_key(|&index| (rack(index) != rack(lost), rack(index)));
         let mut offers: Vec<Bytes> = Vec::new();
-        for count in code.data_shards()..=others.len() {
+        for count in fewest..=others.len() {
             let mut bytes = Bytes::default();
             repair(&mut bytes, lost, &others[..count], &shards)?;
             offers.push(bytes);
@@ -158,22 +160,28 @@ fn print_disks() -> Result<()> {
 
 fn print_racks() -> Result<()> {
     println!("\nShards sent across racks / in all, for one loss on {RACKS} racks\n");
-    println!("| code | each helper sends | by traces | one sum from each rack |");
-    println!("|---|--:|--:|--:|");
+    println!(
+        "| code | each helper sends | by traces | rack sums, d helpers | rack sums, k helpers |"
+    );
+    println!("|---|--:|--:|--:|--:|");
     for spec in CODES.into_iter().chain(["coupled:10+4,g=4", "diagonal:10+4,g=7"]) {
         let code: Code = spec.parse()?;
         let by_messages = |prefer: Prefer| {
-            rack_cell(&code, |bytes, lost, available, shards| {
+            rack_cell(&code, code.data_shards(), |bytes, lost, available, shards| {
                 bytes.repair(&code.plan_preferring(&[lost], available, prefer)?, shards)
+            })
+        };
+        let by_sums = |fewest: usize| {
+            rack_cell(&code, fewest, |bytes, lost, available, shards| {
+                bytes.repair_by_sums(&code, lost, available, shards)
             })
         };
         let has_traces = code.family() == Family::Rs;
         let cells = [
             by_messages(Prefer::Traffic)?,
             if has_traces { by_messages(Prefer::Traces)? } else { String::new() },
-            rack_cell(&code, |bytes, lost, available, shards| {
-                bytes.repair_by_sums(&code, lost, available, shards)
-            })?,
+            by_sums(code.max_helpers())?,
+            by_sums(code.data_shards())?,
         ];
         println!("| `{spec}` | {} |", cells.join(" | "));
     }

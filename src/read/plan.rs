@@ -221,16 +221,6 @@ impl ReadPlan {
         Sorted::new(&self.0.code, self.0.shard_len, fetched)
     }
 
-    /// The same plan for rows `factor` times as wide. All that it gives must be whole lost shards.
-    #[cfg(feature = "stream")]
-    pub(crate) fn widened(&self, factor: usize) -> Self {
-        let (Inner { code, key, .. }, len) = (&*self.0, self.0.shard_len * factor);
-        let want = self.wanted().iter().map(|extent| Extent { index: extent.index, range: 0..len });
-        let available = key[7..][..key[6] as usize].iter().map(|&index| index as usize);
-        let plan = code.read_plan(len, &Vec::from_iter(want), &Vec::from_iter(available), &[]);
-        plan.expect("the width of the rows does not matter")
-    }
-
     /// Returns whether every comparison held.
     pub(super) fn run(
         &self,

@@ -44,8 +44,10 @@ impl Code {
     /// `shard_len` bytes. It reads only from the `available` shards, and none of their `bad` bytes.
     ///
     /// Wanted bytes may be lost or not. It never reads more than `data_shards` shards' worth, nor
-    /// more for part of a lost shard than for all of it. In GF(2^16), ranges are widened to whole
-    /// symbols. Plans are [cached](crate::set_cache_budget), so asking again in every call is cheap.
+    /// more for part of a lost shard than for all of it. Between two partial requests, the smaller
+    /// may read a few symbols more. In GF(2^16), ranges are widened to whole symbols.
+    ///
+    /// Plans are [cached](crate::set_cache_budget), so asking again in every call is cheap.
     ///
     /// # Errors
     ///
@@ -83,19 +85,6 @@ impl Code {
             job.refuse(&draft.holes)?;
             Ok(job.plan(job.cheapest(draft)?, request.words().collect(), false))
         })
-    }
-
-    /// [`salvage_plan_with`](Self::salvage_plan_with) the default options.
-    #[cfg(feature = "stream")]
-    #[allow(dead_code)]
-    pub(crate) fn salvage_plan(
-        &self,
-        shard_len: usize,
-        want: &[Extent],
-        available: &[usize],
-        bad: &[Extent],
-    ) -> Result<Salvage> {
-        self.salvage_plan_with(shard_len, want, available, bad, ReadOptions::new())
     }
 
     /// As `read_plan_with`, but leaves out what cannot be had, and copies nothing: wanted bytes that

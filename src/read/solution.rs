@@ -3,12 +3,16 @@
 use super::patch::Patch;
 use super::placement::Placement;
 use super::runs::Runs;
+use super::search::{Effort, Search};
 use crate::code::checks::{Symbol, Term};
 use crate::code::erasure::{Erasure, Known, Unknown};
 use crate::code::grs::GrsRow;
-use crate::code::solver::Recipe;
+use crate::code::solver::{Recipe, Supply};
 use crate::code::{Definition, Prepared};
 use crate::kernel::{Row, Rows, Steps};
+
+/// The most rows of a decode that is worked out anew for shards that are in pieces.
+const MAX_SCATTERED_ROWS: usize = 4096;
 
 pub(crate) struct Solution {
     /// The rows of each shard that it takes.
@@ -186,12 +190,28 @@ impl Solution {
                 return recipe.emit(steps, |s| inputs.row(s), |s| outputs.row(s));
             }
             Method::Rows { unknown } => {
-                return self.emit_rows(code, steps, unknown, inputs, outputs);
+                return self.emit_rows(code, steps, self.rows.members(), unknown, inputs, outputs);
             }
             Method::Whole { unknown, patch } => (unknown, patch),
         };
-        // A family's solver takes each shard in one buffer, so scattered ones go through scratch.
+        // A family's solver takes each shard in one buffer. Scattered ones are solved row by row
+        // where they lie, or failing that go through scratch.
         let all = code.rows();
+        let read = || self.reads.iter().enumerate().filter(|(_, rows)| !rows.is_empty());
+        let is_plain =
+            patch.is_none() && !self.compares && read().all(|(_, rows)| rows.len() == all);
+        if is_plain && read().any(|(node, _)| inputs.whole(node, all).is_none()) {
+            if code.ownership(0).is_none() {
+                return self.emit_rows(code, steps, 0..all, unknown, inputs, outputs);
+            }
+            if let Some(recipe) = self.by_rows(code, unknown) {
+                let made = Runs::of_symbols(code.total_shards, recipe.makes());
+                for zero in Runs::symbols(&Runs::pairwise(&self.makes, &made, Runs::minus)) {
+                    steps.sum(outputs.row(zero), []);
+                }
+                return recipe.emit(steps, |s| inputs.row(s), |s| outputs.row(s));
+            }
+        }
         let mut erasure = Erasure { known: Vec::new(), unknown: Vec::new() };
         let mut places: Vec<Option<Rows>> = vec![None; code.total_shards];
         for (node, read) in self.reads.iter().enumerate() {
@@ -229,16 +249,31 @@ impl Solution {
         }
     }
 
+    /// A decode of whole shards as a recipe, unless that is large or has many ties.
+    fn by_rows(&self, code: &Definition, unknown: &[usize]) -> Option<Recipe> {
+        let supply = |Symbol { node, .. }: Symbol| match unknown.binary_search(&node) {
+            Ok(_) => Supply::Missing,
+            Err(_) if self.reads[node].is_empty() => Supply::Zero,
+            Err(_) => Supply::Given,
+        };
+        let mut search = Search::new(code, &supply, unknown, Effort::Slight);
+        let is_solved = code.rows() <= MAX_SCATTERED_ROWS
+            && search.add((0..code.rows()).collect())
+            && search.solver.open().next().is_none();
+        is_solved.then(|| search.solver.finish(Runs::symbols(&self.makes)))
+    }
+
     fn emit_rows(
         &self,
         code: &Definition,
         steps: &mut Steps<'_>,
+        rows: impl Iterator<Item = usize>,
         unknown: &[usize],
         inputs: &Placement,
         outputs: &Placement,
     ) {
         let (mut checks, mut terms) = (GrsRow::default(), Vec::new());
-        for row in self.rows.members() {
+        for row in rows {
             code.terms(row, &mut terms);
             for &Term { symbol, locator } in &terms {
                 if unknown.binary_search(&symbol.node).is_ok() {
