@@ -251,3 +251,26 @@ fn staged_shards_stay_while_a_dead_folder_may_hold_the_rest_of_their_version() {
     scene.object = scene.read("new/f");
     scene.assert_decodes(&disks);
 }
+
+/// If the few renamed shards are lost, readers go back to the old version.
+#[test]
+fn the_old_version_stays_while_a_loss_could_undo_the_replacement() {
+    let scene = Scene::encoded(noise(6400, 77), "-k 4 -m 2");
+    let (folder, (sender, counts)) = (scene.path("s"), std::sync::mpsc::channel());
+    let encode = move || {
+        let watched = folder.clone();
+        stream::fuzzing::set_probe(move || {
+            let files = crate::scene::files_in(&watched);
+            let count = |end| files.keys().filter(|n| n.to_string_lossy().ends_with(end)).count();
+            sender.send((count("-staged"), count(".mscr"))).unwrap();
+        });
+        let (mut bytes, options) = (&b"new"[..], Options::new().force(true));
+        let input = stream::Input::Reader(&mut bytes);
+        let format = stream::Format::new(mscr::Code::builder(4, 2));
+        stream::encode(input, folder, "f", &format, &options.sync(false)).unwrap();
+    };
+    std::thread::spawn(encode).join().unwrap();
+    let counts: Vec<(usize, usize)> =
+        counts.try_iter().filter(|&(staged, _)| staged >= 4).collect();
+    assert!(!counts.is_empty() && counts.iter().all(|&(_, placed)| placed == 6), "{counts:?}");
+}

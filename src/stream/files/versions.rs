@@ -102,13 +102,20 @@ impl Namesakes {
         let is_restaged = |file: &&Examined| {
             new.indices.get(&names::staged(&file.path)) == new.indices.get(&file.path)
         };
-        publish(&new.staged, &old, &Vec::from_iter(new.placed.iter().filter(is_restaged)), options)
+        publish(
+            &new.object,
+            &new.staged,
+            &old,
+            &Vec::from_iter(new.placed.iter().filter(is_restaged)),
+            options,
+        )
     }
 }
 
 /// Gives `staged` files their final names. The `old` files go, and those `in_the_way` only if
 /// their names are needed. Any other file keeps its name, and the shard gets a variant of it.
 pub(crate) fn publish(
+    new: &Object,
     staged: &[Examined],
     old: &[&Examined],
     in_the_way: &[&Examined],
@@ -116,17 +123,21 @@ pub(crate) fn publish(
 ) -> Result<BTreeMap<PathBuf, PathBuf>> {
     let spent: BTreeMap<&Path, &Examined> =
         old.iter().chain(in_the_way).map(|&file| (&*file.path, file)).collect();
-    let mut moves = BTreeMap::new();
-    for file in staged {
-        let place = names::vacant(&names::placed(&file.path), |path| spent.get(path).copied());
-        file.move_to(&place)?;
-        if moves.is_empty() {
-            // The decision is durable before the old version goes, and that while the other staged
-            // files still mark it as old.
-            sync_around([&place.path], options)?;
-            old.iter().filter(|old| old.path != place.path).try_for_each(|old| old.remove())?;
+    let mut moves: BTreeMap<PathBuf, PathBuf> = BTreeMap::new();
+    // The rest of the old version goes once no tolerable loss can undo the decision, and while a
+    // staged file still marks it as old.
+    let safe = (new.code().parity_shards() + 1).min(staged.len().saturating_sub(1));
+    for (step, file) in staged.iter().enumerate() {
+        if step == 1 || step == safe {
+            sync_around(moves.values(), options)?;
+        }
+        if step == safe {
+            let mut rest = old.iter().filter(|old| !moves.values().any(|path| *path == old.path));
+            rest.try_for_each(|old| old.remove())?;
             sync_around(old.iter().map(|old| &old.path), options)?;
         }
+        let place = names::vacant(&names::placed(&file.path), |path| spent.get(path).copied());
+        file.move_to(&place)?;
         moves.insert(file.path.clone(), place.path);
     }
     sync_around(moves.values(), options).map(|()| moves)

@@ -92,7 +92,7 @@ pub fn encode_across(
         true if places.look_free() => before,
         _ => make_way(&places, object.id, options)?,
     };
-    let mut shards = places.finish(|drafts| commit(&found, drafts, object.id, options))?;
+    let mut shards = places.finish(|drafts| commit(&found, drafts, &object, options))?;
     let mut ignored = Vec::new();
     shards.retain_mut(|shard| {
         let Some(Damage::Unreadable(cause)) = shard.damage.pop() else { return true };
@@ -164,11 +164,11 @@ fn make_way(places: &Places<'_>, new: ObjectId, options: &Options) -> Result<Nam
 fn commit(
     found: &Namesakes,
     mut drafts: Vec<Draft>,
-    new: ObjectId,
+    new: &Object,
     options: &Options,
 ) -> Result<()> {
     let placed = |is_new: bool| {
-        let versions = found.versions.iter().filter(move |v| (v.object.id == new) == is_new);
+        let versions = found.versions.iter().filter(move |v| (v.object.id == new.id) == is_new);
         versions.flat_map(|version| &version.placed)
     };
     let old: Vec<&Examined> = placed(false).collect();
@@ -183,5 +183,5 @@ fn commit(
     }
     drafts.iter_mut().for_each(|draft| draft.redirect(names::staged(&draft.path)));
     let staged = Draft::rename_all(drafts, options)?;
-    versions::publish(&staged, &old, &in_the_way, options).map(drop)
+    versions::publish(new, &staged, &old, &in_the_way, options).map(drop)
 }
