@@ -365,13 +365,13 @@ fn errors_in_different_places_of_shards_without_tables_do_not_add_up() {
         },
     ];
     for code in CODES {
-        for (tail, count) in tails.into_iter().zip([7, 7, 5]) {
+        for (case, tail) in tails.into_iter().enumerate() {
             let scene = Scene::encoded(noise(8 * STRIPE, 61), code);
-            for index in 0..count {
+            for index in 0..7 {
                 scene.edit(index, tail);
                 scene.flip(index, PAYLOAD + 2 * PIECE + 131 * index);
             }
-            assert_eq!(lost(&scene), from_stripe(7), "{code}, {count} shards");
+            assert_eq!(lost(&scene), from_stripe(7), "{code}, case {case}");
         }
     }
 }

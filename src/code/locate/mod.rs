@@ -28,7 +28,7 @@ use crate::error::{Error, Result};
 
 /// The trials of one call stop at this number, or when they have decoded this many bytes.
 const MAX_TRIALS: usize = 2048;
-const MAX_TRIAL_BYTES: u64 = 4 << 30;
+const MAX_TRIAL_BYTES: u64 = 1 << 30;
 /// The columns from which the algebra names suspects for a trial.
 const SAMPLE_COLUMNS: usize = 4;
 

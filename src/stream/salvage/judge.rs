@@ -20,7 +20,7 @@ use crate::stream::shards::block_plan::{self, BlockPlan, Blocks, count};
 use crate::stream::shards::fetch::Fetcher;
 use crate::stream::shards::piece::{Piece, select};
 
-/// One byte in every shard passes the checks of some codes, so this many in a row prove nothing.
+/// A run of this many blank bytes is taken for a wipe, and proves nothing.
 const BLANK_RUN: usize = 64;
 /// A shorter block would agree by chance more often than with a checksum.
 const MIN_BLOCK: usize = 8;
@@ -153,8 +153,9 @@ impl Test {
         let unchecked = each(&|exhibit, _| exhibit.unchecked.clone());
         let filled = || {
             each(&|exhibit, piece| {
-                let blanks = blank_runs(stripe, piece, &exhibit.unchecked);
-                exhibit.unchecked.minus(&blanks.ranges().map(|run| stripe.blocks_of(run)).collect())
+                let bytes = exhibit.unchecked.ranges().map(|run| stripe.bytes_of(run));
+                let blanks = bytes.flat_map(|bytes| blank_runs(piece.bytes(), bytes, &[0, 0xFF]));
+                exhibit.unchecked.minus(&blanks.map(|run| stripe.blocks_of(run)).collect())
             })
         };
         let blocks = match self {
@@ -238,19 +239,19 @@ fn by_parity(fetcher: &mut Fetcher<'_>, doubtful: &[Runs], margin: usize) -> Res
             open.extend(rows.map(|row| (node, blocks[row]..blocks[row] + 1)));
         }
     }
-    // Where every shard is blank, so is the proof.
-    let settled: Blocks = usable
-        .iter()
-        .zip(Runs::by_shard(pieces.len(), open))
-        .map(|(all, open)| all.minus(&open))
-        .collect();
-    let mut blank: Runs = std::iter::once(0..stripe.piece_len).collect();
+    let open = Runs::by_shard(pieces.len(), open);
+    let settled = Runs::pairwise(&usable, &open, Runs::minus);
+    // The same bytes in every shard pass the checks of `rs`, and zeros those of every code.
+    let (mut all, mut any) = (vec![0xFF_u8; stripe.piece_len], vec![0_u8; stripe.piece_len]);
     for (piece, blocks) in pieces.iter().zip(&settled) {
-        let near: Runs = blank.ranges().map(|run| stripe.blocks_of(run)).collect();
-        let blocks = blocks.intersection(&near);
-        let bytes: Runs = blocks.ranges().map(|run| stripe.bytes_of(run)).collect();
-        blank = blank.minus(&bytes.minus(&blank_runs(stripe, piece, &blocks)));
+        for run in blocks.ranges().map(|run| stripe.bytes_of(run)) {
+            let sums = all[run.clone()].iter_mut().zip(&mut any[run.clone()]);
+            sums.zip(&piece.bytes()[run])
+                .for_each(|((all, any), b)| (*all, *any) = (*all & b, *any | b));
+        }
     }
+    let differences: Vec<u8> = any.iter().zip(all).map(|(any, all)| any & !all).collect();
+    let blank: Runs = blank_runs(&differences, 0..stripe.piece_len, &[0]).collect();
     let is_proven =
         |bytes: Range<usize>| bytes.len() >= MIN_BLOCK && blank.within(bytes).next().is_none();
     let proven = |(doubtful, settled): (&Runs, &Runs)| {
@@ -259,16 +260,17 @@ fn by_parity(fetcher: &mut Fetcher<'_>, doubtful: &[Runs], margin: usize) -> Res
     Ok(doubtful.iter().zip(&settled).map(proven).collect())
 }
 
-/// The long runs of one byte in some blocks, and the zeros or ones at their ends, which may go on.
-fn blank_runs(stripe: &Stripe, piece: &Piece, blocks: &Runs) -> Runs {
-    let runs = blocks.ranges().map(|run| stripe.bytes_of(run)).flat_map(|all| {
-        let mut end = all.start;
-        piece.bytes()[all.clone()].chunk_by(u8::eq).filter_map(move |run| {
-            end += run.len();
-            let is_outer = end == all.end || end - run.len() == all.start;
-            let is_blank = run.len() >= BLANK_RUN || (is_outer && matches!(run[0], 0 | 0xFF));
-            is_blank.then_some(end - run.len()..end)
-        })
-    });
-    runs.collect()
+/// The runs of one of the `blanks` among some bytes that are long, or that may go on beyond them.
+fn blank_runs(
+    bytes: &[u8],
+    among: Range<usize>,
+    blanks: &[u8],
+) -> impl Iterator<Item = Range<usize>> {
+    let mut end = among.start;
+    bytes[among.clone()].chunk_by(u8::eq).filter_map(move |run| {
+        end += run.len();
+        let is_outer = end == among.end || end - run.len() == among.start;
+        (blanks.contains(&run[0]) && (run.len() >= BLANK_RUN || is_outer))
+            .then_some(end - run.len()..end)
+    })
 }

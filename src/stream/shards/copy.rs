@@ -17,7 +17,7 @@ use crate::stream::{Damage, Result, ShardInfo};
 pub(crate) const TRUST: u64 = 16;
 /// A piece is mapped if it is read whole and this long. Copying a shorter one is faster.
 const MAPPED_WHOLE: usize = 2 << 20;
-/// It is also mapped if that spares this many reads, and one for every four pages.
+/// It is also mapped if that spares at least this many reads, and one for every other page.
 const MAPPED_RUNS: usize = 16;
 
 /// What is being read, and how.
@@ -168,7 +168,7 @@ impl ShardCopy {
         }
         let pays = match checked.ranges().count() {
             1 => checked.len() == stripe.blocks() && stripe.piece_len >= MAPPED_WHOLE,
-            runs => runs >= MAPPED_RUNS.max(stripe.piece_len / (8 * SECTOR as usize)),
+            runs => runs >= MAPPED_RUNS.max(stripe.piece_len / (2 * SECTOR as usize)),
         };
         let may_map = access.reading == Reading::Mapped && piece.good.is_empty();
         if may_map && pays && is_whole_file && !self.has_failed() {
