@@ -149,6 +149,20 @@ impl Catalog {
         self.shards(version).len() - self.marked(version) >= version.data_shards
     }
 
+    /// The earlier versions with other content that may have been acknowledged and can be read,
+    /// if nobody meant `version` to replace any.
+    pub fn displaced_by(&self, version: Version) -> BTreeSet<Version> {
+        let mut versions = self.marked_versions();
+        versions.retain(|&other| {
+            !version.is_forced()
+                && other < version
+                && other.id != version.id
+                && !self.is_abandoned(other)
+                && self.shards(other).len() >= other.data_shards
+        });
+        versions
+    }
+
     /// The latest version that a tombstone cancels.
     pub fn deleted(&self) -> Option<Version> {
         self.names().filter(|name| name.kind == Kind::Tombstone).map(|name| name.version).max()

@@ -32,17 +32,28 @@ pub(super) fn discard(session: &Session, addresses: &[Address]) -> Vec<Ignored> 
     outcomes.filter_map(leftover).collect()
 }
 
-/// Deletes all that came before `version`, in the locations that work. Returns what stays.
+/// Deletes all that came before `version`, in the locations that work. Without `force` it spares
+/// other content that nobody meant to replace. Returns what stays.
 pub(super) fn discard_before(
     session: &Session,
     catalog: &Catalog,
     version: Version,
+    force: bool,
 ) -> Vec<Ignored> {
+    let spared = if force { BTreeSet::new() } else { catalog.displaced_by(version) };
+    let is_due = |name: &Name| name.version < version && !spared.contains(&name.version);
     let working = catalog.listings.iter().filter(|listing| listing.works());
-    let outdated = working.flat_map(|listing| {
-        listing.names().filter(|name| name.version < version).map(|name| listing.address(name))
-    });
-    discard(session, &Vec::from_iter(outdated))
+    let outdated = working.flat_map(|at| at.names().filter(is_due).map(|name| at.address(name)));
+    let kept = |at: Address| Ignored {
+        path: at.name(),
+        reason: Reason::Outdated(
+            "other content that was stored at the same time; only a forced repair deletes it"
+                .into(),
+        ),
+    };
+    let mut left = discard(session, &Vec::from_iter(outdated));
+    left.extend(catalog.addresses(|name| spared.contains(&name.version)).into_iter().map(kept));
+    left
 }
 
 /// It ends only when a listing shows nothing left. A repair lists after it has marked, so one of

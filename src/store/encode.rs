@@ -22,9 +22,7 @@ use crate::stream::io::feed::Feed;
 use crate::stream::ops::encoder;
 use crate::stream::ops::writer::{ShardWriter, Sink};
 use crate::stream::pipeline::lock;
-use crate::stream::{
-    Error, Format, Ignored, Input, ObjectInfo, Options, Reason, Result, ShardInfo,
-};
+use crate::stream::{Error, Format, Ignored, Input, ObjectInfo, Options, Result, ShardInfo};
 
 /// Each upload buffers a part, so wider codes are uploaded in several passes over the input.
 const SHARDS_PER_PASS: usize = 32;
@@ -63,7 +61,7 @@ pub(super) fn encode(
         let former = formers.next().ok_or_else(|| exists(&catalog, old))?;
         object = describe(&mut feed, &former, options)?;
     }
-    let version = Version::new(generation, &object);
+    let version = Version::new(generation, &object, options.force);
     let uploader = Uploader::new(session, object.layout.file_len(), model);
     let examined = (!options.force).then(|| catalog.marked_versions());
     let object = &object;
@@ -318,16 +316,15 @@ impl Put<'_> {
         if !now.is_committed(version) {
             return Err(now.outage("write", "too few commit markers were stored"));
         }
-        let left = match self.rival(&now).filter(|&rival| rival < version) {
-            None => discard_before(session, &now, version),
-            Some(rival) => {
-                let cause = "other content that was stored at the same time, and is now outdated";
-                let keys = now.addresses(|name| name.version == rival).into_iter();
-                keys.map(|at| Ignored { path: at.name(), reason: Reason::Outdated(cause.into()) })
-                    .collect()
-            }
-        };
-        Ok(self.info(&now, left))
+        if let Some(rival) = self.rival(&now).filter(|&rival| rival < version) {
+            let cause = format!(
+                "object {} was stored under this name at the same time; readers now get this one, \
+                 {}, and the other's shards are kept until an encode or a repair is forced",
+                rival.id, version.id
+            );
+            return Err(io::Error::other(cause)).on("write", &self.folders.name());
+        }
+        Ok(self.info(&now, discard_before(session, &now, version, false)))
     }
 
     fn info(&self, catalog: &Catalog, left: Vec<Ignored>) -> ObjectInfo {

@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
+use object_store::path::Path as Key;
 use tokio::sync::Mutex;
 use tokio::time::{self, Instant};
 
@@ -29,6 +30,8 @@ pub(super) enum Request {
 #[derive(Debug)]
 struct Lapse {
     error: io::Error,
+    /// The fault may be this key's alone, so it never uses up the trial of the others.
+    key: Key,
     since: Instant,
     last_trial: Option<Instant>,
 }
@@ -42,6 +45,7 @@ impl Lapses {
     pub async fn wait<T>(
         &self,
         kind: Request,
+        key: &Key,
         timeout: Duration,
         request: impl Future<Output = io::Result<T>>,
     ) -> io::Result<T> {
@@ -51,7 +55,7 @@ impl Lapses {
         known.take_if(|lapse| lapse.since.elapsed() >= timeout.saturating_mul(MEMORY));
         if let Some(lapse) = &mut *known {
             if lapse.last_trial.is_none_or(|trial| trial.elapsed() >= timeout) {
-                lapse.last_trial = Some(Instant::now());
+                lapse.last_trial = (lapse.key != *key).then(Instant::now);
                 if let Ok(outcome) = time::timeout(timeout / TRIAL, request).await {
                     *known = None;
                     return outcome;
@@ -69,7 +73,8 @@ impl Lapses {
             _ => failure::may_pass(error) && start.elapsed() >= timeout / COSTLY,
         };
         if let Some(error) = outcome.as_ref().err().filter(counts).map(failure::copy) {
-            *slot.lock().await = Some(Lapse { error, since: Instant::now(), last_trial: None });
+            *slot.lock().await =
+                Some(Lapse { error, key: key.clone(), since: Instant::now(), last_trial: None });
         }
         outcome
     }

@@ -10,6 +10,8 @@ use crate::stream::files::names::{SHARD, number};
 
 const MARKER: &str = "commit";
 const TOMBSTONE: &str = "deleted";
+/// These bits of a nonce are zero if its encode was not meant to replace other content.
+const FORCE_BITS: u64 = 0xff_ffff;
 
 /// The outcome of one encode. A later version compares greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,10 +39,11 @@ impl Version {
         any.shard(0).to_string().len().max(any.tombstone().to_string().len())
     }
 
-    pub fn new(generation: u64, object: &Object) -> Self {
+    pub fn new(generation: u64, object: &Object, is_forced: bool) -> Self {
+        let random = RandomState::new().hash_one(SystemTime::now());
         Self {
             generation,
-            nonce: RandomState::new().hash_one(SystemTime::now()),
+            nonce: if is_forced { random | 1 } else { random & !FORCE_BITS },
             data_shards: object.code().data_shards(),
             parity_shards: object.code().parity_shards(),
             id: object.id,
@@ -48,7 +51,11 @@ impl Version {
     }
 
     pub fn describes(&self, object: &Object) -> bool {
-        *self == Self { nonce: self.nonce, ..Self::new(self.generation, object) }
+        *self == Self { nonce: self.nonce, ..Self::new(self.generation, object, true) }
+    }
+
+    pub fn is_forced(&self) -> bool {
+        self.nonce & FORCE_BITS != 0
     }
 
     pub fn total_shards(&self) -> usize {

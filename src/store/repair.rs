@@ -102,7 +102,7 @@ fn repair_current(
     }
     // These may not be all the locations, so the markers that the repair has added prove nothing.
     if catalog.is_committed(version) {
-        report.findings.ignored.extend(discard_before(session, catalog, version));
+        report.findings.ignored.extend(discard_before(session, catalog, version, options.force));
     }
     Ok(report)
 }

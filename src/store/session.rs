@@ -181,7 +181,7 @@ impl Session {
             outcome.map_err(|error| failure::from_client(&error))
         };
         match self.limits.remembers_silence {
-            true => at.lapses.wait(kind, self.timeout(), request).await,
+            true => at.lapses.wait(kind, &at.key, self.timeout(), request).await,
             false => request.await,
         }
     }

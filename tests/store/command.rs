@@ -118,6 +118,13 @@ fn bad_urls_are_usage_errors_that_say_what_to_write() {
         assert!(message.contains(advice), "{args:?}: {message}");
     }
     expect(2, mscr().args(["verify", "s3://b/a"]).env("AWS_ACCESS_KEY_ID", "dummy\r"));
+    // Only the plain URL takes the plain settings for encryption; the other meets a silent port.
+    let own = [("X_AWS_ACCESS_KEY_ID", "dummykey"), ("X_AWS_SECRET_ACCESS_KEY", "dummysecret")];
+    for (code, url) in [(2, "s3://b/a"), (3, "s3://b/a?credentials=x")] {
+        let mut command = mscr();
+        command.args(["list", url, "--timeout=0.1"]).envs(own);
+        expect(code, command.env("AWS_SERVER_SIDE_ENCRYPTION", "unheard-of"));
+    }
     let azure = [
         ("AZURE_STORAGE_ENDPOINT", &*format!("http://{}", port.local_addr().unwrap())),
         ("AZURE_STORAGE_ACCOUNT_NAME", "dummy"),

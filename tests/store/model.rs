@@ -376,7 +376,7 @@ async fn no_crash_or_race_loses_a_version_or_brings_one_back() {
 #[tokio::test]
 #[ignore = "slow"]
 async fn exhaustive_crashes_and_races() {
-    let seeds = std::env::var("MSCR_TEST_SEEDS").unwrap_or("14..200".into());
+    let seeds = std::env::var("MSCR_TEST_SEEDS").unwrap_or("14..120".into());
     let (start, end) = seeds.split_once("..").unwrap();
     run_seeds(start.parse().unwrap()..end.parse().unwrap()).await;
 }

@@ -9,7 +9,7 @@ use mscr::stream::{Error, Findings, Format, Options};
 use mscr::{Code, Family};
 
 use crate::faulty::{Fault, Op};
-use crate::rig::{NAME, Rig, force, random};
+use crate::rig::{NAME, Rig, force, put, random};
 
 const TICK: Duration = Duration::from_millis(20);
 
@@ -87,8 +87,11 @@ async fn replies_that_all_break_off_are_an_outage() {
 #[tokio::test]
 async fn a_store_that_remembers_silence_waits_once_and_notices_the_return() {
     for op in [Op::List, Op::Get] {
-        let mut rig = Rig::new(2, 2);
-        rig.put(b"one of many").await.unwrap();
+        let mut rig = Rig::with(3, Format::new(Code::builder(2, 1)));
+        let names: Vec<String> = (0..20).map(|number| number.to_string()).collect();
+        for name in names.iter().map(String::as_str).chain([NAME]) {
+            put(&rig.store, name, b"one of many").await;
+        }
         rig.store = rig.store.timeout(25 * TICK).remember_silence();
         let silences = Arc::new(AtomicUsize::new(0));
         let count = silences.clone();
@@ -96,8 +99,8 @@ async fn a_store_that_remembers_silence_waits_once_and_notices_the_return() {
             (disk == 0 && kind == op).then(|| count.fetch_add(1, SeqCst)).map(|_| Fault::Hang)
         });
         let start = std::time::Instant::now();
-        for _ in 0..20 {
-            let findings = rig.store.verify(NAME, &Options::new()).await.unwrap().findings;
+        for name in &names {
+            let findings = rig.store.verify(name, &Options::new()).await.unwrap().findings;
             assert_eq!(unreachable(&findings), [0]);
         }
         let timeouts = start.elapsed().div_duration_f64(25 * TICK) as usize;
@@ -106,6 +109,23 @@ async fn a_store_that_remembers_silence_waits_once_and_notices_the_return() {
         tokio::time::sleep(25 * TICK).await;
         assert!(rig.is_healthy().await);
     }
+}
+
+#[tokio::test]
+async fn one_silent_key_does_not_cost_its_location() {
+    let mut rig = Rig::with(3, Format::new(Code::builder(2, 1)));
+    put(&rig.store, "bad", b"bad").await;
+    put(&rig.store, NAME, b"good").await;
+    rig.store = rig.store.timeout(100 * TICK).remember_silence();
+    rig.fail(1, Op::Get, Fault::Hang);
+    for _ in 0..2 {
+        assert_eq!(
+            unreachable(&rig.store.verify("bad", &Options::new()).await.unwrap().findings),
+            [0]
+        );
+    }
+    rig.control.heal();
+    assert!(rig.is_healthy().await);
 }
 
 #[tokio::test]

@@ -111,6 +111,31 @@ async fn without_force_an_encode_spares_what_was_stored_during_its_upload() {
 }
 
 #[tokio::test]
+async fn content_that_nobody_meant_to_replace_stays_until_a_repair_is_forced() {
+    let (rig, options) = (Rig::new(2, 2), Options::new());
+    rig.put(b"first").await.unwrap();
+    let first = rig.snapshot().await;
+    rig.store.delete(NAME).await.unwrap();
+    let encode = async |store: Store| {
+        store.encode(Input::Reader(&mut &b"second"[..]), NAME, &rig.format, &options).await
+    };
+    // As if the first had begun earlier, and were acknowledged only now.
+    let arrive = async |_: &Control| {
+        for (disk, keys) in rig.disks.iter().zip(first) {
+            for (key, bytes) in keys {
+                disk.inner.put(&key, bytes.into()).await.unwrap();
+            }
+        }
+    };
+    let error = overtake(&rig, 4, (Op::Mark, 0), encode, arrive).await.unwrap_err();
+    assert!(error.to_string().contains("at the same time"), "{error}");
+    assert_eq!(rig.store.repair(NAME, &options).await.unwrap().findings.ignored.len(), 8);
+    assert_eq!(rig.key_counts().await, [4; 4]);
+    rig.store.repair(NAME, &Options::new().force(true)).await.unwrap();
+    assert!(rig.get().await.unwrap() == b"second" && rig.key_counts().await == [2; 4]);
+}
+
+#[tokio::test]
 async fn an_encode_whose_shards_a_delete_has_taken_does_not_succeed() {
     let (rig, options) = (Rig::new(4, 2), Options::new());
     let encode = async |store: Store| {

@@ -66,7 +66,8 @@ async fn tasks_read_anywhere_in_a_degraded_object_without_another_listing() {
 
 #[tokio::test]
 async fn a_small_read_fetches_its_blocks_and_their_checksums_and_no_header() {
-    let (rig, data) = (Rig::new(10, 4), random(3 << 20, 2));
+    let (mut rig, data) = (Rig::new(10, 4), random(3 << 20, 2));
+    rig.store = rig.store.request_cost(0);
     rig.put(&data).await.unwrap();
     rig.wipe(0).await;
     let reader = rig.store.open(NAME).await.unwrap();

@@ -1,8 +1,8 @@
 //! A client's settings, from the environment.
 //!
 //! A URL with `?credentials=backup` takes its keys from variables such as
-//! `BACKUP_AWS_ACCESS_KEY_ID`, and never from the plain ones. It shares their other settings,
-//! unless it has its own.
+//! `BACKUP_AWS_ACCESS_KEY_ID`, and never from the plain ones. The same goes for encryption.
+//! It shares their other settings, unless it has its own.
 
 use std::env;
 use std::str::FromStr;
@@ -53,7 +53,7 @@ impl Identity {
         let is_shared = |key: &AmazonS3ConfigKey| {
             matches!(key, Endpoint | S3Endpoint | Region | DefaultRegion | Client(_))
                 || matches!(key, VirtualHostedStyleRequest | UnsignedPayload | Checksum)
-                || matches!(key, RequestPayer | Encryption(_))
+                || matches!(key, RequestPayer)
         };
         let mut settings = self.settings("AWS_", is_shared);
         // Each of these yields to another spelling, which must not be a shared one.
@@ -80,7 +80,7 @@ impl Identity {
         use AzureConfigKey::*;
         let Self::Prefixed(_) = self else { return MicrosoftAzureBuilder::from_env() };
         let is_shared = |key: &AzureConfigKey| {
-            matches!(key, AccountName | Endpoint | AuthorityHost | EncryptionKey | Client(_))
+            matches!(key, AccountName | Endpoint | AuthorityHost | Client(_))
         };
         let settings = self.settings("AZURE_", is_shared).into_iter();
         settings.fold(MicrosoftAzureBuilder::new(), |b, (key, value)| b.with_config(key, value))
