@@ -12,7 +12,7 @@ use std::io::{self, Write};
 
 use field::mul_bytes;
 use search::points::{gap, usual_points};
-use search::{Checks, Loss, inverse};
+use search::{Checks, LostShard, inverse};
 
 /// Of each search.
 const WORK: usize = 300_000_000;
@@ -47,7 +47,7 @@ fn shapes() -> impl Iterator<Item = Shape> {
 /// A loss, which stands for all that have its key, and the best checks for it so far.
 struct Line {
     key: String,
-    loss: Loss,
+    loss: LostShard,
     checks: Checks,
 }
 
@@ -67,7 +67,7 @@ impl Shape {
         let (shards, mut lines) = (0..self.data + self.parity, Vec::<Line>::new());
         for lost in shards.clone() {
             let others: Vec<usize> = shards.clone().filter(|&shard| shard != lost).collect();
-            let loss = Loss::new(self.rows(), lost, &others).expect("it has two checks");
+            let loss = LostShard::new(self.rows(), lost, &others).expect("it has two checks");
             let key = loss.key().expect("its points are usual");
             if lines.iter().all(|line| line.key != key) {
                 lines.push(Line { key, checks: loss.search(WORK, 0), loss });
@@ -102,7 +102,7 @@ impl Line {
 
 fn main() -> io::Result<()> {
     let mut out = io::stdout().lock();
-    writeln!(out, "# Made by examples/trace_table.rs, and read by `Loss::look_up`.")?;
+    writeln!(out, "# Made by examples/trace_table.rs, and read by `LostShard::look_up`.")?;
     for shape in shapes() {
         writeln!(out, "# {:?} {}+{}", shape.points, shape.data, shape.parity)?;
         shape.lines().iter().try_for_each(|line| writeln!(out, "{}", line.text()))?;

@@ -32,6 +32,27 @@ impl Cost {
         Self { lost, helpers: data, traffic, bound: traffic, busiest, reads, separate_reads }
     }
 
+    /// The [`worst`](Self::worst) for each number of `losses`, which ascend.
+    pub fn for_each(code: &Code, losses: &[usize], prefer: Prefer) -> Result<Vec<Self>> {
+        let (data, mut costs) = (code.data_shards(), Vec::<Self>::new());
+        let only_reads = prefer == Prefer::Reads || code.family() == Family::Coupled;
+        for &lost in losses {
+            costs.push(match costs.last() {
+                // More losses read no less, and a large code takes long to find that out.
+                Some(fewer) if only_reads && fewer.reads >= data as f64 => {
+                    let rs =
+                        Code::builder(data, code.parity_shards()).family(Family::Rs).build()?;
+                    Self {
+                        bound: bound(code, lost, data)?,
+                        ..Self::worst(&rs, lost, Prefer::Reads)?
+                    }
+                }
+                _ => Self::worst(code, lost, prefer)?,
+            });
+        }
+        Ok(costs)
+    }
+
     /// The costliest among the first shards, the last, and those that share digits. In `coupled`
     /// no such rule finds the worst, so all sets are tried if they are few.
     pub fn worst(code: &Code, lost: usize, prefer: Prefer) -> Result<Self> {
@@ -48,6 +69,10 @@ impl Cost {
         }
         let mut worst = Self::of(code, &all[..lost], prefer)?;
         for set in sets {
+            // No repair moves more than a plain one.
+            if worst.traffic >= (code.data_shards() + lost - 1) as f64 {
+                break;
+            }
             let cost = Self::of(code, &set, prefer)?;
             worst = if cost.traffic > worst.traffic { cost } else { worst };
         }
@@ -57,10 +82,10 @@ impl Cost {
     pub fn of(code: &Code, lost: &[usize], prefer: Prefer) -> Result<Self> {
         let total = code.total_shards();
         let others: Vec<usize> = (0..total).filter(|node| !lost.contains(node)).collect();
-        let plan = code.best_plan(lost, &others, prefer)?;
+        let plan = code.plan_preferring(lost, &others, prefer)?;
         // Rows so wide that the rounding of slices does not show. No such buffer is made.
         let shard_len = (usize::MAX / 4).next_multiple_of(code.shard_len(1));
-        let shards = |bytes: f64| (bytes / shard_len as f64 * 1e4).round() / 1e4;
+        let shards = |bytes: f64| rounded(bytes / shard_len as f64);
 
         let (mut sent, mut received) = (vec![0.0; total], vec![0.0; total]);
         for link in plan.links(shard_len)? {
@@ -73,18 +98,26 @@ impl Cost {
             reads += ranges.iter().map(|range| range.len() as f64).sum::<f64>();
             separate_reads += ranges.len();
         }
-        let usable = code.max_helpers().min(others.len()).max(plan.helpers().len());
-        let bound = cooperative_bound(code.data_shards(), lost.len(), usable)?;
         Ok(Self {
             lost: lost.len(),
             helpers: plan.helpers().len(),
             traffic: shards(sent.iter().sum()),
-            bound: shards(bound * shard_len as f64),
+            bound: bound(code, lost.len(), plan.helpers().len())?,
             busiest: shards(sent.iter().chain(&received).copied().fold(0.0, f64::max)),
             reads: shards(reads),
             separate_reads,
         })
     }
+}
+
+/// For a repair with so many `helpers`, or with as many as the code could use.
+fn bound(code: &Code, lost: usize, helpers: usize) -> Result<f64> {
+    let usable = code.max_helpers().min(code.total_shards() - lost).max(helpers);
+    cooperative_bound(code.data_shards(), lost, usable).map(rounded)
+}
+
+fn rounded(shards: f64) -> f64 {
+    (shards * 1e4).round() / 1e4
 }
 
 /// The sets of `size` numbers below `total`, or none if building them would pass `limit` sets.

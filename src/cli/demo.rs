@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mscr::{Family, Prefer};
 
-use self::trial::{DATA_SHARDS, DROPPED, LOSSES, PARITY_SHARDS, Traffic, Trial};
-use super::chart::{Tone, bar};
+use self::trial::{Counted, DATA_SHARDS, DROPPED, LOSSES, PARITY_SHARDS, Tryout};
+use super::chart::{PLAIN, TRACES, Tone, bar};
 use super::cost::Cost;
 use super::outcome::{Failure, Outcome, Status};
 use super::role::is_dash;
@@ -19,7 +19,7 @@ use super::{interrupt, print, size};
 const SAMPLE_LEN: usize = 40 << 20;
 /// A larger input is tried in parts, which bounds memory and temporary space.
 const PART_LEN: usize = 80 << 20;
-const BAR_WIDTH: usize = 34;
+const BAR_WIDTH: usize = 30;
 
 /// Encode a file, lose shards, repair them, and draw what that moved
 ///
@@ -36,7 +36,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut trials = [Trial::default(), Trial::of(Family::Coupled)];
+    let mut trials = [
+        Tryout::default(),
+        Tryout::of(Family::Coupled, Prefer::Traffic),
+        Tryout::of(Family::Rs, Prefer::Traces),
+    ];
     let mut add = |part: &[u8]| {
         trials.iter_mut().try_for_each(|trial| interrupt::put_off(|| trial.add(part)))
     };
@@ -103,11 +107,11 @@ fn progress_bar(len: Option<u64>) -> ProgressBar {
     progress.with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-fn print_steps(trials: &[Trial], subject: &str) -> Result<(), Failure> {
+fn print_steps(trials: &[Tryout], subject: &str) -> Result<(), Failure> {
     let (total, trial) = (DATA_SHARDS + PARITY_SHARDS, &trials[0]);
     let parts = if trial.parts > 1 { format!(", in {} parts", trial.parts) } else { String::new() };
     print::line(format_args!("input    {subject}, {}{parts}", size::show(trial.object_bytes)))?;
-    for Trial { code, shard_bytes, .. } in trials {
+    for Tryout { code, shard_bytes, .. } in trials {
         let Some(code) = code else { continue };
         let shard = size::show(*shard_bytes);
         print::line(format_args!("encode   {total} shards of {shard}: {code}"))?;
@@ -124,7 +128,7 @@ fn named(shards: &[usize]) -> String {
 }
 
 /// One line of the chart. Amounts are in shards.
-struct Bar {
+struct ChartLine {
     name: String,
     tone: Tone,
     traffic: f64,
@@ -136,54 +140,64 @@ struct Reads {
     separate: usize,
 }
 
-/// The bars for repair number `repair`: Reed–Solomon, the default code, its bound, and `coupled`.
-fn bars(trials: &[Trial], repair: usize) -> Result<Vec<Bar>, Failure> {
+/// The bars for repair number `repair`: Reed–Solomon, for one loss also by traces, then the default
+/// code, its bound, and `coupled`.
+fn bars(trials: &[Tryout], repair: usize) -> Result<Vec<ChartLine>, Failure> {
     let lost = LOSSES[repair];
     let Cost { traffic, reads, separate_reads, .. } =
         Cost::decode_and_forward(DATA_SHARDS, lost.len());
     let reads = Some(Reads { shards: reads, separate: separate_reads });
-    let mut bars = vec![Bar { name: "Reed-Solomon".into(), tone: Tone::Other, traffic, reads }];
+    let mut bars = vec![ChartLine { name: PLAIN.into(), tone: Tone::Other, traffic, reads }];
     for trial in trials {
         let Some(code) = &trial.code else { continue };
-        let Traffic { moved_bytes, bound_bytes, read_bytes } = trial.repairs[repair];
+        let Counted { moved_bytes, bound_bytes, read_bytes } = trial.repairs[repair];
         let shards = |bytes: u64| bytes as f64 / trial.shard_bytes as f64;
-        let separate = Cost::of(code, lost, Prefer::Traffic)?.separate_reads;
+        let separate = Cost::of(code, lost, trial.prefer)?.separate_reads;
         let (name, reads) =
             (code.family().to_string(), Some(Reads { shards: shards(read_bytes), separate }));
-        if code.family() == Family::Coupled {
+        if trial.prefer == Prefer::Traces {
+            if lost.len() == 1 {
+                let traffic = shards(moved_bytes);
+                bars.insert(
+                    1,
+                    ChartLine { name: TRACES.into(), tone: Tone::Other, traffic, reads },
+                );
+            }
+        } else if code.family() == Family::Coupled {
             let traffic = shards(moved_bytes) + (lost.len() - 1) as f64;
-            bars.push(Bar { name, tone: Tone::Chosen, traffic, reads });
+            bars.push(ChartLine { name, tone: Tone::Chosen, traffic, reads });
         } else {
-            bars.push(Bar { name, tone: Tone::Chosen, traffic: shards(moved_bytes), reads });
+            bars.push(ChartLine { name, tone: Tone::Chosen, traffic: shards(moved_bytes), reads });
             let (name, traffic) =
                 (format!("bound at d={}", code.max_helpers()), shards(bound_bytes));
-            bars.push(Bar { name, tone: Tone::Reference, traffic, reads: None });
+            bars.push(ChartLine { name, tone: Tone::Reference, traffic, reads: None });
         }
     }
     Ok(bars)
 }
 
-fn print_chart(trials: &[Trial]) -> Result<(), Failure> {
+fn print_chart(trials: &[Tryout]) -> Result<(), Failure> {
     let charts = (0..LOSSES.len()).map(|repair| bars(trials, repair));
-    let charts = charts.collect::<Result<Vec<Vec<Bar>>, Failure>>()?;
+    let charts = charts.collect::<Result<Vec<Vec<ChartLine>>, Failure>>()?;
     let full = charts.iter().flatten().map(|bar| bar.traffic).fold(0.0, f64::max);
     for (lost, bars) in LOSSES.map(<[usize]>::len).into_iter().zip(charts) {
-        let saving = (100.0 * (1.0 - bars[1].traffic / bars[0].traffic)).round();
+        let default = bars.iter().find(|bar| matches!(bar.tone, Tone::Chosen)).unwrap_or(&bars[0]);
+        let saving = (100.0 * (1.0 - default.traffic / bars[0].traffic)).round();
         let verdict = match saving > 0.0 {
-            true => format!(": {saving}% less traffic with {}", bars[1].name),
+            true => format!(": {saving}% less traffic with {}", default.name),
             false => String::new(),
         };
-        let (title, width) = (format!("{lost} lost{verdict}"), BAR_WIDTH + 17);
+        let (title, width) = (format!("{lost} lost{verdict}"), BAR_WIDTH + 21);
         print::line(format_args!(
             "\n{title:width$}{:>9}{:>8}{:>10}",
             "traffic", "reads", "separate"
         ))?;
-        for Bar { name, tone, traffic, reads } in bars {
+        for ChartLine { name, tone, traffic, reads } in bars {
             let bar = bar(traffic, full, BAR_WIDTH, tone);
             let reads =
                 reads.map(|Reads { shards, separate }| format!("{shards:8.2}{separate:10}"));
             print::line(format_args!(
-                "  {name:14} {bar}{traffic:9.2}{}",
+                "  {name:18} {bar}{traffic:9.2}{}",
                 reads.unwrap_or_default()
             ))?;
         }
@@ -191,10 +205,11 @@ fn print_chart(trials: &[Trial]) -> Result<(), Failure> {
     print::line(
         "\nTraffic and the helpers' disk reads are counted, in shards; separate is the\n\
          number of reads that a stripe takes. No code with this overhead and d helpers\n\
-         beats the bound, and coupled asks more helpers. Reed-Solomon is at its best: one\n\
-         node decodes and forwards what it rebuilt. coupled does the same, so the\n\
-         forwarded shards are added to its traffic. Its cost depends on which shards are\n\
-         lost: `mscr plan` shows the worst.",
+         beats the bound, and coupled asks more helpers. In plain Reed-Solomon one node\n\
+         decodes and forwards what it rebuilt. coupled does the same, so the forwarded\n\
+         shards are added to its traffic. Traces repair one shard of unchanged\n\
+         Reed-Solomon, but all 13 helpers read everything. Costs depend on which shards\n\
+         are lost: `mscr plan` shows the worst.",
     )?;
     if trials[0].code.as_ref().is_some_and(|code| code.family() != Family::Paired) {
         print::line(

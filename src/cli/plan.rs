@@ -25,7 +25,12 @@ Examples:
   mscr plan -k 10 -m 4
   mscr plan -k 6 -m 3 --size 4MiB     for objects of this size
   mscr plan --prefer reads            when the disks are the limit
-  mscr plan -k 300 -m 12 --json")]
+  mscr plan -k 300 -m 12 --json
+
+Fields of --json: data_shards, parity_shards, object_bytes, refused, reed_solomon, \
+reed_solomon_traces, and codes, each with code, default, row_bytes, stripe_bytes, shard_bytes, \
+file_bytes and repairs. A repair has lost, helpers, traffic_shards, bound_shards, busiest_shards, \
+read_shards and separate_reads")]
 pub struct Args {
     /// Data shards
     #[arg(short = 'k', long, value_name = "K", default_value_t = 10)]
@@ -45,14 +50,14 @@ pub struct Args {
 }
 
 /// A code on offer, and its cost for each number of losses.
-struct Candidate {
+struct Offer {
     geometry: Geometry,
     is_default: bool,
     costs: Vec<Cost>,
 }
 
 /// A family that has no code of this shape.
-struct Refusal {
+struct Unavailable {
     family: Family,
     reason: String,
 }
@@ -60,8 +65,8 @@ struct Refusal {
 struct Comparison {
     args: Args,
     losses: Vec<usize>,
-    candidates: Vec<Candidate>,
-    refusals: Vec<Refusal>,
+    candidates: Vec<Offer>,
+    refusals: Vec<Unavailable>,
     /// Of one loss in `rs`, if traces save anything.
     traces: Option<Cost>,
 }
@@ -87,10 +92,10 @@ impl Comparison {
             };
             match geometry(first) {
                 _ if parity == 1 && family != Family::Rs => {
-                    refusals.push(Refusal { family, reason: "needs two parity shards".into() });
+                    refusals.push(Unavailable { family, reason: "needs two parity shards".into() });
                 }
                 Ok(geometry) => found.push(geometry),
-                Err(error) => refusals.push(Refusal { family, reason: reason(error) }),
+                Err(error) => refusals.push(Unavailable { family, reason: reason(error) }),
             }
             if family == Family::Paired {
                 found.extend(
@@ -105,12 +110,11 @@ impl Comparison {
         let losses: Vec<usize> = (1..=parity)
             .filter(|&lost| lost <= EVERY_LOSS || lost.is_power_of_two() || lost == parity)
             .collect();
-        let (mut candidates, prefer) = (Vec::<Candidate>::new(), args.prefer.into());
+        let (mut candidates, prefer) = (Vec::<Offer>::new(), args.prefer.into());
         for (place, geometry) in found.into_iter().enumerate() {
             if candidates.iter().all(|earlier| earlier.geometry.code != geometry.code) {
-                let costs = losses.iter().map(|&lost| Cost::worst(&geometry.code, lost, prefer));
-                let costs = costs.collect::<mscr::Result<_>>()?;
-                candidates.push(Candidate { geometry, is_default: place == 0, costs });
+                let costs = Cost::for_each(&geometry.code, &losses, prefer)?;
+                candidates.push(Offer { geometry, is_default: place == 0, costs });
             }
         }
         let rs = open.family(Family::Rs).build()?;
@@ -125,7 +129,7 @@ impl Comparison {
 
     fn json(&self) -> Value {
         let sized = |value: u64| self.args.size.map(|_| value);
-        let candidate = |Candidate { geometry, is_default, costs }: &Candidate| {
+        let candidate = |Offer { geometry, is_default, costs }: &Offer| {
             json!({
                 "code": print::code_json(&geometry.code),
                 "default": is_default,
@@ -136,7 +140,8 @@ impl Comparison {
                 "repairs": costs.iter().map(cost_json).collect::<Value>(),
             })
         };
-        let refusal = |r: &Refusal| json!({ "family": r.family.to_string(), "reason": r.reason });
+        let refusal =
+            |r: &Unavailable| json!({ "family": r.family.to_string(), "reason": r.reason });
         let baseline = |&lost: &usize| cost_json(&self.baseline(lost));
         json!({
             "data_shards": self.args.data_shards,
@@ -157,7 +162,7 @@ impl Comparison {
             "Codes for {data_shards}+{parity_shards} and {objects}; * is the default\n"
         ))?;
         // The JSON has `coupled` last, so that the other codes keep their places in it.
-        let mut candidates: Vec<&Candidate> = self.candidates.iter().collect();
+        let mut candidates: Vec<&Offer> = self.candidates.iter().collect();
         candidates.sort_by_key(|candidate| match candidate.geometry.code.family() {
             family if candidate.is_default || family == Family::Paired => 0,
             Family::Coupled => 1,
@@ -174,7 +179,7 @@ impl Comparison {
             table.push(format!("{name:18}{rows:>9}{stripe:>12}{stored:>12}  {}", flags(code)));
         }
         table.iter().try_for_each(print::line)?;
-        for Refusal { family, reason } in &self.refusals {
+        for Unavailable { family, reason } in &self.refusals {
             let lines = print::wrapped(reason, 80 - 25).join(&format!("\n{:25}", ""));
             print::line(format_args!("  {family:16} none: {lines}"))?;
         }
@@ -212,7 +217,7 @@ impl Comparison {
     }
 }
 
-impl Candidate {
+impl Offer {
     fn name(&self) -> String {
         let (code, mark) = (&self.geometry.code, if self.is_default { '*' } else { ' ' });
         match code.family() {

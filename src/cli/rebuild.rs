@@ -6,7 +6,7 @@ use mscr::Shard;
 use mscr::stream::{self, Output};
 
 use super::outcome::Outcome;
-use super::role::{Place, RoleArgs, Stdio};
+use super::role::{RoleArgs, ShardPath, Stdio};
 
 /// Be a new node in a repair: rebuild a lost shard from the others' messages
 ///
@@ -24,14 +24,14 @@ pub struct Args {
     /// The ticket, or - for standard input
     ticket: PathBuf,
     /// Rebuild shard N as this file, or - for standard output. Give one lost shard, or all
-    #[arg(long, value_name = "N=PATH", value_parser = Place::one(), required_unless_present = "solve")]
-    shard: Vec<Place>,
+    #[arg(long, value_name = "N=PATH", value_parser = ShardPath::one(), required_unless_present = "solve")]
+    shard: Vec<ShardPath>,
     /// Run only the first round for shard N, which makes its messages to the other new nodes
     #[arg(long, value_name = "N", conflicts_with = "shard")]
     solve: Option<usize>,
     /// Where the messages from shard N come from: a file, a pipe, /dev/fd/…, or - for standard input
-    #[arg(long, value_name = "N=PATH", value_parser = Place::one())]
-    from: Vec<Place>,
+    #[arg(long, value_name = "N=PATH", value_parser = ShardPath::one())]
+    from: Vec<ShardPath>,
     #[command(flatten)]
     role: RoleArgs,
 }
@@ -46,7 +46,7 @@ pub fn run(Args { ticket, shard: places, solve, from, role }: Args) -> Outcome {
         return role.succeed(&format!("ran the first round for shard {node}"), &report);
     }
     let mut streams = Vec::new();
-    for Place { path, .. } in &places {
+    for ShardPath { path, .. } in &places {
         streams.push(stdio.stream_for(path)?);
     }
     let shards = places.iter().zip(&mut streams).map(|(place, stream)| Shard {

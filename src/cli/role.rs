@@ -15,12 +15,12 @@ use super::{print, size, work};
 
 /// An argument such as `3=PATH` or `0,1=PATH`.
 #[derive(Clone)]
-pub struct Place {
+pub struct ShardPath {
     pub shards: Vec<usize>,
     pub path: PathBuf,
 }
 
-impl Place {
+impl ShardPath {
     /// Takes exactly one shard.
     pub fn one() -> impl TypedValueParser<Value = Self> {
         OsStringValueParser::new().try_map(|text: OsString| {
@@ -121,8 +121,8 @@ pub fn about(path: &Path, error: stream::Error) -> Failure {
 pub struct RoleArgs {
     /// Where the messages to the new node of shard N go: a file, a pipe, /dev/fd/…, or - for
     /// standard output. Several N share one stream to a centralized repair
-    #[arg(long, value_name = "N=PATH", value_parser = Place::several())]
-    to: Vec<Place>,
+    #[arg(long, value_name = "N=PATH", value_parser = ShardPath::several())]
+    to: Vec<ShardPath>,
     /// A folder for all messages that have no other place, as files or named pipes such as
     /// 03-to-00.msg
     #[arg(long, value_name = "DIR")]
@@ -147,17 +147,17 @@ impl RoleArgs {
     }
 
     /// Call this first: whatever fails later then hangs up on the peers, so that they do not wait.
-    pub fn peers(&self, from: &[Place], stdio: &mut Stdio) -> Result<Peers, Failure> {
+    pub fn peers(&self, from: &[ShardPath], stdio: &mut Stdio) -> Result<Peers, Failure> {
         let timeout = (self.timeout > 0).then(|| Duration::from_secs(self.timeout));
         let mut peers = self.dir.iter().fold(Peers::new().timeout(timeout), Peers::folder);
-        for Place { shards, path } in from {
+        for ShardPath { shards, path } in from {
             peers = match inherited_socket(path) {
                 Some(socket) => peers.reader(shards[0], socket),
                 None if is_dash(path) => peers.reader(shards[0], stdio.input()?),
                 None => peers.read_path(shards[0], path),
             };
         }
-        for Place { shards, path } in &self.to {
+        for ShardPath { shards, path } in &self.to {
             peers = match stdio.stream_for(path)? {
                 Some(stream) => peers.writer(shards, stream),
                 None => peers.write_path(shards, path),

@@ -5,7 +5,7 @@
 //! sends its σ slices as they are, or counts as σ unknowns.
 
 use super::scheme::{RoundOne, Scheme, Slicing};
-use super::stored::{Kind, Reader, Writer};
+use super::stored::{PlanReader, PlanWriter, SchemeKind};
 use crate::code::diagonal::Diagonal;
 use crate::code::erasure::Known;
 use crate::code::grs::GrsRow;
@@ -59,7 +59,7 @@ impl DiagonalScheme {
         code: &Code,
         diagonal: Diagonal,
         lost: &[usize],
-        reader: &mut Reader<'_>,
+        reader: &mut PlanReader<'_>,
     ) -> Option<Self> {
         let sigma = reader.number().filter(|sigma| (2..=diagonal.radix).contains(sigma))?;
         let helpers = lost.iter().map(|&node| {
@@ -75,8 +75,8 @@ impl DiagonalScheme {
 }
 
 impl Scheme for DiagonalScheme {
-    fn store(&self, writer: &mut Writer) {
-        writer.kind(Kind::Diagonal);
+    fn store(&self, writer: &mut PlanWriter) {
+        writer.kind(SchemeKind::Diagonal);
         writer.number(self.slicing.sigma);
         self.helpers.iter().for_each(|helpers| writer.shards(helpers));
     }

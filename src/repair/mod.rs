@@ -134,7 +134,7 @@ impl Plan {
         }
         let numbers = numbers.into_iter().flat_map(|number| (number as u32).to_le_bytes());
         // The layout says it all for the first two schemes.
-        let mut choices = stored::Writer::default();
+        let mut choices = stored::PlanWriter::default();
         if scheme.number() > 2 {
             scheme.store(&mut choices);
         }

@@ -13,7 +13,7 @@
 use std::sync::OnceLock;
 
 use super::scheme::{RoundOne, Scheme, Slicing};
-use super::stored::{Kind, Writer};
+use super::stored::{PlanWriter, SchemeKind};
 use crate::code::digit::Digit;
 use crate::code::erasure::Known;
 use crate::code::paired::Paired;
@@ -193,8 +193,8 @@ impl PairedScheme {
 }
 
 impl Scheme for PairedScheme {
-    fn store(&self, writer: &mut Writer) {
-        writer.kind(Kind::Paired);
+    fn store(&self, writer: &mut PlanWriter) {
+        writer.kind(SchemeKind::Paired);
         writer.shards(&self.helpers);
     }
 

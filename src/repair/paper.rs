@@ -5,7 +5,7 @@
 //! of the helpers give j's s symbols and the sums of all other nodes.
 
 use super::scheme::{RoundOne, Scheme};
-use super::stored::{Kind, Writer};
+use super::stored::{PlanWriter, SchemeKind};
 use crate::code::Definition;
 use crate::code::erasure::Known;
 use crate::code::grs::GrsRow;
@@ -52,8 +52,8 @@ impl PaperScheme {
 }
 
 impl Scheme for PaperScheme {
-    fn store(&self, writer: &mut Writer) {
-        writer.kind(Kind::Paper);
+    fn store(&self, writer: &mut PlanWriter) {
+        writer.kind(SchemeKind::Paper);
         writer.shards(&self.helpers);
     }
 

@@ -51,7 +51,7 @@ impl Code {
         prefer: Prefer,
     ) -> Result<Plan> {
         let choices = if prefer == Prefer::Traces { Choices::Best } else { Choices::Frozen };
-        Request { code: self, prefer, choices }.plan(lost, available)
+        Planning { code: self, prefer, choices }.plan(lost, available)
     }
 
     /// The cheapest plan that this version can find. It never costs more than that of
@@ -63,18 +63,18 @@ impl Code {
     ///
     /// As for [`plan`](Self::plan).
     pub fn best_plan(&self, lost: &[usize], available: &[usize], prefer: Prefer) -> Result<Plan> {
-        Request { code: self, prefer, choices: Choices::Best }.plan(lost, available)
+        Planning { code: self, prefer, choices: Choices::Best }.plan(lost, available)
     }
 }
 
 #[derive(Clone, Copy)]
-struct Request<'a> {
+struct Planning<'a> {
     code: &'a Code,
     prefer: Prefer,
     choices: Choices,
 }
 
-impl Request<'_> {
+impl Planning<'_> {
     fn plan(self, lost: &[usize], available: &[usize]) -> Result<Plan> {
         let (code, total) = (self.code, self.code.total_shards());
         let available = code.enough(available.iter().copied())?;

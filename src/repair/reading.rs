@@ -3,7 +3,7 @@
 //! With k whole shards to read, this is the scheme of Shum and Hu, which every code has.
 
 use super::scheme::{RoundOne, Scheme};
-use super::stored::{Kind, Reader, Writer};
+use super::stored::{PlanReader, PlanWriter, SchemeKind};
 use crate::code::erasure::Known;
 use crate::code::{Code, Definition, Prepared};
 use crate::kernel::{Rows, Steps};
@@ -26,7 +26,7 @@ impl Reading {
     }
 
     /// `None` unless the rows that are sent determine the lost shards.
-    pub fn read(code: &Code, lost: &[usize], reader: &mut Reader<'_>) -> Option<Self> {
+    pub fn read(code: &Code, lost: &[usize], reader: &mut PlanReader<'_>) -> Option<Self> {
         let (mut given, mut sent) = (vec![Runs::default(); code.total_shards()], Runs::default());
         // To repeat a long list takes one byte, so the copies need a bound of their own.
         let mut room = Solution::MAX_GIVEN_SYMBOLS;
@@ -52,8 +52,8 @@ impl Scheme for Reading {
         if self.solution.is_whole() { 1 } else { 2 }
     }
 
-    fn store(&self, writer: &mut Writer) {
-        writer.kind(Kind::Reading);
+    fn store(&self, writer: &mut PlanWriter) {
+        writer.kind(SchemeKind::Reading);
         writer.shards(&self.helpers);
         // Most helpers send the same rows, so an empty list stands for the one before.
         let none = Runs::default();

@@ -1,6 +1,6 @@
 //! What a repair scheme must say.
 
-use super::stored::Writer;
+use super::stored::PlanWriter;
 use crate::code::Definition;
 use crate::code::erasure::Known;
 use crate::kernel::{Rows, Steps};
@@ -12,7 +12,7 @@ use crate::read::Runs;
 /// of that width. Node lists are ascending.
 pub(super) trait Scheme: Send + Sync {
     /// Writes its kind, and all that the planner chose.
-    fn store(&self, writer: &mut Writer);
+    fn store(&self, writer: &mut PlanWriter);
 
     /// The memory that it holds, if that grows with the rows.
     fn bytes(&self) -> usize {

@@ -24,7 +24,7 @@ const CACHE_TAG: u64 = u64::MAX;
 
 /// A scheme's number in a stored plan.
 #[derive(Clone, Copy)]
-pub(super) enum Kind {
+pub(super) enum SchemeKind {
     Reading = 1,
     Paired,
     Diagonal,
@@ -32,7 +32,13 @@ pub(super) enum Kind {
     Traces,
 }
 
-const KINDS: [Kind; 5] = [Kind::Reading, Kind::Paired, Kind::Diagonal, Kind::Paper, Kind::Traces];
+const KINDS: [SchemeKind; 5] = [
+    SchemeKind::Reading,
+    SchemeKind::Paired,
+    SchemeKind::Diagonal,
+    SchemeKind::Paper,
+    SchemeKind::Traces,
+];
 
 impl Plan {
     /// The code, the shards and all the planner's choices, with a checksum, in a form that later
@@ -49,7 +55,7 @@ impl Plan {
     /// ```
     #[must_use]
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (mut writer, code) = (Writer(MAGIC.to_vec()), self.code().to_bytes());
+        let (mut writer, code) = (PlanWriter(MAGIC.to_vec()), self.code().to_bytes());
         writer.number(VERSION);
         writer.number(code.len());
         writer.bytes(&code);
@@ -82,7 +88,7 @@ impl Code {
         let body = (bytes.split_last_chunk())
             .filter(|(body, checksum)| fnv(body.iter().copied()).to_le_bytes() == **checksum)
             .and_then(|(body, _)| body.get(MAGIC.len()..));
-        let mut reader = Reader(body.ok_or_else(|| refusal("they are damaged or cut short"))?);
+        let mut reader = PlanReader(body.ok_or_else(|| refusal("they are damaged or cut short"))?);
         match reader.number().ok_or_else(malformed)? {
             VERSION => {}
             version => return Err(unknown("version", version)),
@@ -109,9 +115,9 @@ fn unknown(what: &str, number: usize) -> Error {
 }
 
 #[derive(Default)]
-pub(super) struct Writer(pub Vec<u8>);
+pub(super) struct PlanWriter(pub Vec<u8>);
 
-impl Writer {
+impl PlanWriter {
     /// As LEB128.
     pub fn number(&mut self, mut number: usize) {
         while number >= 0x80 {
@@ -121,7 +127,7 @@ impl Writer {
         self.0.push(number as u8);
     }
 
-    pub fn kind(&mut self, kind: Kind) {
+    pub fn kind(&mut self, kind: SchemeKind) {
         self.number(kind as usize);
     }
 
@@ -145,10 +151,10 @@ impl Writer {
     }
 }
 
-/// Reads what a [`Writer`] wrote. Each method is `None` if the bytes run out or make no sense.
-pub(super) struct Reader<'a>(&'a [u8]);
+/// Reads what a [`PlanWriter`] wrote. Each method is `None` if the bytes run out or make no sense.
+pub(super) struct PlanReader<'a>(&'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> PlanReader<'a> {
     /// No number of a plan takes more than 28 bits.
     pub fn number(&mut self) -> Option<usize> {
         let len = self.0.iter().take(4).position(|&byte| byte < 0x80)? + 1;
@@ -192,20 +198,20 @@ impl<'a> Reader<'a> {
         Ok(Plan::new(code, lost, scheme, degraded != 0))
     }
 
-    fn scheme(&mut self, code: &Code, lost: &[usize], kind: Kind) -> Option<Arc<dyn Scheme>> {
+    fn scheme(&mut self, code: &Code, lost: &[usize], kind: SchemeKind) -> Option<Arc<dyn Scheme>> {
         Some(match (kind, code.construction(), lost) {
-            (Kind::Reading, ..) => Arc::new(Reading::read(code, lost, self)?),
-            (Kind::Paired, Construction::Paired(paired), _) => {
+            (SchemeKind::Reading, ..) => Arc::new(Reading::read(code, lost, self)?),
+            (SchemeKind::Paired, Construction::Paired(paired), _) => {
                 let helpers = self.shards(code, lost)?;
                 Arc::new(PairedScheme::new(code, *paired, lost, &helpers, helpers.len())?)
             }
-            (Kind::Diagonal, Construction::Diagonal(diagonal), _) => {
+            (SchemeKind::Diagonal, Construction::Diagonal(diagonal), _) => {
                 Arc::new(DiagonalScheme::read(code, *diagonal, lost, self)?)
             }
-            (Kind::Paper, Construction::Paper(paper), _) => {
+            (SchemeKind::Paper, Construction::Paper(paper), _) => {
                 Arc::new(PaperScheme::new(paper, lost, &self.shards(code, lost)?)?)
             }
-            (Kind::Traces, _, &[lost]) => Arc::new(TraceScheme::read(code, lost, self)?),
+            (SchemeKind::Traces, _, &[lost]) => Arc::new(TraceScheme::read(code, lost, self)?),
             _ => return None,
         })
     }

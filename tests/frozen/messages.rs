@@ -7,7 +7,7 @@ use crate::record::{
 };
 
 /// One stripe, and digests of all the repairs that were run on it.
-struct Repairs {
+pub struct Repairs {
     code: Code,
     shards: Vec<Vec<u8>>,
     plans: Digest,
@@ -15,7 +15,7 @@ struct Repairs {
 }
 
 impl Repairs {
-    fn new(code: &CodeBuilder, row_len: usize) -> Self {
+    pub fn new(code: &CodeBuilder, row_len: usize) -> Self {
         let code = code.build().unwrap();
         let len = code.rows() * row_len;
         let mut shards: Vec<Vec<u8>> =
@@ -26,7 +26,13 @@ impl Repairs {
     }
 
     fn run(&mut self, lost: &[usize], available: &[usize]) -> Plan {
-        let (plan, len) = (self.code.plan(lost, available).unwrap(), self.shards[0].len());
+        let plan = self.code.plan(lost, available).unwrap();
+        self.follow(&plan);
+        plan
+    }
+
+    pub fn follow(&mut self, plan: &Plan) {
+        let (lost, len) = (plan.lost(), self.shards[0].len());
         self.plans.numbers(plan.helpers());
         self.plans.numbers(&[plan.is_degraded().into(), plan.is_verbatim().into()]);
         for link in plan.links(len).unwrap() {
@@ -63,11 +69,10 @@ impl Repairs {
                 digest.bytes(&bytes);
             }
         }
-        plan
     }
 
     /// The digests since the last line.
-    fn line(&mut self, what: &str) -> String {
+    pub fn line(&mut self, what: &str) -> String {
         let [first, second] = std::mem::take(&mut self.rounds).map(|digest| digest.hex());
         let plans = std::mem::take(&mut self.plans).hex();
         format!("{}, {what}: plan {plans}, rounds {first} {second}", name(&self.code))

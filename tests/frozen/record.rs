@@ -34,6 +34,11 @@ pub fn noise(len: usize) -> Vec<u8> {
     (0_u64..).flat_map(|count| xxh3_64(&count.to_le_bytes()).to_le_bytes()).take(len).collect()
 }
 
+pub fn unhex(text: &str) -> Vec<u8> {
+    let byte = |at: usize| u8::from_str_radix(&text[at..at + 2], 16).unwrap();
+    (0..text.len()).step_by(2).map(byte).collect()
+}
+
 #[derive(Default)]
 pub struct Digest(Xxh3);
 
@@ -54,7 +59,7 @@ impl Digest {
     }
 }
 
-fn recorded(file: &str) -> String {
+pub fn recorded(file: &str) -> String {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/frozen/vectors");
     fs::read_to_string(folder.join(file)).unwrap()
 }

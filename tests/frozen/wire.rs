@@ -33,7 +33,7 @@ fn hex(bytes: &[u8]) -> String {
 }
 
 /// Two full stripes and a narrow one.
-fn encode(code: CodeBuilder) -> Vec<Vec<u8>> {
+pub fn encode(code: CodeBuilder) -> Vec<Vec<u8>> {
     let (built, folder) = (code.build().unwrap(), tempfile::tempdir().unwrap());
     let data = noise(built.data_shards() * built.rows() * (2 * 70 + 9) + 1);
     let (input, format) = (Input::Reader(&mut &data[..]), Format::new(code).row_bytes(70));
@@ -42,7 +42,7 @@ fn encode(code: CodeBuilder) -> Vec<Vec<u8>> {
 }
 
 /// Runs every party, and returns the bytes of each link in the ticket's order.
-fn repair(ticket: &Ticket, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
+pub fn repair(ticket: &Ticket, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
     let (mut parties, mut copies) = (BTreeMap::<usize, Peers>::new(), Vec::new());
     for link in ticket.links().unwrap() {
         let ((reader, writer), copy) = (io::pipe().unwrap(), Arc::default());

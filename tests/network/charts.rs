@@ -32,7 +32,8 @@ fn figures(text: &str, label: &str) -> Vec<f64> {
 }
 
 fn assert_at_the_bound(text: &str) {
-    assert_eq!(figures(text, "Reed-Solomon"), [10.0, 11.0, 12.0]);
+    assert_eq!(figures(text, "plain Reed-Solomon"), [10.0, 11.0, 12.0]);
+    assert!(matches!(figures(text, "rs by traces")[..], [6.0..6.27]), "{text}");
     assert_eq!(figures(text, "bound at d=11"), [5.5, 8.0, 9.75]);
     let coupled = figures(text, "coupled");
     assert!((3.75..=4.0).contains(&coupled[0]) && (7.0..=9.0).contains(&coupled[1]), "{text}");
@@ -62,7 +63,7 @@ fn the_demo_is_frank_about_tiny_files() {
     assert!(demo(Some(b"")).contains("nothing to move"));
     let text = demo(Some(b"x"));
     // Ten links, each with one byte in a frame of 56.
-    assert_eq!(figures(&text, "rs ")[0], 570.0);
+    assert_eq!(figures(&text, "rs  ")[0], 570.0);
     assert!(text.contains("too small") && !text.contains("less traffic"), "{text}");
     assert!(expect(3, &mut mscr(Path::new("."), "demo no-such-file")).contains("no-such-file"));
 }
@@ -106,6 +107,9 @@ fn the_plan_for_ten_plus_four_has_the_known_figures() {
     assert_eq!(column(&plan["codes"][0]["repairs"], "busiest_shards"), [5.5, 4.0, 3.25, 3.25]);
     assert_eq!(column(&plan["codes"][0]["repairs"], "read_shards"), [5.5, 11.0, 11.0, 10.0]);
     assert_eq!(column(&plan["reed_solomon"], "traffic_shards"), [10.0, 11.0, 12.0, 13.0]);
+    let traces = &plan["reed_solomon_traces"];
+    assert!(traces["traffic_shards"].as_f64().unwrap() <= 6.25);
+    assert_eq!(traces["read_shards"], 13.0);
     assert!(plan["refused"][0]["reason"].as_str().unwrap().contains("3^91"));
 }
 

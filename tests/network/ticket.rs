@@ -3,7 +3,7 @@
 use std::fs;
 
 use mscr::stream::{self, Error, Ticket};
-use mscr::{Code, Family, Prefer};
+use mscr::{Code, CodeBuilder, Family, Prefer};
 use twox_hash::XxHash3_64;
 
 use crate::rig::{Encoded, rendezvous};
@@ -148,6 +148,20 @@ fn a_ticket_for_traces_carries_its_plan_and_keeps_its_preference() {
     let fewer = Ticket::from_bytes(&ticket.to_bytes()).unwrap().without(&[5]).unwrap();
     assert!(fewer.plan().is_degraded() && shards_received(&fewer) < 3.0);
     assert_eq!(ticket.compatible().unwrap().to_bytes(), plain.to_bytes());
+}
+
+#[test]
+fn a_ticket_carries_a_cheaper_plan_than_the_parties_would_derive() {
+    let code: Code = "coupled:7+13,d=16".parse().unwrap();
+    let object = Encoded::new(CodeBuilder::from(&code), 64, 100_000);
+    assert_eq!(object.ticket(&[0]).to_bytes()[6], 1);
+    let ticket = object.ticket(&[0]).without(&[12]).unwrap();
+    let older = ticket.compatible().unwrap();
+    assert_eq!([&ticket, &older].map(|ticket| ticket.to_bytes()[6]), [3, 1]);
+    let [new, old] = [ticket, older].map(|ticket| {
+        object.repair(&ticket, |_| rendezvous()).remove(&0).unwrap().unwrap().received_bytes
+    });
+    assert!(2 * new < old, "{new} and {old}");
 }
 
 #[test]

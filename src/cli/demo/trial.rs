@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use mscr::stream::{self, Format, Input, ObjectInfo, Options, Output};
-use mscr::{Code, Family};
+use mscr::{Code, Family, Prefer};
 
 use crate::cli::outcome::Failure;
 
@@ -17,7 +17,7 @@ pub const LOSSES: [&[usize]; 3] = [&[3], &[1, 11], &[0, 6, 12]];
 pub const DROPPED: [usize; PARITY_SHARDS] = [2, 5, 8, 9];
 
 #[derive(Clone, Copy, Default)]
-pub struct Traffic {
+pub struct Counted {
     pub moved_bytes: u64,
     pub bound_bytes: u64,
     pub read_bytes: u64,
@@ -25,27 +25,29 @@ pub struct Traffic {
 
 /// The sums over the parts that have passed.
 #[derive(Default)]
-pub struct Trial {
+pub struct Tryout {
     /// Without one, `encode` picks.
     family: Option<Family>,
+    pub prefer: Prefer,
     /// The code that the first part got.
     pub code: Option<Code>,
     pub parts: u64,
     pub object_bytes: u64,
     pub shard_bytes: u64,
     /// One for each of [`LOSSES`].
-    pub repairs: [Traffic; LOSSES.len()],
+    pub repairs: [Counted; LOSSES.len()],
 }
 
-impl Trial {
-    pub fn of(family: Family) -> Self {
-        Self { family: Some(family), ..Self::default() }
+impl Tryout {
+    pub fn of(family: Family, prefer: Prefer) -> Self {
+        Self { family: Some(family), prefer, ..Self::default() }
     }
 
     /// Puts `data` through every step, in a temporary folder.
     pub fn add(&mut self, data: &[u8]) -> Result<(), Failure> {
         let folder = tempfile::Builder::new().prefix("mscr-demo-").tempdir().map_err(no_room)?;
-        let (options, format) = (Options::new().sync(false).scan(false), self.format());
+        let options = Options::new().sync(false).scan(false).prefer(self.prefer);
+        let format = self.format();
         let object =
             stream::encode(Input::Reader(&mut &*data), &folder, "demo", &format, &options)?;
         for (lost, traffic) in LOSSES.into_iter().zip(&mut self.repairs) {

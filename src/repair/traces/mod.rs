@@ -11,10 +11,10 @@
 
 mod search;
 
-use search::{Checks, Loss, Span};
+use search::{Checks, LostShard, Span};
 
 use super::scheme::{RoundOne, Scheme};
-use super::stored::{Kind, Reader, Writer};
+use super::stored::{PlanReader, PlanWriter, SchemeKind};
 use crate::code::erasure::Known;
 use crate::code::{Code, Definition, Family};
 use crate::error::Result;
@@ -36,14 +36,14 @@ pub(super) struct TraceScheme {
 impl TraceScheme {
     /// The best that it can find, if the code has traces and there is a check to spare.
     pub fn find(code: &Code, lost: usize, available: &[usize]) -> Result<Option<Self>> {
-        let loss = parity_checks(code)?.and_then(|rows| Loss::new(rows, lost, available));
+        let loss = parity_checks(code)?.and_then(|rows| LostShard::new(rows, lost, available));
         let checks = loss.map(|loss| loss.look_up(TABLE).unwrap_or_else(|| loss.search(WORK, 0)));
         Ok(checks.and_then(|checks| Self::new(code, lost, checks)))
     }
 
     /// Reads the checks' values at the parity shards. Those fix the rest, so whatever the bytes say,
     /// they are checks of this code.
-    pub fn read(code: &Code, lost: usize, reader: &mut Reader<'_>) -> Option<Self> {
+    pub fn read(code: &Code, lost: usize, reader: &mut PlanReader<'_>) -> Option<Self> {
         let mut checks = Checks(vec![[0; 8]; code.total_shards()]);
         for row in parity_checks(code).ok()?? {
             let factors: [u8; 8] = reader.bytes(8)?.try_into().ok()?;
@@ -93,8 +93,8 @@ impl Scheme for TraceScheme {
         3
     }
 
-    fn store(&self, writer: &mut Writer) {
-        writer.kind(Kind::Traces);
+    fn store(&self, writer: &mut PlanWriter) {
+        writer.kind(SchemeKind::Traces);
         writer.bytes(self.checks.0[self.data..].as_flattened());
     }
 

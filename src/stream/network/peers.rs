@@ -38,17 +38,17 @@ pub(super) enum End<S> {
     Path(PendingPath),
 }
 
-pub(super) type Reader = Box<dyn Read + Send>;
-pub(super) type Writer = Box<dyn Write + Send>;
+pub(super) type InStream = Box<dyn Read + Send>;
+pub(super) type OutStream = Box<dyn Write + Send>;
 
 struct Incoming {
     from: usize,
-    end: End<Reader>,
+    end: End<InStream>,
 }
 
 struct Outgoing {
     to: Vec<usize>,
-    end: End<Writer>,
+    end: End<OutStream>,
 }
 
 /// A stream, and what it carries.
@@ -59,8 +59,8 @@ pub(super) struct Assigned<S> {
 
 /// The streams of a party, checked against its ticket.
 pub(super) struct Streams {
-    pub incoming: Vec<Assigned<Reader>>,
-    pub outgoing: Vec<Assigned<Writer>>,
+    pub incoming: Vec<Assigned<InStream>>,
+    pub outgoing: Vec<Assigned<OutStream>>,
 }
 
 impl Peers {
@@ -148,12 +148,12 @@ impl Peers {
         &mut self,
         ticket: &Ticket,
         flows: &[Flow],
-    ) -> Result<Vec<Assigned<Reader>>> {
+    ) -> Result<Vec<Assigned<InStream>>> {
         let mut assigned = Vec::new();
         for flows in flows.chunk_by(|a, b| a.from() == b.from()) {
             let from = flows[0].from();
             let given = self.incoming.extract_if(.., |stream| stream.from == from);
-            let mut ends: Vec<End<Reader>> = given.map(|stream| stream.end).collect();
+            let mut ends: Vec<End<InStream>> = given.map(|stream| stream.end).collect();
             if ends.is_empty() {
                 ends.extend(flows.iter().filter_map(|flow| self.in_folder(ticket, flow)));
             }
@@ -179,7 +179,7 @@ impl Peers {
         &mut self,
         ticket: &Ticket,
         mut flows: Vec<Flow>,
-    ) -> Result<Vec<Assigned<Writer>>> {
+    ) -> Result<Vec<Assigned<OutStream>>> {
         let mut assigned = Vec::new();
         let mut seen = HashSet::new();
         for Outgoing { to, end } in mem::take(&mut self.outgoing) {

@@ -3,8 +3,8 @@
 use std::io::{self, Read, Write};
 use std::sync::mpsc::{Receiver, Sender};
 
-use super::peers::{End, Reader, Writer};
-use super::route::{Frame, Route};
+use super::peers::{End, InStream, OutStream};
+use super::route::{FrameRoom, Route};
 use crate::shard::frame::{FrameError, HEAD_LEN, Label};
 use crate::stream::io::buffer::Buffer;
 
@@ -14,10 +14,10 @@ pub(super) type Problem = String;
 /// A thread's word to its party.
 pub(super) struct Event {
     pub connection: usize,
-    pub status: Status,
+    pub status: PumpWord,
 }
 
-pub(super) enum Status {
+pub(super) enum PumpWord {
     /// A buffer that has been filled or written out.
     Returned(Buffer),
     /// The thread's last word.
@@ -33,8 +33,8 @@ pub(super) struct Pump {
 }
 
 impl Pump {
-    pub fn read(&self, end: End<Reader>) -> Result<(), Problem> {
-        let mut stream: Reader = match end {
+    pub fn read(&self, end: End<InStream>) -> Result<(), Problem> {
+        let mut stream: InStream = match end {
             End::Stream(stream) => stream,
             End::Path(pending) => {
                 Box::new(pending.open(false).map_err(|error| match error.kind() {
@@ -51,8 +51,8 @@ impl Pump {
         })
     }
 
-    pub fn write(&self, end: End<Writer>) -> Result<(), Problem> {
-        let mut stream: Writer = match end {
+    pub fn write(&self, end: End<OutStream>) -> Result<(), Problem> {
+        let mut stream: OutStream = match end {
             End::Stream(stream) => stream,
             End::Path(pending) => Box::new(pending.open(true).map_err(|error| error.to_string())?),
         };
@@ -70,12 +70,12 @@ impl Pump {
             work(stripe, &mut batch).map_err(|problem| {
                 format!("{problem} (stripe {stripe}; the last is {})", stripes - 1)
             })?;
-            self.tell(Status::Returned(batch));
+            self.tell(PumpWord::Returned(batch));
         }
         Ok(())
     }
 
-    pub fn tell(&self, status: Status) {
+    pub fn tell(&self, status: PumpWord) {
         // A party that no longer listens has also stopped lending, which ends this thread.
         let _ = self.events.send(Event { connection: self.connection, status });
     }
@@ -92,7 +92,10 @@ pub(super) fn write_batch(
     stream.flush()
 }
 
-fn read_frame(stream: &mut dyn Read, Frame { label, bytes }: Frame<'_>) -> Result<(), Problem> {
+fn read_frame(
+    stream: &mut dyn Read,
+    FrameRoom { label, bytes }: FrameRoom<'_>,
+) -> Result<(), Problem> {
     let mut fill = |into: &mut [u8]| {
         stream.read_exact(into).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => "the stream ends early".into(),

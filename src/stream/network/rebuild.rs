@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::transport::{Group, Transport};
+use super::transport::{Connections, Leg};
 use super::{Peers, Ticket, TrafficReport};
 use crate::shard::Stripe;
 use crate::stream::io::feed::stream_name;
@@ -75,7 +75,7 @@ pub fn rebuild<'a>(
     check_nodes(plan, &here)?;
     check_paths(&shards)?;
     let streams = peers.assign(ticket, &here, |_| true)?;
-    let mut transport = Transport::start(ticket, streams, peers.timeout, options)?;
+    let mut transport = Connections::start(ticket, streams, peers.timeout, options)?;
 
     let (mut files, spool) = (Vec::new(), spool(&shards));
     for shard in &shards {
@@ -126,7 +126,7 @@ pub fn solve(
             _ => "the first round alone needs a stream to another new node".into(),
         }));
     }
-    let mut transport = Transport::start(ticket, streams, peers.timeout, options)?;
+    let mut transport = Connections::start(ticket, streams, peers.timeout, options)?;
     let mut round = FirstRound::new(plan, node);
     let mut piece = Piece::default();
     for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
@@ -193,9 +193,14 @@ impl<'a> FirstRound<'a> {
         Self { plan, node, unsent: Vec::new(), piece_len: 0 }
     }
 
-    fn run(&mut self, transport: &mut Transport, stripe: &Stripe, piece: &mut Piece) -> Result<()> {
-        let mut inbox = transport.take(Group::FromHelpers, stripe.number)?;
-        let mut outbox = transport.take(Group::ToNewNodes, stripe.number)?;
+    fn run(
+        &mut self,
+        transport: &mut Connections,
+        stripe: &Stripe,
+        piece: &mut Piece,
+    ) -> Result<()> {
+        let mut inbox = transport.take(Leg::FromHelpers, stripe.number)?;
+        let mut outbox = transport.take(Leg::ToNewNodes, stripe.number)?;
         let mut messages = transport.messages(&mut outbox);
         if stripe.piece_len != self.piece_len {
             self.piece_len = stripe.piece_len;
@@ -222,7 +227,7 @@ impl<'a> FirstRound<'a> {
 fn cooperate(
     ticket: &Ticket,
     node: usize,
-    transport: &mut Transport,
+    transport: &mut Connections,
     write: &mut impl FnMut(&Stripe, &mut [Piece]) -> Result<()>,
 ) -> Result<()> {
     let (plan, layout) = (ticket.plan(), &ticket.object.layout);
@@ -236,7 +241,7 @@ fn cooperate(
         }
         if let Some(number) = step.checked_sub(lag as u64) {
             let (stripe, piece) = (layout.stripe(number), &mut pieces[slot(number)]);
-            let mut inbox = transport.take(Group::FromNewNodes, number)?;
+            let mut inbox = transport.take(Leg::FromNewNodes, number)?;
             plan.finish(node, &transport.messages(&mut inbox), piece.room(stripe.piece_len)?)?;
             transport.give(inbox)?;
             write(&stripe, std::slice::from_mut(piece))?;
@@ -247,13 +252,13 @@ fn cooperate(
 
 fn centralize(
     ticket: &Ticket,
-    transport: &mut Transport,
+    transport: &mut Connections,
     write: &mut impl FnMut(&Stripe, &mut [Piece]) -> Result<()>,
 ) -> Result<()> {
     let (plan, layout) = (ticket.plan(), &ticket.object.layout);
     let mut pieces: Vec<Piece> = (0..plan.lost().len()).map(Piece::new).collect();
     for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
-        let mut inbox = transport.take(Group::FromHelpers, stripe.number)?;
+        let mut inbox = transport.take(Leg::FromHelpers, stripe.number)?;
         let mut want = Vec::new();
         for (&index, piece) in plan.lost().iter().zip(&mut pieces) {
             want.push(Shard { index, bytes: piece.room(stripe.piece_len)? });

@@ -102,23 +102,23 @@ impl Route {
         &self,
         stripe: u64,
         mut batch: &'a mut [u8],
-    ) -> impl Iterator<Item = Frame<'a>> {
+    ) -> impl Iterator<Item = FrameRoom<'a>> {
         self.0.iter().map(move |flow| {
             let label = flow.label(stripe);
             let (bytes, rest) = mem::take(&mut batch).split_at_mut(label.frame_len());
             batch = rest;
-            Frame { label, bytes }
+            FrameRoom { label, bytes }
         })
     }
 }
 
 /// The place of one frame in a batch.
-pub(super) struct Frame<'a> {
+pub(super) struct FrameRoom<'a> {
     pub label: Label,
     pub bytes: &'a mut [u8],
 }
 
-impl<'a> Frame<'a> {
+impl<'a> FrameRoom<'a> {
     pub fn message(self) -> Message<&'a mut [u8]> {
         let Label { from, to, len, .. } = self.label;
         Message { from, to, bytes: &mut self.bytes[HEAD_LEN..][..len] }

@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::transport::{Group, Transport};
+use super::transport::{Connections, Leg};
 use super::{Peers, Ticket, TrafficReport};
 use crate::read::Runs;
 use crate::stream::error::Context;
@@ -42,7 +42,7 @@ pub fn send(
     if streams.outgoing.is_empty() {
         return Err(Error::Invalid("a helper needs a stream to at least one new node".into()));
     }
-    let mut transport = Transport::start(ticket, streams, peers.timeout, options)?;
+    let mut transport = Connections::start(ticket, streams, peers.timeout, options)?;
     let (mut pieces, mut read_bytes) = (Piece::all(object.code().total_shards()), 0);
     let pass = 0..layout.stripes();
     for stripe in pass.clone().map(|number| layout.stripe(number)) {
@@ -55,7 +55,7 @@ pub fn send(
             return Err(damaged(copy));
         }
         read_bytes += fetcher.read_bytes;
-        let mut outbox = transport.take(Group::ToNewNodes, stripe.number)?;
+        let mut outbox = transport.take(Leg::ToNewNodes, stripe.number)?;
         plan.send(pieces[copy.index].bytes(), &mut transport.messages(&mut outbox))?;
         transport.give(outbox)?;
         options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));

@@ -1,38 +1,15 @@
-//! The document that the parties to a repair share.
+//! Making, changing and saving tickets.
 
-use std::fmt;
 use std::io::Write;
 use std::path::Path;
 
-use crate::shard::frame::PlanId;
-use crate::shard::ticket::Terms;
-use crate::shard::{Header, HeaderError, Object};
+pub use crate::shard::ticket::Ticket;
+use crate::shard::{Header, HeaderError};
 use crate::stream::error::Context;
 use crate::stream::files::find;
 use crate::stream::io::output::OutputFile;
 use crate::stream::{Error, ObjectInfo, Options, Result};
-use crate::{Kernel, Plan, Prefer};
-
-/// Leaves room for the header and the lists.
-const MAX_PLAN_LEN: usize = Ticket::MAX_LEN / 2;
-
-/// All that the parties to a repair share: the object, the lost shards and the shards that may
-/// help. It takes a few hundred bytes and holds none of the object's data.
-///
-/// It has the [best](crate::Code::best_plan) plan that its maker knows. Where the parties could
-/// not derive that plan, it carries the plan's bytes, and is not [`compatible`](Self::compatible).
-///
-/// Helpers give it to [`send`](crate::stream::send), and new nodes to
-/// [`rebuild`](crate::stream::rebuild), which has an example.
-#[derive(Clone)]
-pub struct Ticket {
-    pub(super) object: Object,
-    pub(super) id: PlanId,
-    plan: Plan,
-    prefer: Prefer,
-    available: Vec<usize>,
-    carries_plan: bool,
-}
+use crate::{Kernel, Prefer};
 
 /// Makes a ticket from the shards at `paths`, each a shard or a folder of shards. Only headers are
 /// read, so a file may also be just the start of a shard.
@@ -57,7 +34,7 @@ pub fn ticket(paths: &[impl AsRef<Path>], lost: &[usize]) -> Result<Ticket> {
             let lost = if lost.is_empty() { &missing } else { lost };
             let mut available = if is_enough { found } else { all.collect() };
             available.retain(|index| !lost.contains(index));
-            return Ticket::plan_for(set.object, lost, &available, Prefer::Traffic);
+            return Ok(Ticket::plan_for(set.object, lost, &available, Prefer::Traffic)?);
         }
     };
     Err(nothing_lost(problem))
@@ -68,9 +45,6 @@ fn nothing_lost(problem: &str) -> Error {
 }
 
 impl Ticket {
-    /// No ticket is longer than this, and no shard header.
-    pub const MAX_LEN: usize = 512 << 10;
-
     /// Plans the repair of the `lost` shards with helpers from among the `available` ones, or from
     /// among all the others. `metadata` is the start of any shard of the object, with its whole
     /// header (4 KiB hold that of up to 500 shards), or an earlier ticket. An earlier ticket
@@ -82,9 +56,9 @@ impl Ticket {
     /// [`Error::Ticket`] if `metadata` is neither, and otherwise as for
     /// [`Code::plan`](crate::Code::plan).
     pub fn new(metadata: &[u8], lost: &[usize], available: Option<&[usize]>) -> Result<Self> {
-        let earlier = Terms::has_magic(metadata).then(|| Self::from_bytes(metadata)).transpose()?;
+        let earlier = Self::has_magic(metadata).then(|| Self::from_bytes(metadata)).transpose()?;
         let (object, mut others) = match &earlier {
-            Some(earlier) => (earlier.object.clone(), earlier.available.clone()),
+            Some(earlier) => (earlier.object.clone(), earlier.available().to_vec()),
             None => {
                 let object = parse_header(metadata)?.object;
                 let all = (0..object.code().total_shards()).collect();
@@ -92,7 +66,7 @@ impl Ticket {
             }
         };
         let lost = match (lost, &earlier) {
-            ([], Some(earlier)) => earlier.plan.lost(),
+            ([], Some(earlier)) => earlier.plan().lost(),
             ([], None) => {
                 return Err(nothing_lost("one header does not tell which shards are lost"));
             }
@@ -100,60 +74,7 @@ impl Ticket {
         };
         others.retain(|index| !lost.contains(index));
         let prefer = earlier.as_ref().map_or(Prefer::Traffic, |earlier| earlier.prefer);
-        Self::plan_for(object, lost, available.unwrap_or(&others), prefer)
-    }
-
-    fn plan_for(
-        object: Object,
-        lost: &[usize],
-        available: &[usize],
-        prefer: Prefer,
-    ) -> Result<Self> {
-        let plan = object.code().best_plan(lost, available, prefer)?;
-        let (stored, derived) = (plan.to_bytes(), Self::derived(object, lost, available, prefer)?);
-        let is_derived = prefer != Prefer::Traces && plan.id() == derived.plan.id();
-        Ok(match is_derived || stored.len() > MAX_PLAN_LEN {
-            true => derived,
-            false => {
-                Self { id: PlanId::of_stored(&stored), plan, prefer, carries_plan: true, ..derived }
-            }
-        })
-    }
-
-    /// With the plan that every version makes of these arguments.
-    fn derived(
-        object: Object,
-        lost: &[usize],
-        available: &[usize],
-        prefer: Prefer,
-    ) -> Result<Self> {
-        let prefer = if prefer == Prefer::Reads { prefer } else { Prefer::Traffic };
-        let plan = object.code().plan_preferring(lost, available, prefer)?;
-        let piece_len = object.layout.first_stripe().map_or(0, |stripe| stripe.piece_len);
-        let (id, mut available) = (PlanId::new(&plan, piece_len)?, available.to_vec());
-        available.sort_unstable();
-        Ok(Self { id, object, plan, prefer, available, carries_plan: false })
-    }
-
-    fn carrying(terms: Terms, stored: &[u8]) -> Result<Self> {
-        let Terms { object, prefer, lost, available, .. } = terms;
-        let plan = object.code().plan_from_bytes(stored)?;
-        let may_help = |node: &usize| *node < plan.code().total_shards() && !lost.contains(node);
-        let is_offered = |helper: &usize| available.contains(helper);
-        if plan.lost() != lost
-            || !available.iter().all(may_help)
-            || !plan.helpers().iter().all(is_offered)
-        {
-            return Err(Error::Invalid("its plan is for another repair".into()));
-        }
-        Ok(Self {
-            id: PlanId::of_stored(stored),
-            object,
-            plan,
-            prefer,
-            available,
-            carries_plan: true,
-        })
+        Ok(Self::plan_for(object, lost, available.unwrap_or(&others), prefer)?)
     }
 
     /// A ticket for the same repair that every version of mscr can read. It does without traces, and
@@ -163,7 +84,7 @@ impl Ticket {
     ///
     /// As for [`Code::plan`](crate::Code::plan).
     pub fn compatible(&self) -> Result<Self> {
-        Self::derived(self.object.clone(), self.plan.lost(), &self.available, self.prefer)
+        Ok(Self::derived(self.object.clone(), self.plan().lost(), self.available(), self.prefer)?)
     }
 
     /// A ticket for the same repair that saves what `prefer` says. A new one saves traffic.
@@ -172,7 +93,7 @@ impl Ticket {
     ///
     /// As for [`Code::plan_preferring`](crate::Code::plan_preferring).
     pub fn prefer(&self, prefer: Prefer) -> Result<Self> {
-        Self::plan_for(self.object.clone(), self.plan.lost(), &self.available, prefer)
+        Ok(Self::plan_for(self.object.clone(), self.plan().lost(), self.available(), prefer)?)
     }
 
     /// A new ticket in which these peers have no part: a helper is no longer asked, and the shard
@@ -182,7 +103,7 @@ impl Ticket {
     ///
     /// If the object has no such shard, too few helpers remain, or nothing is left to rebuild.
     pub fn without(&self, peers: &[usize]) -> Result<Self> {
-        let count = self.plan.code().total_shards();
+        let count = self.plan().code().total_shards();
         if let Some(peer) = peers.iter().find(|&&peer| peer >= count) {
             let last = count - 1;
             return Err(Error::Invalid(format!("there is no shard {peer}; the last is {last}")));
@@ -190,12 +111,8 @@ impl Ticket {
         let keep = |nodes: &[usize]| -> Vec<usize> {
             nodes.iter().copied().filter(|node| !peers.contains(node)).collect()
         };
-        Self::plan_for(
-            self.object.clone(),
-            &keep(self.plan.lost()),
-            &keep(&self.available),
-            self.prefer,
-        )
+        let [lost, available] = [self.plan().lost(), self.available()].map(keep);
+        Ok(Self::plan_for(self.object.clone(), &lost, &available, self.prefer)?)
     }
 
     /// Reads what [`to_bytes`](Self::to_bytes) wrote.
@@ -207,28 +124,8 @@ impl Ticket {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         // Otherwise a kernel that cannot run would make the ticket look invalid.
         Kernel::detect()?;
-        let refuse = |problem: String| Error::Ticket(format!("cannot use the ticket: {problem}"));
-        let mut terms = Terms::parse(bytes).map_err(refuse)?;
-        let id = terms.plan;
-        let ticket = match terms.stored.take() {
-            Some(stored) => Self::carrying(terms, &stored),
-            None => Self::derived(terms.object, &terms.lost, &terms.available, terms.prefer),
-        }
-        .map_err(|error| refuse(format!("it is invalid: {error}")))?;
-        if ticket.id != id {
-            let problem = "its maker plans this repair differently; use the same mscr everywhere";
-            return Err(refuse(problem.into()));
-        }
-        Ok(ticket)
-    }
-
-    /// The ticket as it is stored and sent. Equal repairs give equal bytes.
-    #[must_use]
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let (lost, available) = (self.plan.lost().to_vec(), self.available.clone());
-        let (object, stored) =
-            (self.object.clone(), self.carries_plan.then(|| self.plan.to_bytes()));
-        Terms { object, plan: self.id, prefer: self.prefer, lost, available, stored }.to_bytes()
+        Self::parse(bytes)
+            .map_err(|problem| Error::Ticket(format!("cannot use the ticket: {problem}")))
     }
 
     /// Writes the ticket to a file, which appears only when it is complete. It replaces an earlier
@@ -239,7 +136,7 @@ impl Ticket {
     /// If a file is in the way, or writing fails.
     pub fn save(&self, path: impl AsRef<Path>, options: &Options) -> Result<()> {
         let (path, bytes) = (path.as_ref(), self.to_bytes());
-        let mut file = OutputFile::open(path, Terms::has_magic, options)?;
+        let mut file = OutputFile::open(path, Self::has_magic, options)?;
         file.write_all(&bytes).on("write", path)?;
         OutputFile::install(vec![file], options)
     }
@@ -248,18 +145,6 @@ impl Ticket {
     #[must_use]
     pub fn object(&self) -> ObjectInfo {
         ObjectInfo::new(&self.object, Vec::new())
-    }
-
-    /// The plan for each stripe, which names the lost shards and the helpers.
-    #[must_use]
-    pub fn plan(&self) -> &Plan {
-        &self.plan
-    }
-
-    /// The shards from which the helpers were chosen, in ascending order.
-    #[must_use]
-    pub fn available(&self) -> &[usize] {
-        &self.available
     }
 }
 
@@ -272,14 +157,4 @@ fn parse_header(start: &[u8]) -> Result<Header> {
             "found neither a ticket nor the whole, undamaged header of a shard".into(),
         ),
     })
-}
-
-impl fmt::Debug for Ticket {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Ticket")
-            .field("object", &self.object.id)
-            .field("plan", &self.plan)
-            .field("available", &self.available)
-            .finish()
-    }
 }

@@ -12,9 +12,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Ticket;
-use super::peers::{Assigned, End, Reader, Streams, Writer};
-use super::pump::{Event, Problem, Pump, Status, write_batch};
-use super::route::{self, Frame, Route};
+use super::peers::{Assigned, End, InStream, OutStream, Streams};
+use super::pump::{Event, Problem, Pump, PumpWord, write_batch};
+use super::route::{self, FrameRoom, Route};
 use crate::Message;
 use crate::shard::frame::Label;
 use crate::stream::error::Context;
@@ -42,7 +42,7 @@ pub struct TrafficReport {
 
 /// The connections of a party, by what they carry.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Group {
+pub(super) enum Leg {
     FromHelpers,
     FromNewNodes,
     ToNewNodes,
@@ -56,7 +56,7 @@ enum Driver {
 }
 
 struct Connection {
-    group: Group,
+    leg: Leg,
     route: Route,
     path: Option<PathBuf>,
     driver: Driver,
@@ -71,22 +71,22 @@ impl Connection {
             Some(path) => format!("{path:?}: {problem}"),
             None => problem,
         };
-        match self.group {
-            Group::ToNewNodes => Error::Delivery { to: self.route.lead().to(), problem },
+        match self.leg {
+            Leg::ToNewNodes => Error::Delivery { to: self.route.lead().to(), problem },
             _ => Error::Message { from: self.route.lead().from(), problem },
         }
     }
 }
 
-/// One stripe's frames on all the connections of a group.
+/// One stripe's frames on all the connections of a leg.
 pub(super) struct Batches {
     stripe: u64,
     connections: Range<usize>,
     buffers: Vec<Buffer>,
 }
 
-pub(super) struct Transport {
-    /// Sorted by group.
+pub(super) struct Connections {
+    /// Sorted by leg.
     connections: Vec<Connection>,
     events: Receiver<Event>,
     post: Sender<Event>,
@@ -95,7 +95,7 @@ pub(super) struct Transport {
     report: TrafficReport,
 }
 
-impl Transport {
+impl Connections {
     pub fn start(
         ticket: &Ticket,
         streams: Streams,
@@ -105,14 +105,13 @@ impl Transport {
         let ((post, events), depth) = (mpsc::channel(), route::depth(ticket));
         let report = TrafficReport::default();
         let mut transport = Self { connections: Vec::new(), events, post, timeout, depth, report };
-        let is_from_helper =
-            |stream: &Assigned<Reader>| !ticket.plan().lost().contains(&stream.route.lead().from());
+        let is_from_helper = |stream: &Assigned<InStream>| {
+            !ticket.plan().lost().contains(&stream.route.lead().from())
+        };
         let (first, second): (Vec<_>, Vec<_>) =
             streams.incoming.into_iter().partition(is_from_helper);
-        for (group, streams) in [(Group::FromHelpers, first), (Group::FromNewNodes, second)] {
-            streams
-                .into_iter()
-                .try_for_each(|stream| transport.spawn(group, stream, Pump::read))?;
+        for (leg, streams) in [(Leg::FromHelpers, first), (Leg::FromNewNodes, second)] {
+            streams.into_iter().try_for_each(|stream| transport.spawn(leg, stream, Pump::read))?;
         }
         for stream in streams.outgoing {
             transport.add_outgoing(ticket, stream, options)?;
@@ -123,18 +122,18 @@ impl Transport {
     fn add_outgoing(
         &mut self,
         ticket: &Ticket,
-        stream: Assigned<Writer>,
+        stream: Assigned<OutStream>,
         options: &Options,
     ) -> Result<()> {
         let path = match &stream.end {
             End::Path(pending) if !is_special(&pending.path) => pending.path.clone(),
-            _ => return self.spawn(Group::ToNewNodes, stream, Pump::write),
+            _ => return self.spawn(Leg::ToNewNodes, stream, Pump::write),
         };
         let is_stale =
             |start: &[u8]| Label::parse(start).is_ok_and(|old| old.object == ticket.object.id);
         let file = OutputFile::open(&path, is_stale, options)?;
         self.connections.push(Connection {
-            group: Group::ToNewNodes,
+            leg: Leg::ToNewNodes,
             route: stream.route,
             path: Some(path),
             driver: Driver::File(file),
@@ -146,7 +145,7 @@ impl Transport {
 
     fn spawn<S: Send + 'static>(
         &mut self,
-        group: Group,
+        leg: Leg,
         Assigned { route, end }: Assigned<S>,
         serve: fn(&Pump, End<S>) -> std::result::Result<(), Problem>,
     ) -> Result<()> {
@@ -158,17 +157,19 @@ impl Transport {
         let pump = Pump { connection, route: route.clone(), lent, events: self.post.clone() };
         let mut ready: VecDeque<Buffer> =
             (0..self.depth).map(|_| Buffer::staggered(connection)).collect();
-        if group != Group::ToNewNodes {
+        if leg != Leg::ToNewNodes {
             ready.drain(..).for_each(|buffer| drop(lend.send(buffer)));
         }
         let run = move || {
             let outcome = panic::catch_unwind(AssertUnwindSafe(|| serve(&pump, end)));
-            pump.tell(Status::Ended(outcome.unwrap_or_else(|_| Err("its stream panicked".into()))));
+            pump.tell(PumpWord::Ended(
+                outcome.unwrap_or_else(|_| Err("its stream panicked".into())),
+            ));
         };
         let name = path.as_deref().unwrap_or(stream_name());
         thread::Builder::new().spawn(run).on("start a thread for", name)?;
         let driver = Driver::Thread(lend);
-        self.connections.push(Connection { group, route, path, driver, ready, has_ended: false });
+        self.connections.push(Connection { leg, route, path, driver, ready, has_ended: false });
         Ok(())
     }
 
@@ -177,15 +178,12 @@ impl Transport {
         self.depth
     }
 
-    /// Waits for what a group's connections have received for a stripe, or for room for what they are to
+    /// Waits for what a leg's connections have received for a stripe, or for room for what they are to
     /// send. Stripes are taken in order, and each is given back before the next is taken.
-    pub fn take(&mut self, group: Group, stripe: u64) -> Result<Batches> {
-        let start =
-            self.connections.iter().take_while(|connection| connection.group != group).count();
-        let count = self.connections[start..]
-            .iter()
-            .take_while(|connection| connection.group == group)
-            .count();
+    pub fn take(&mut self, leg: Leg, stripe: u64) -> Result<Batches> {
+        let start = self.connections.iter().take_while(|connection| connection.leg != leg).count();
+        let count =
+            self.connections[start..].iter().take_while(|connection| connection.leg == leg).count();
         let mut batches =
             Batches { stripe, connections: start..start + count, buffers: Vec::new() };
         for number in batches.connections.clone() {
@@ -203,7 +201,7 @@ impl Transport {
             self.connections[batches.connections.clone()].iter().zip(&mut batches.buffers);
         connections
             .flat_map(|(connection, batch)| connection.route.frames(stripe, batch))
-            .map(Frame::message)
+            .map(FrameRoom::message)
             .collect()
     }
 
@@ -212,8 +210,8 @@ impl Transport {
         for (connection, mut batch) in
             self.connections[batches.connections].iter_mut().zip(batches.buffers)
         {
-            match connection.group {
-                Group::ToNewNodes => self.report.sent_bytes += batch.len() as u64,
+            match connection.leg {
+                Leg::ToNewNodes => self.report.sent_bytes += batch.len() as u64,
                 _ => self.report.received_bytes += batch.len() as u64,
             }
             match &mut connection.driver {
@@ -255,13 +253,13 @@ impl Transport {
                 return Ok(found);
             }
             match self.next_event(deadline) {
-                Some(Event { connection, status: Status::Returned(batch) }) => {
+                Some(Event { connection, status: PumpWord::Returned(batch) }) => {
                     self.connections[connection].ready.push_back(batch);
                 }
-                Some(Event { connection, status: Status::Ended(Ok(())) }) => {
+                Some(Event { connection, status: PumpWord::Ended(Ok(())) }) => {
                     self.connections[connection].has_ended = true
                 }
-                Some(Event { connection, status: Status::Ended(Err(problem)) }) => {
+                Some(Event { connection, status: PumpWord::Ended(Err(problem)) }) => {
                     return Err(self.blame(connection, problem));
                 }
                 None => {
@@ -285,23 +283,21 @@ impl Transport {
     fn blame(&mut self, failed: usize, problem: Problem) -> Error {
         let error = self.connections[failed].error(problem);
         self.connections[failed].has_ended = true;
-        let (watched, patience) = match self.connections[0].group {
-            _ if self.connections[failed].group == Group::FromHelpers => return error,
-            Group::FromHelpers => (Group::FromHelpers, GRACE_PERIOD),
-            _ => (Group::ToNewNodes, 2 * GRACE_PERIOD),
+        let (watched, patience) = match self.connections[0].leg {
+            _ if self.connections[failed].leg == Leg::FromHelpers => return error,
+            Leg::FromHelpers => (Leg::FromHelpers, GRACE_PERIOD),
+            _ => (Leg::ToNewNodes, 2 * GRACE_PERIOD),
         };
         let deadline = Instant::now() + patience;
         while Instant::now() < deadline
             && self
                 .connections
                 .iter()
-                .any(|connection| connection.group == watched && !connection.has_ended)
+                .any(|connection| connection.leg == watched && !connection.has_ended)
         {
             // The end of a helper's stream may lie behind frames that are no longer of any use.
-            for connection in self
-                .connections
-                .iter_mut()
-                .filter(|connection| connection.group == Group::FromHelpers)
+            for connection in
+                self.connections.iter_mut().filter(|connection| connection.leg == Leg::FromHelpers)
             {
                 if let Driver::Thread(lend) = &connection.driver {
                     connection.ready.drain(..).for_each(|batch| drop(lend.send(batch)));
@@ -310,11 +306,11 @@ impl Transport {
             let Some(Event { connection, status }) = self.next_event(Some(deadline)) else { break };
             let connection = &mut self.connections[connection];
             match status {
-                Status::Returned(batch) => connection.ready.push_back(batch),
-                Status::Ended(Err(problem)) if connection.group == Group::FromHelpers => {
+                PumpWord::Returned(batch) => connection.ready.push_back(batch),
+                PumpWord::Ended(Err(problem)) if connection.leg == Leg::FromHelpers => {
                     return connection.error(problem);
                 }
-                Status::Ended(_) => connection.has_ended = true,
+                PumpWord::Ended(_) => connection.has_ended = true,
             }
         }
         error

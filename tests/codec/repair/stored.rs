@@ -79,6 +79,48 @@ fn every_plan_comes_back_from_its_bytes_and_repairs() {
 }
 
 #[test]
+#[ignore = "exhaustive"]
+fn exhaustive_plans_by_reading_come_back_from_their_bytes() {
+    let mut rng = Rng::with_seed(6);
+    let coupled = ["10+4", "10+4,g=4", "2+6", "8+8", "7+13,d=16", "16+4,g=1", "6+3", "3+9,d=5"];
+    let paired = ["paired:10+4", "paired:2+6", "paired:4+4,d=6", "paired:3+5,d=6"];
+    let specs = coupled.map(|shape| format!("coupled:{shape}")).into_iter();
+    for spec in specs.chain(paired.map(String::from)) {
+        let code: Code = spec.parse().unwrap();
+        let stripe = Stripe::new(&code, 4);
+        for _ in 0..25 {
+            let absent = rng.usize(1..=code.parity_shards().min(5));
+            let absent = sample(&mut rng, &others(&code, &[]), absent);
+            let (lost, rest) = (&absent[..rng.usize(1..=absent.len())], others(&code, &absent));
+            for plan in [Code::plan_preferring, Code::best_plan] {
+                let plan = plan(&code, lost, &rest, Prefer::Reads).unwrap();
+                let read = code.plan_from_bytes(&plan.to_bytes());
+                assert_repairs(
+                    &plan,
+                    &read.unwrap_or_else(|e| panic!("{plan:?}: {e}")),
+                    &stripe,
+                    &mut rng,
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_best_plan_reads_no_more_for_wanting_less() {
+    let code: Code = "coupled:7+13,d=16".parse().unwrap();
+    let (stripe, available) = (Stripe::new(&code, 2), others(&code, &[0, 12]));
+    let shards_read = |plan: mscr::Result<Plan>| {
+        let plan = plan.unwrap();
+        let read = code.plan_from_bytes(&plan.to_bytes()).unwrap();
+        assert_repairs(&plan, &read, &stripe, &mut Rng::with_seed(2)) as f64 / stripe.len as f64
+    };
+    assert_eq!(shards_read(code.plan(&[0], &available)), 7.0);
+    let both = shards_read(code.best_plan(&[0, 12], &available, Prefer::Reads));
+    assert!(shards_read(code.best_plan(&[0], &available, Prefer::Reads)) <= both && both < 3.5);
+}
+
+#[test]
 fn a_changed_plan_is_refused_or_still_right() {
     let mut rng = Rng::with_seed(3);
     let cases: [(&str, &[usize], Prefer); 7] = [

@@ -89,7 +89,7 @@ fn every_matrix_gains_with_any_helpers() {
         assert!(found[0] <= 46 && found[1] <= 48 && found[2] < 56, "{found:?} with {matrix}");
         let plan = |down| stripe.code.best_plan(&[11], &others(&stripe.code, down), Prefer::Traces);
         assert!(!plan(&[11]).unwrap().is_degraded());
-        assert!(plan(&[11, down[0], down[1]]).unwrap().is_degraded());
+        assert_eq!(plan(&[11, down[0], down[1]]).unwrap().is_degraded(), found[2] > found[0]);
     }
 }
 
@@ -99,6 +99,8 @@ fn a_matrix_that_is_not_mds_may_need_few_helpers() {
     let stripe = stripe("rs:4+2,matrix=0101000001020408", 64);
     assert!(bits(&stripe, 0, &[]) <= 16);
     assert!(bits(&stripe, 3, &[]) <= 32);
+    // And this one of none.
+    assert_eq!(bits(&self::stripe("rs:2+2,matrix=00000101", 600), 2, &[]), 0);
 }
 
 #[test]

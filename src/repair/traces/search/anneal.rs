@@ -3,7 +3,7 @@
 //! A step drops one or two random combinations of the eight checks, and fills up again with checks
 //! that ask as few helpers as it can for a further bit.
 
-use super::bits::{Equations, LOW_BITS, Random, Span, parity};
+use super::bits::{BitEquations, LOW_BITS, Random, Span, parity};
 use super::space::{Space, lifted_masks};
 use super::{Checks, power};
 use crate::field::mul_bytes;
@@ -36,7 +36,7 @@ pub struct Annealer<'a> {
     /// What those span.
     spans: Vec<Span>,
     order: Vec<u32>,
-    equations: Equations,
+    equations: BitEquations,
 }
 
 impl<'a> Annealer<'a> {
@@ -57,7 +57,7 @@ impl<'a> Annealer<'a> {
             spans: values.clone().map(Span::of).collect(),
             values: values.map(u64::from_le_bytes).collect(),
             order: Vec::new(),
-            equations: Equations::new(),
+            equations: BitEquations::new(),
         };
         if checks.is_none() {
             (0..8).step_by(subfield as usize).for_each(|slot| annealer.fill(slot));

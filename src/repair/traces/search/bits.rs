@@ -48,13 +48,13 @@ impl Span {
 }
 
 /// Equations on a word. Each says that the word has an even number of bits under a mask.
-pub struct Equations {
+pub struct BitEquations {
     /// No mask has the highest bit of an earlier one.
     masks: [u64; 64],
     len: usize,
 }
 
-impl Equations {
+impl BitEquations {
     pub fn new() -> Self {
         Self { masks: [0; 64], len: 0 }
     }

@@ -5,7 +5,7 @@
 //! span t dimensions, there is room to ask that L maps them into a fixed subspace W of
 //! 8 − ⌊8s / t⌋ dimensions, and no helper sends more bits than that. Some W spare a few helpers more.
 
-use super::bits::{Equations, Random, Span};
+use super::bits::{BitEquations, Random, Span};
 use super::points::{Evaluation, Point};
 use super::space::{Space, lifted_masks};
 use super::{Checks, power};
@@ -38,7 +38,7 @@ pub fn closed_form(
     }
     let dimensions = 8_usize.checked_sub((8 * s).checked_div(images.len())?)?;
     let attempt = |_| {
-        let (mut subspace, mut equations) = (Span::ZERO, Equations::new());
+        let (mut subspace, mut equations) = (Span::ZERO, BitEquations::new());
         while subspace.dimensions() < dimensions {
             subspace = subspace.with(random.word() as u8);
         }

@@ -30,7 +30,7 @@ impl Checks {
 }
 
 /// One lost shard of one code, and the shards that may help.
-pub struct Loss {
+pub struct LostShard {
     data: usize,
     total: usize,
     /// The lost shard, and then the helpers, those with the nearest points first.
@@ -39,7 +39,7 @@ pub struct Loss {
     evaluation: Option<Evaluation>,
 }
 
-impl Loss {
+impl LostShard {
     /// `rows` are the checks of a code of at most 256 shards: one for each parity shard, which names
     /// no other parity shard. `None` if fewer than two are left, or none names the lost shard.
     pub fn new(rows: Vec<Vec<u8>>, lost: usize, available: &[usize]) -> Option<Self> {
