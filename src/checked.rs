@@ -2,7 +2,7 @@
 
 use crate::buffer::padded;
 use crate::code::locate::Trust;
-use crate::code::{Code, NodeSet, Shard};
+use crate::code::{Code, Matrix, NodeSet, Shard};
 use crate::error::{Error, Result};
 use crate::read::{Extent, Fetched};
 use crate::verdict::Verdict;
@@ -50,8 +50,11 @@ impl Code {
         let (absent, given) = want.split_at_mut(first_given);
         if self.rebuild_if_agreed(&have, absent)? {
             copy(&have, given);
-            let has_surplus = have.len() > self.data_shards();
-            return Ok(if has_surplus { Verdict::Agreed } else { Verdict::Unchecked });
+            return Ok(if self.can_spare_each(&present.to_vec()) {
+                Verdict::Agreed
+            } else {
+                Verdict::Unchecked
+            });
         }
 
         let findings = self.locate(&have, |_| Trust::Doubtful, 0)?;
@@ -93,6 +96,15 @@ impl Code {
     /// Whether one shard is wanted of all the others, in a family that repairs it from some rows.
     fn has_cheap_repair(&self, have: usize, want: usize) -> bool {
         want == 1 && have + 1 == self.total_shards() && self.definition().ownership(0).is_some()
+    }
+
+    /// Whether an error in any one of `shards` would show. In a caller's own matrix, the surplus
+    /// may not depend on them all.
+    fn can_spare_each(&self, shards: &[usize]) -> bool {
+        let is_spare =
+            |at: usize| self.sources(&[&shards[..at], &shards[at + 1..]].concat()).is_ok();
+        let is_custom = matches!(self.matrix(), Some(Matrix::Custom(_)));
+        shards.len() > self.data_shards() && (!is_custom || (0..shards.len()).all(is_spare))
     }
 
     /// Makes the `absent` shards, and says whether every shard of `have` agrees with them.

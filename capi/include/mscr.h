@@ -132,7 +132,9 @@ typedef struct mscr_shard {
 typedef struct mscr_verdict {
   // False if there was no surplus, so that the sources were trusted.
   bool checked;
-  // How many sources are wrong. The result was made from the rest.
+  // True if they were checked and agree. Otherwise a checked result was corrected.
+  bool agreed;
+  // How many sources are named as wrong. A read plan may correct without naming any.
   size_t wrong_count;
 } mscr_verdict;
 

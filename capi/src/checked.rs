@@ -9,7 +9,9 @@ use crate::status::{Result, Status, guard};
 pub struct Verdict {
     /// False if there was no surplus, so that the sources were trusted.
     pub checked: bool,
-    /// How many sources are wrong. The result was made from the rest.
+    /// True if they were checked and agree. Otherwise a checked result was corrected.
+    pub agreed: bool,
+    /// How many sources are named as wrong. A read plan may correct without naming any.
     pub wrong_count: usize,
 }
 
@@ -25,10 +27,11 @@ pub(crate) unsafe fn put_verdict(
         _ => &[],
     };
     let checked = *verdict != mscr::Verdict::Unchecked;
+    let agreed = *verdict == mscr::Verdict::Agreed;
     let flags = (0..total_shards).map(|index| named.contains(&index));
     // SAFETY: the header's contract.
     unsafe {
-        put("verdict", out, Verdict { checked, wrong_count: named.len() })?;
+        put("verdict", out, Verdict { checked, agreed, wrong_count: named.len() })?;
         put_list(flags, wrong, if wrong.is_null() { 0 } else { total_shards }, &mut 0)
     }
 }

@@ -74,15 +74,16 @@ static void coding(const mscr_geometry *geometry) {
     mscr_verdict verdict;
     bool wrong[N];
     OK(mscr_reconstruct_checked(code, have + 1, K, &want, 1, len, &verdict, NULL));
-    REQUIRE(!verdict.checked);
+    REQUIRE(!verdict.checked && !verdict.agreed);
     OK(mscr_reconstruct_checked(code, have + 1, K + 1, &want, 1, len, &verdict, NULL));
-    REQUIRE(verdict.checked && verdict.wrong_count == 0);
+    REQUIRE(verdict.checked && verdict.agreed && verdict.wrong_count == 0);
     shards[3][99] ^= 1;
     REFUSED(INCONSISTENT,
             mscr_reconstruct_checked(code, have + 1, K + 1, &want, 1, len, &verdict, NULL));
     OK(mscr_geometry_reconstruct_checked(geometry, 1, have + 1, K + 2, &want, 1, len, &verdict,
                                          wrong));
     REQUIRE(verdict.checked && verdict.wrong_count == 1 && memcmp(found, stripe, len) == 0);
+    REQUIRE(!verdict.agreed);
     for (size_t i = 0; i < N; i++) REQUIRE(wrong[i] == (i == 3));
     free(stripe);
     free(found);

@@ -175,10 +175,8 @@ impl CodeBuilder {
     /// As `build`, but `rs` in place of a code with rows. Choices that are wrong are still refused,
     /// or a store would learn of them only from its first large object.
     pub(crate) fn build_with_one_row(self) -> Result<Code> {
-        if self.parity_shards < 2 {
-            return self.family(Family::Rs).build();
-        }
-        if self.family == Some(Family::Rs) || self.definition()?.rows() == 1 {
+        let is_rs = self.fixed_family()? == Some(Family::Rs);
+        if is_rs || (self.parity_shards > 1 && self.definition()?.rows() == 1) {
             return self.build();
         }
         let plain = Self::new(self.data_shards, self.parity_shards).family(Family::Rs);

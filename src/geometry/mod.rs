@@ -12,6 +12,8 @@ use crate::error::{Error, Result};
 use crate::read::Extent;
 
 const DEFAULT_STRIPE_LEN: usize = 1 << 20;
+/// A code whose rows need a stripe more than this many times as long as asked gives way to another.
+const MAX_GROWTH: u64 = 8;
 /// With stripes that fit in memory, every offset then fits in 64 bits.
 const MAX_OBJECT_LEN: u64 = 1 << 62;
 
@@ -63,6 +65,9 @@ impl Geometry {
     /// rows with a unit, and with 1 KiB, it gets a code with fewer rows, down to
     /// [`Rs`](crate::Family::Rs). That is of the same family where there is one, and otherwise
     /// [`Coupled`](crate::Family::Coupled). With fewer than two parity shards it is always `Rs`.
+    ///
+    /// A full stripe is at least `data_shards` × rows × `unit` bytes. Where that would pass 8 MiB,
+    /// a code with fewer rows is taken too; [`with_stripe_len`](Self::with_stripe_len) lifts this.
     /// Later versions may choose otherwise, so store the geometry and not these arguments.
     ///
     /// # Errors
@@ -74,7 +79,8 @@ impl Geometry {
     }
 
     /// As [`new`](Self::new), with the shortest full stripes that hold `stripe_len` bytes of the
-    /// object. Longer stripes mean fewer and longer reads in a repair, and more memory.
+    /// object. Longer stripes mean fewer and longer reads in a repair, and more memory. A code is
+    /// kept if its rows need up to eight times `stripe_len`, or 8 MiB.
     ///
     /// # Errors
     ///
@@ -88,7 +94,8 @@ impl Geometry {
         if unit == 0 {
             return Err(Error::parameter("a unit has at least one byte"));
         }
-        let code = choice::fitting(shape.into(), object_len, unit)?;
+        let longest = (stripe_len.max(DEFAULT_STRIPE_LEN) as u64).saturating_mul(MAX_GROWTH);
+        let code = choice::fitting(shape.into(), object_len.min(longest), unit)?;
         let splits_symbols = unit > 1 && !unit.is_multiple_of(code.field().symbol_len());
         let unit = if splits_symbols { unit.saturating_mul(2) } else { unit };
         let step = if CACHE_LINE.is_multiple_of(unit) { CACHE_LINE } else { unit };

@@ -109,7 +109,9 @@ impl Format {
         let piece = MAX_STORE_STRIPE / plain.total_shards();
         let stripe_len = object_len.min((piece * plain.data_shards()) as u64);
         let shape = self.code.clone().family(Family::Coupled);
-        let geometry = crate::Geometry::new(shape, stripe_len, MIN_STORE_ROW).ok()?;
+        let geometry =
+            crate::Geometry::with_stripe_len(shape, stripe_len, MIN_STORE_ROW, stripe_len as usize)
+                .ok()?;
         let code = if geometry.code().family() == Family::Rs { &plain } else { geometry.code() };
         let widest = 1 << STORE_ROW.min(piece / code.rows()).ilog2();
         Layout::new(code.clone(), self.row_bytes.unwrap_or(widest), object_len).ok()

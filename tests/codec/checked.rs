@@ -107,3 +107,11 @@ fn wrong_arguments_are_refused_before_anything_is_written() {
     assert!(call(&five, &[(0, 8), (1, 16)]).unwrap_err().contains("has 16 bytes"));
     assert_eq!(call(&five.map(|(index, _)| (index, 0)), &[(0, 0)]), Ok(Verdict::Agreed));
 }
+
+#[test]
+fn a_surplus_that_misses_a_source_is_no_check() {
+    // Shard 3 is a copy of shard 1, and says nothing of shard 0.
+    let stripe = Stripe::new(&"rs:2+2,matrix=01010001".parse().unwrap(), 8);
+    assert_eq!(decode(&stripe, &stripe.shards, &[0, 1, 3], &[2]), Ok(Verdict::Unchecked));
+    assert_eq!(decode(&stripe, &stripe.shards, &[0, 1, 2], &[3]), Ok(Verdict::Agreed));
+}

@@ -231,3 +231,21 @@ fn rs_needs_no_parity() {
         code.reconstruct_missing(&mut found).unwrap();
     }
 }
+
+#[test]
+fn many_rows_do_not_make_huge_stripes_unasked() {
+    for (k, unit) in [(20, 4096), (10, 65_536)] {
+        let usual = Geometry::new(Code::builder(k, 4), 1 << 30, unit).unwrap();
+        assert!(usual.stripe_len() <= 8 << 20 && usual.code().rows() > 1, "{usual:?}");
+        let long = Geometry::with_stripe_len(Code::builder(k, 4), 1 << 30, unit, 64 << 20).unwrap();
+        assert_eq!(long.code(), &Code::new(k, 4).unwrap());
+    }
+}
+
+#[test]
+fn one_parity_shard_means_rs_whatever_was_asked() {
+    let diagonal = Code::builder(4, 1).digits(2);
+    for shape in [(&diagonal.build().unwrap()).into(), diagonal, shape(4, 1, Family::Paired)] {
+        assert_eq!(Geometry::new(shape, 1 << 30, 4096).unwrap().code(), &rs(4, 1));
+    }
+}
