@@ -43,7 +43,7 @@ check: all
 	$(CC) -std=c99 $(STRICT) examples/repair.c -o "$(STAGE)/repair" \
 		$$($(PKG_CONFIG) --cflags --libs mscr)
 	LD_LIBRARY_PATH="$(STAGE)/lib" $(VALGRIND) "$(STAGE)/repair"
-	set -e; for test in api geometry reading; do \
+	set -e; for test in api geometry plans reading; do \
 		$(CC) -std=c99 $(STRICT) tests/$$test.c -o "$(STAGE)/$$test" \
 			$$($(PKG_CONFIG) --static --cflags --libs mscr | sed 's/-lmscr/-l:libmscr.a/'); \
 		$(VALGRIND) "$(STAGE)/$$test"; \

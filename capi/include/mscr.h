@@ -650,6 +650,14 @@ mscr_status mscr_send(const struct mscr_plan *plan,
                       const struct mscr_message *outbox,
                       size_t outbox_count);
 
+// As `mscr_send`, from `fetched` pieces that cover the helper's `mscr_plan_read_ranges`.
+mscr_status mscr_send_from(const struct mscr_plan *plan,
+                           size_t shard_len,
+                           const struct mscr_fetched *fetched,
+                           size_t fetched_count,
+                           const struct mscr_message *outbox,
+                           size_t outbox_count);
+
 // Round one of the new node for shard `node`: from the helpers' messages it starts `shard`, and
 // fills its messages to the other new nodes.
 mscr_status mscr_solve(const struct mscr_plan *plan,

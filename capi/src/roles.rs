@@ -1,6 +1,7 @@
 //! The roles of a repair.
 
 use crate::code::{Shard, indexed, shard_regions};
+use crate::extent::{Fetched, Pieces, pieces};
 use crate::plan::Plan;
 use crate::pointers::{Buffers, List, Region, array, borrow, free, handle, put_new};
 use crate::status::{Result, Status, guard};
@@ -45,6 +46,25 @@ pub unsafe extern "C" fn mscr_send(
         let shard = Region { start: shard, len: shard_len };
         let Buffers { inputs, outputs } = borrow([shard], regions(&outbox))?;
         Ok(plan.send(inputs[0], &mut addressed(&outbox, outputs))?)
+    })
+}
+
+/// As `mscr_send`, from `fetched` pieces that cover the helper's `mscr_plan_read_ranges`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn mscr_send_from(
+    plan: *const Plan,
+    shard_len: usize,
+    fetched: *const Fetched,
+    fetched_count: usize,
+    outbox: *const Message,
+    outbox_count: usize,
+) -> Status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        let Plan(plan) = handle("plan", plan)?;
+        let outbox = array("outbox", outbox, outbox_count)?;
+        let Pieces { fetched, outputs } = pieces(fetched, fetched_count, regions(&outbox))?;
+        Ok(plan.send_from(shard_len, &fetched, &mut addressed(&outbox, outputs))?)
     })
 }
 
