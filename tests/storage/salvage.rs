@@ -140,6 +140,15 @@ fn an_object_that_has_lost_only_padding_decodes_and_repairs() {
     scene.run("decode s -o lost").exits(3).says("bytes 348-352");
 }
 
+#[test]
+fn padding_stands_in_for_a_shard_whatever_range_is_asked_for() {
+    // Five bytes fill three pieces of two, and three shards lie in four files.
+    let scene = Scene::encoded(noise(5, 3), "-k 4 -m 2 --code rs");
+    scene.lose(&[0, 3, 5]);
+    scene.write("s/g.mscr", &scene.read(scene.shard(1)));
+    assert_eq!(salvage(&scene, ..2), (scene.object[..2].to_vec(), String::new()));
+}
+
 /// Harms a file in one of the ways in which disks and transfers do.
 fn harm(file: &mut Vec<u8>, rng: &mut fastrand::Rng) {
     let first = if rng.u8(..8) == 0 { 0 } else { PAYLOAD.min(file.len()) };

@@ -85,9 +85,6 @@ impl Salvage {
     /// Takes turns to judge and to compute, until k pieces are whole or neither gains a block.
     /// Returns whether stored blocks are then left in doubt.
     fn mend(&self, fetcher: &mut Fetcher<'_>, proven: &PieceDigests) -> Result<bool> {
-        if fetcher.set.present().all(|index| fetcher.pieces[index].bad.is_empty()) {
-            return Ok(false);
-        }
         let all = fetcher.whole(|_| true);
         fetcher.fetch(&all)?;
         let bad = |fetcher: &mut Fetcher<'_>| -> usize {
