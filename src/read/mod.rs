@@ -25,8 +25,6 @@ mod surplus;
 mod sweep;
 mod tangle;
 mod task;
-#[cfg(feature = "stream")]
-mod trace;
 mod update;
 mod whole;
 
