@@ -17,8 +17,8 @@ use crate::code::{Code, Definition};
 
 /// The most unions of slabs that are solved in full, after the usual one.
 const MAX_FURTHER_UNIONS: usize = 6;
-/// The most sets of further shards that are rebuilt for a trial.
-const MAX_SUPERSETS: usize = 16;
+/// The most absent shards, beside the wanted ones, of which every set is rebuilt for a trial.
+const MAX_FURTHER_SHARDS: usize = 4;
 
 /// The rows of each shard that are wanted, and that cannot be read.
 #[derive(Clone)]
@@ -83,6 +83,7 @@ pub(super) fn choose(codec: &Code, pattern: &Pattern) -> Outcome {
     }
     chooser.try_slabs();
     chooser.try_further_slabs();
+    chooser.try_wanting_more();
     if chooser.reads > data * rows {
         let rows = (0..rows).collect();
         chooser.attempt(&Trial { rows, recomputes: true, ..Trial::default() }, Effort::Slight);
@@ -103,6 +104,8 @@ pub(super) struct Chooser<'a> {
     pub best: Option<Solution>,
     /// The symbols that `best` reads.
     reads: usize,
+    /// The shards that the trial which found `best` did without.
+    silent: Vec<usize>,
 }
 
 /// One run of the solver.
@@ -138,7 +141,7 @@ impl<'a> Chooser<'a> {
         let lost = Runs::pairwise(&pattern.wanted, &pattern.missing, Runs::intersection);
         let is_absent = |&node: &usize| pattern.missing[node].len() == code.rows();
         let absent = (0..code.total_shards).filter(is_absent).collect();
-        Self { code, pattern, lost, absent, best: None, reads: usize::MAX }
+        Self { code, pattern, lost, absent, best: None, reads: usize::MAX, silent: Vec::new() }
     }
 
     /// Among equals the first stays.
@@ -238,7 +241,11 @@ impl<'a> Chooser<'a> {
             let (rows, recipe) = (search.rows(), search.solver.finish(Runs::symbols(results)));
             let mut solution = Solution::by_recipe(self.code, recipe);
             (solution.rows, solution.compares) = (rows, trial.compares);
+            let before = self.reads;
             self.offer(solution);
+            if self.reads < before {
+                self.silent.clone_from(&trial.silent);
+            }
         }
         Shortfall { holes, gave_up, has_waste }
     }
@@ -293,10 +300,7 @@ impl<'a> Chooser<'a> {
 
     /// Repairs on separate nodes depend on what this picks for whole shards, so that is fixed.
     pub fn try_slabs(&mut self) {
-        self.try_usual_slabs(&self.worth_slabs());
-    }
-
-    fn try_usual_slabs(&mut self, lost: &[usize]) {
+        let lost = &self.worth_slabs();
         if let Some(union) = Unions::new(self.code, lost).and_then(|u| u.usual(&self.absent)) {
             self.try_union(lost, &union);
         }
@@ -315,31 +319,42 @@ impl<'a> Chooser<'a> {
             }
             if union.solves(self.code, &lost, &self.absent) {
                 self.try_union(&lost, &union);
-                // The helpers that suit more lost shards may suit these better too.
-                let served: Vec<usize> = self
-                    .absent
-                    .iter()
-                    .copied()
-                    .filter(|&n| union.has_slab_of(self.code, n))
-                    .collect();
-                if served.len() > lost.len() && union.solves(self.code, &served, &self.absent) {
-                    self.try_few_helpers(&served, &union);
-                }
                 solved += 1;
             }
         }
-        // A union may read less than its price, so do just what would be done if more were wanted.
+    }
+
+    /// A union may read less than its price, so the search can miss what it finds for more shards.
+    /// This repeats the best trial for each set of further absent ones, which then reads no more.
+    fn try_wanting_more(&mut self) {
+        let (code, lost) = (self.code, self.worth_slabs());
         let others: Vec<usize> =
             self.absent.iter().copied().filter(|n| !lost.contains(n)).collect();
-        let sets = (1..=others.len()).rev().flat_map(|count| every_set(others.len(), count));
-        let helpers = self.code.total_shards - self.absent.len();
-        for set in sets.take(MAX_SUPERSETS) {
-            let mut more: Vec<usize> = set.into_iter().map(|at| others[at]).collect();
-            more.extend(&lost);
-            // The cut-set bound.
-            let (count, spare) = (more.len(), helpers - self.code.data_shards);
-            if self.reads / self.code.rows() * (count + spare) + count + spare > count * helpers {
-                self.try_usual_slabs(&more);
+        if lost.is_empty()
+            || others.len() > MAX_FURTHER_SHARDS
+            || self.absent.len() >= code.checks()
+        {
+            return;
+        }
+        let helpers = code.total_shards - self.absent.len();
+        for set in (0..=others.len()).flat_map(|count| every_set(others.len(), count)) {
+            let (mut pattern, count) = (self.pattern.clone(), lost.len() + set.len());
+            for node in set.into_iter().map(|at| others[at]).chain(lost.iter().copied()) {
+                pattern.wanted[node] = std::iter::once(0..code.rows()).collect();
+            }
+            let cut_set_bound =
+                (count * helpers) as f64 / (count + helpers - code.data_shards) as f64;
+            let is_beyond = self.reads as f64 <= cut_set_bound * code.rows() as f64;
+            if is_beyond || pattern.wanted == self.pattern.wanted {
+                continue;
+            }
+            let mut more = Chooser::new(code, &pattern);
+            more.try_decode();
+            more.try_slabs();
+            more.try_further_slabs();
+            if let Some(solution) = more.best.filter(|solution| !solution.is_whole()) {
+                let (rows, silent) = (solution.rows.members().collect(), more.silent);
+                self.attempt(&Trial { rows, silent, ..Trial::default() }, Effort::Modest);
             }
         }
     }

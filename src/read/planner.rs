@@ -44,8 +44,10 @@ impl Code {
     /// `shard_len` bytes. It reads only from the `available` shards, and none of their `bad` bytes.
     ///
     /// Wanted bytes may be lost or not. It never reads more than `data_shards` shards' worth, nor
-    /// more for part of a lost shard than for all of it. Between two partial requests, the smaller
-    /// may read a few symbols more. In GF(2^16), ranges are widened to whole symbols.
+    /// more for part of a lost shard than for all of it. Nor does it read more for fewer lost shards,
+    /// if at most four absent ones are not wanted. Beyond that, and between two partial requests, the
+    /// smaller may on occasion read a few percent more. In GF(2^16), ranges are widened to whole
+    /// symbols.
     ///
     /// Plans are [cached](crate::set_cache_budget), so asking again in every call is cheap.
     ///

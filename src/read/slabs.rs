@@ -54,13 +54,6 @@ impl Union {
         })
     }
 
-    /// Whether it has the slab that repairs `node` alone.
-    pub fn has_slab_of(&self, code: &Definition, node: usize) -> bool {
-        code.ownership(node).is_some_and(|Ownership { digit, values }| {
-            self.0.iter().any(|slabs| slabs.digit == digit && slabs.values.contains(&values.start))
-        })
-    }
-
     /// Whether `node` has none of its digits. Each such node takes one check from every row, so it
     /// does not matter which of them are absent.
     pub fn is_beside(&self, code: &Definition, node: usize) -> bool {

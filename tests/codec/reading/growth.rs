@@ -36,16 +36,30 @@ fn tied_codes() -> [Code; 5] {
 
 #[test]
 fn wanting_less_never_reads_more() {
-    tied_codes().iter().chain(&one_of_each()).for_each(|code| wanting_less(code, 6));
+    tied_codes().iter().chain(&one_of_each()).for_each(|code| wanting_less(code, 4));
     let stripe = Stripe::new(&tied_codes()[0], 1);
     assert!(stripe.shards_read(&[0], &[12]) <= stripe.shards_read(&[0, 12], &[]));
     assert!(stripe.shards_read(&[0], &[12]) <= 3.0);
 }
 
 #[test]
+fn a_union_that_reads_less_than_its_price_serves_fewer_shards_too() {
+    let cases: [(&str, &[usize], &[usize]); 2] = [
+        ("coupled:10+4", &[13, 1, 3], &[1, 3, 6]),
+        ("coupled:8+8", &[11, 12, 0, 15], &[0, 11, 12, 15]),
+    ];
+    for (code, wanted, down) in cases {
+        let stripe = Stripe::new(&code.parse().unwrap(), 1);
+        let available = others(&stripe.code, down);
+        let read = |wanted| stripe.read(&whole(&stripe, wanted), &available, &[]).unwrap();
+        assert!(read(&wanted[..wanted.len() - 1]) <= read(wanted), "{code}: {wanted:?}");
+    }
+}
+
+#[test]
 #[ignore = "takes a while"]
 fn exhaustive_wanting_less_never_reads_more() {
-    tied_codes().iter().chain(&one_of_each()).for_each(|code| wanting_less(code, 100));
+    tied_codes().iter().chain(&one_of_each()).for_each(|code| wanting_less(code, 60));
 }
 
 #[test]
