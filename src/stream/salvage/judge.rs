@@ -13,7 +13,6 @@ use crate::Shard;
 use crate::code::checks::Symbol;
 use crate::code::locate::Trust;
 use crate::read::Runs;
-use crate::shard::Stripe;
 use crate::shard::checksum::{self, BlockHash};
 use crate::stream::Result;
 use crate::stream::shards::block_plan::{self, BlockPlan, Blocks, count};
