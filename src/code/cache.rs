@@ -26,6 +26,7 @@ const REWEIGHED: usize = 8;
 const KEPT_TRIFLES: u32 = 256;
 /// A full cache takes a cheap value if it was asked for within about this many misses.
 const GHOSTS: usize = 2048;
+const DEAR: &str = "what is dear is always prepared";
 
 static CACHE: Cache = Cache::new(DEFAULT_BUDGET);
 
@@ -81,7 +82,10 @@ impl Code {
         key: impl IntoIterator<Item = u64, IntoIter: Clone>,
         make: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        self.with_cached(key, make, |value: &T| Ok(value.clone()))
+        // The value may grow in the caller's hands, so no thread remembers it outside the budget.
+        let key = Key::new(self, TypeId::of::<T>(), key.into_iter());
+        let entry = CACHE.get(&key, Price::Dear, || Ok(Box::new(make()?)))?;
+        Ok(entry.expect(DEAR).value_as::<T>().clone())
     }
 
     /// As `cached`, and lends the value to `work`, which writes to no memory that threads share.
@@ -92,7 +96,7 @@ impl Code {
         make: impl FnOnce() -> Result<T>,
         work: impl FnOnce(&T) -> Result<R>,
     ) -> Result<R> {
-        let work = |value: Option<&T>| work(value.expect("what is dear is always prepared"));
+        let work = |value: Option<&T>| work(value.expect(DEAR));
         self.with_cached_if(Price::Dear, key, make, work)
     }
 
@@ -119,8 +123,7 @@ impl Code {
                 None => return work(None),
             },
         };
-        let value = entry.value().and_then(|value| (value as &dyn Any).downcast_ref::<T>());
-        let value = value.expect("the entry is prepared, and its key has the type");
+        let value = entry.value_as::<T>();
         let outcome = work(Some(value));
         if value.bytes() + entry.overhead() <= MAX_THREAD_ENTRY_BYTES {
             let _ = REMEMBERED.try_with(|slots| slots[slot].put(entry));
@@ -221,6 +224,12 @@ impl Entry {
 
     fn value(&self) -> Option<&dyn Prepared> {
         self.value.get()?.as_deref().ok()
+    }
+
+    #[inline]
+    fn value_as<T: Prepared>(&self) -> &T {
+        let value = self.value().and_then(|value| (value as &dyn Any).downcast_ref());
+        value.expect("the entry is prepared, and its key has the type")
     }
 
     /// With its places in the table.
@@ -327,9 +336,9 @@ impl Table {
         })
     }
 
-    /// Queues an entry that has just been prepared, or forgets it if that failed.
+    /// Queues an entry that has just been prepared, unless that failed or it can never fit.
     fn settle(&mut self, entry: &Arc<Entry>) {
-        if entry.value().is_none() {
+        if entry.value().is_none() || entry.bytes() > self.budget {
             return self.forget(entry);
         }
         self.queue.push_back(Weighed { entry: Arc::clone(entry), bytes: 0 });
@@ -431,6 +440,20 @@ mod tests {
         assert!((0..4).all(is_kept));
         assert!(!(4..1001).any(is_kept));
         assert!(is_kept(1000) && is_kept(1000));
+    }
+
+    #[test]
+    fn a_value_over_the_budget_evicts_nothing() {
+        let cache = Cache::new(MIB);
+        assert!(misses(&cache, 0, &weight(1)) && misses(&cache, 1, &weight(2 * MIB)));
+        assert!(!misses(&cache, 0, &weight(1)));
+    }
+
+    #[test]
+    fn no_thread_holds_a_value_that_was_given_out() {
+        let (code, value) = (Code::new(8, 2).unwrap(), weight(1));
+        code.cached([0], || Ok(value.clone())).unwrap();
+        assert!(REMEMBERED.with(|slots| slots.iter().all(|slot| slot.entry.take().is_none())));
     }
 
     #[test]
