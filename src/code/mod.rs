@@ -24,9 +24,9 @@ mod matrix;
 mod node_set;
 mod object;
 mod row_count;
+mod rowwise;
 mod shortcuts;
 mod stored;
-mod sweep;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};

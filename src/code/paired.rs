@@ -9,7 +9,7 @@ use super::checks::Ownership;
 use super::digit::Digit;
 use super::erasure::Erasure;
 use super::grs::Locator;
-use super::sweep::{self, Layout, Seat};
+use super::rowwise::{self, Layout, Seat};
 use super::system::{Operand, System, View};
 use crate::field::{Element, Field, Matrix, logs};
 use crate::kernel::Steps;
@@ -103,7 +103,7 @@ impl Paired {
 
     pub fn solve(&self, steps: &mut Steps<'_>, erasure: &Erasure) {
         let field = steps.field();
-        if field == Field::Gf8 && sweep::solve(self, steps, erasure) {
+        if field == Field::Gf8 && rowwise::solve(self, steps, erasure) {
             return;
         }
         let mut system = System::new(self.rows());

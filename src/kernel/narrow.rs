@@ -38,27 +38,27 @@ pub(super) struct Job<'a> {
 pub(super) unsafe fn run<V: Vector, const UNROLL: usize>(vector: V, job: &Job<'_>) -> bool {
     let lanes = size_of::<V::Bytes>();
     if const { UNROLL > 2 } && job.len > 2 * lanes {
-        vector.enable(Sweep::<V, UNROLL, false> { vector, job })
+        vector.enable(Passes::<V, UNROLL, false> { vector, job })
     } else if const { UNROLL > 1 } && job.len > lanes {
-        vector.enable(Sweep::<V, 2, false> { vector, job })
+        vector.enable(Passes::<V, 2, false> { vector, job })
     } else if job.len == lanes {
-        vector.enable(Sweep::<V, 1, false> { vector, job })
+        vector.enable(Passes::<V, 1, false> { vector, job })
     } else if const { size_of::<<V::Half as Vector>::Bytes>() < size_of::<V::Bytes>() }
         && job.len == lanes / 2
     {
-        vector.enable(Sweep::<V::Half, 1, false> { vector: vector.half(), job })
+        vector.enable(Passes::<V::Half, 1, false> { vector: vector.half(), job })
     } else {
-        vector.enable(Sweep::<V, 1, true> { vector, job })
+        vector.enable(Passes::<V, 1, true> { vector, job })
     }
 }
 
 /// A job as `run`'s caller vouched for it, in `U` registers that may overlap or in one `SHORT` one.
-struct Sweep<'a, V, const U: usize, const SHORT: bool> {
+struct Passes<'a, V, const U: usize, const SHORT: bool> {
     vector: V,
     job: &'a Job<'a>,
 }
 
-impl<V: Vector, const U: usize, const SHORT: bool> pulp::NullaryFnOnce for Sweep<'_, V, U, SHORT> {
+impl<V: Vector, const U: usize, const SHORT: bool> pulp::NullaryFnOnce for Passes<'_, V, U, SHORT> {
     type Output = bool;
 
     #[inline(always)]

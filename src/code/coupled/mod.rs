@@ -11,7 +11,7 @@ use super::checks::Ownership;
 use super::digit::Digit;
 use super::erasure::Erasure;
 use super::grs::Locator;
-use super::sweep::{self, Layout, Seat};
+use super::rowwise::{self, Layout, Seat};
 use super::system::{Operand, System, View};
 use crate::field::{Element, Field, Matrix, logs};
 use crate::kernel::Steps;
@@ -93,7 +93,7 @@ impl Coupled {
     }
 
     pub fn solve(&self, steps: &mut Steps<'_>, erasure: &Erasure) {
-        if !sweep::solve(self, steps, erasure) {
+        if !rowwise::solve(self, steps, erasure) {
             let mut system = System::new(self.rows());
             let known = erasure.known.iter().map(|k| self.operand(k.node, Some(k.rows.into())));
             system.known.extend(known);
