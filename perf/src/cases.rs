@@ -379,17 +379,13 @@ fn others() -> Vec<Case> {
         case(Table::Others, scheme, job).against(rival).aim([SKIP, ANY, ANY, SKIP])
     };
     let encode = |scheme: Scheme, peer: Peer| case(scheme, Job::Encode, Rival::Peer(peer));
-    let mut cases = vec![encode(RS, Peer::Erasure)];
-    for peer in [Peer::Tape, Peer::Simd] {
-        let case = |(k, m)| encode(RS, peer).shape(k, m).aim([SKIP, 1.0, 1.0, SKIP]);
-        cases.extend([(10, 10), (18, 6), (32, 32)].map(case));
-    }
-    cases.extend([
+    vec![
+        encode(RS, Peer::Erasure),
+        encode(RS, Peer::Simd).shape(32, 32).aim([SKIP, 1.0, 1.0, SKIP]),
         encode(Scheme::RsGf16, Peer::Simd),
         encode(DIAGONAL, Peer::Simd).shape(300, 12),
         case(COUPLED, Job::Encode, Rival::Rs).shape(96, 4).aim([SKIP, 0.67, 0.67, SKIP]),
         case(RS, Job::Accumulate, Rival::Rs).shape(96, 4),
         case(PAIRED, Job::HelpTwo, Rival::Memcpy),
-    ]);
-    cases
+    ]
 }

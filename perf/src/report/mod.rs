@@ -100,14 +100,20 @@ fn verdict(cell: &Cell) -> String {
     format!("{} {target}{unit}", if reached < target { "MISSES" } else { "meets" })
 }
 
+/// To three digits at most.
+fn rounded(figure: f64, like: f64) -> String {
+    let digits = [30.0, 3.0].iter().filter(|&&limit| like < limit).count();
+    format!("{figure:.digits$}")
+}
+
+fn median(runs: &Runs) -> String {
+    rounded(runs.median(), runs.median())
+}
+
 /// The median, and the range if there is one.
 fn figure(runs: &Runs) -> String {
-    let (median, [low, high]) = (runs.median(), runs.range());
-    let digits = [30.0, 3.0].iter().filter(|&&limit| median < limit).count();
-    match runs.0.len() {
-        1 => format!("{median:.digits$}"),
-        _ => format!("{median:.digits$} ({low:.digits$}–{high:.digits$})"),
-    }
+    let [low, high] = runs.range().map(|end| rounded(end, runs.median()));
+    if runs.0.len() == 1 { median(runs) } else { format!("{} ({low}–{high})", median(runs)) }
 }
 
 /// The cells of each case.

@@ -4,7 +4,7 @@
 use anyhow::Result;
 use clap::ValueEnum;
 
-use super::{Results, figure, machine, rows};
+use super::{Results, machine, median, rows};
 use crate::cases::{Size, Table};
 use crate::measure::Cell;
 
@@ -48,7 +48,7 @@ fn ratios(cells: &[&Cell]) -> Lines {
     let head = ["work".into()].into_iter().chain(sizes.map(Size::name));
     let head = head.chain(has_speed.then(|| "GB/s".into()));
     let row = |row: &[&Cell]| {
-        let ratios = row.iter().map(|cell| figure(&cell.ratio));
+        let ratios = row.iter().map(|cell| median(&cell.ratio));
         let usual = row.iter().filter(|cell| cell.size == Size::Medium);
         let speed = usual.map(|cell| format!("{:.1}", cell.gb_per_s.median()));
         [row[0].case.name()].into_iter().chain(ratios).chain(speed).collect()
@@ -57,12 +57,12 @@ fn ratios(cells: &[&Cell]) -> Lines {
 }
 
 fn speeds<'a>(cells: impl Iterator<Item = &'a Cell<'a>>) -> Lines {
-    let rows = cells.map(|cell| vec![cell.case.name(), figure(&cell.gb_per_s)]);
+    let rows = cells.map(|cell| vec![cell.case.name(), median(&cell.gb_per_s)]);
     [vec!["work".into(), "GB/s".into()]].into_iter().chain(rows).collect()
 }
 
 fn timings(results: &Results, table: Table, unit: &str) -> Lines {
     let timings = results.timings.iter().filter(|timing| timing.table == table);
-    let rows = timings.map(|timing| vec![timing.name.clone(), figure(&timing.runs)]);
+    let rows = timings.map(|timing| vec![timing.name.clone(), median(&timing.runs)]);
     [vec!["work".into(), unit.into()]].into_iter().chain(rows).collect()
 }
