@@ -36,9 +36,6 @@ pub fn watch() {
     }
 }
 
-#[cfg(not(unix))]
-pub fn watch() {}
-
 /// As under `nohup`.
 #[cfg(unix)]
 #[allow(unsafe_code)]
