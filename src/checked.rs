@@ -125,7 +125,7 @@ impl Code {
         // One decode makes the surplus shards anew beside the wanted ones.
         let sources =
             self.sources(&have.iter().map(|shard| shard.index).collect::<Vec<usize>>())?;
-        let (sources, surplus): (Vec<Shard<&[u8]>>, Vec<Shard<&[u8]>>) =
+        let (sources, surplus): (Vec<Shard<&[u8]>>, Vec<_>) =
             have.iter().partition(|shard| sources.binary_search(&shard.index).is_ok());
         let len = have[0].bytes.len();
         let mut scratch = padded(&[], len.saturating_mul(surplus.len()))?;

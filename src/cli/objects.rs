@@ -48,7 +48,7 @@ impl PickArgs {
 }
 
 pub enum Object {
-    Local(StoredObject),
+    Local(Box<StoredObject>),
     Remote(Box<Remote>),
 }
 
@@ -134,7 +134,7 @@ impl Batch {
             None => stream::objects(paths, &options),
         }?;
         Ok(Self {
-            objects: all.found.into_iter().map(Object::Local).collect(),
+            objects: all.found.into_iter().map(Box::new).map(Object::Local).collect(),
             ignored: all.ignored,
         })
     }

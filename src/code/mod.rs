@@ -8,7 +8,6 @@ pub(crate) mod diagonal;
 pub(crate) mod digit;
 pub(crate) mod erasure;
 pub(crate) mod grs;
-#[allow(dead_code)]
 pub(crate) mod locate;
 pub(crate) mod paired;
 pub(crate) mod paper;

@@ -27,6 +27,7 @@ pub(super) struct Pattern {
     pub missing: Vec<Runs>,
 }
 
+#[allow(clippy::large_enum_variant, reason = "it is taken apart at once")]
 pub(super) enum Outcome {
     Solved(Solution),
     /// The wanted rows of each shard that cannot be had.
@@ -203,9 +204,9 @@ impl<'a> Chooser<'a> {
             let Symbol { node, row } = symbol;
             if missing[node].contains(row) {
                 Supply::Missing
-            } else if !trial.recomputes && wanted[node].contains(row) {
-                Supply::Given
-            } else if trial.held.is_some_and(|held| held[node].contains(row)) {
+            } else if (!trial.recomputes && wanted[node].contains(row))
+                || trial.held.is_some_and(|held| held[node].contains(row))
+            {
                 Supply::Given
             } else if trial.silent.contains(&node) {
                 Supply::Missing

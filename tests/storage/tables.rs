@@ -407,7 +407,9 @@ fn an_entry_proves_what_is_computed_from_unchecked_blocks() {
         let scene = Scene::encoded(noise(8 * STRIPE, 64), code);
         scene.lose(&[5, 6]);
         scene.edit(0, |file| file.truncate(PAYLOAD + 7 * PIECE));
-        [0, 7].map(|at| scene.edit(1, |file| file[PAYLOAD + at * PIECE..][..PIECE].fill(0)));
+        for at in [0, 7] {
+            scene.edit(1, |file| file[PAYLOAD + at * PIECE..][..PIECE].fill(0));
+        }
         let pieces = (7 * STRIPE) as u64..(7 * STRIPE + 2 * PIECE) as u64;
         assert_eq!(lost(&scene), [pieces], "{code}");
     }

@@ -55,6 +55,7 @@ pub(crate) struct Judgement {
 
 impl Judgement {
     /// Whether the surplus confirms every row as it is.
+    #[cfg(any(test, feature = "stream"))]
     pub fn agrees(&self) -> bool {
         self.wrong().is_some_and(|wrong| wrong.is_empty())
     }
@@ -79,6 +80,7 @@ impl Judgement {
     }
 
     /// Whether a doubtful row is neither confirmed nor mended.
+    #[cfg(any(test, feature = "stream"))]
     pub fn is_open(&self, symbol: Symbol) -> bool {
         let key = |symbol: &Symbol| (symbol.node, symbol.row);
         self.open.binary_search_by_key(&key(&symbol), key).is_ok()

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::cells::Cells;
 use super::check::BandWorker;
 use super::columns::Columns;
-use super::set::{RawSet, RawShard};
+use super::set::RawSet;
 use crate::stream::io::source::Source;
 use crate::stream::{Damage, Error, Result};
 
@@ -94,7 +94,7 @@ impl RawSet<'_> {
         // A data shard that the object does not reach needs no file.
         if given.is_some_and(|len| Cells::first_len(data, cell, len) == cells.shard_len) {
             for index in (1..data).filter(|&index| cells.share(index, end) == 0) {
-                self.shards.entry(index).or_insert_with(RawShard::default);
+                self.shards.entry(index).or_default();
             }
         }
         // The shard with the last byte may be missing or cut, but that byte is rarely zero.
