@@ -149,6 +149,18 @@ fn padding_stands_in_for_a_shard_whatever_range_is_asked_for() {
     assert_eq!(salvage(&scene, ..2), (scene.object[..2].to_vec(), String::new()));
 }
 
+#[test]
+fn a_half_overwritten_piece_helps_whether_or_not_a_lost_shard_has_a_file() {
+    let (scene, piece) = (Scene::small(), PAYLOAD + 2 * PIECE);
+    scene.flip(0, piece + 600);
+    scene.edit(1, |file| fastrand::Rng::with_seed(1).fill(&mut file[piece + 545..]));
+    scene.edit(6, |file| file[piece..][..900].fill(0));
+    scene.edit(3, |file| file[piece..][..PIECE].fill(0));
+    scene.assert_decodes("s");
+    scene.lose(&[3]);
+    assert!(salvage(&scene, ..) == (scene.object.clone(), String::new()));
+}
+
 /// Harms a file in one of the ways in which disks and transfers do.
 fn harm(file: &mut Vec<u8>, rng: &mut fastrand::Rng) {
     let first = if rng.u8(..8) == 0 { 0 } else { PAYLOAD.min(file.len()) };

@@ -176,8 +176,10 @@ impl Test {
             Self::Filled | Self::Unchecked => sure = by_parity(fetcher, &blocks, 1)?,
             Self::Held => drop(by_parity(fetcher, &blocks, 0)?),
             Self::Computed => {
+                // Which unchecked blocks a plan relies on depends on what it is asked for. So it is
+                // asked for all, or the void entries that a repair writes would change the guess.
                 let missing = each(&|exhibit, piece| piece.bad.minus(&exhibit.unchecked));
-                let plan = BlockPlan::new(set, stripe, &blocks, &missing)?;
+                let plan = BlockPlan::new(set, stripe, &missing, &missing)?;
                 block_plan::rebuild(&plan.read_plan, stripe.piece_len, fetcher.pieces)?;
                 results = block_plan::blocks_of(stripe, blocks.len(), plan.read_plan.wanted());
             }
