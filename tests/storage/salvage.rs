@@ -161,6 +161,17 @@ fn a_half_overwritten_piece_helps_whether_or_not_a_lost_shard_has_a_file() {
     assert!(salvage(&scene, ..) == (scene.object.clone(), String::new()));
 }
 
+#[test]
+fn a_file_with_a_gap_is_not_replaced_by_one_with_holes() {
+    let scene = Scene::encoded(noise(4 * STRIPE + 777, 2), SMALL);
+    scene.edit(2, |file| drop(file.drain(6173..8734)));
+    scene.edit(3, |file| file[8080..].fill(0));
+    scene.lose(&[4, 6]);
+    let (with_gap, before) = (scene.read(scene.shard(2)), salvage(&scene, ..));
+    scene.run("repair s --no-sync").exits(3);
+    assert!(scene.read(scene.shard(2)) == with_gap && salvage(&scene, ..) == before);
+}
+
 /// Harms a file in one of the ways in which disks and transfers do.
 fn harm(file: &mut Vec<u8>, rng: &mut fastrand::Rng) {
     let first = if rng.u8(..8) == 0 { 0 } else { PAYLOAD.min(file.len()) };

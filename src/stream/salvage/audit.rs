@@ -156,7 +156,7 @@ impl Salvage {
     }
 
     /// Whether all that `old` may hold of the lost blocks lies in their places, and so survives
-    /// [`Self::fill_holes`].
+    /// [`Self::fill_holes`]. A gap does not: the new file would vouch for places that are in doubt.
     pub fn accounts_for(&self, set: &ShardSet, old: &ShardCopy) -> Result<bool> {
         let is_plain = |(offset, right): &(u64, Vec<u8>)| {
             read(old, *offset, right.len()).is_some_and(|stored| !is_stray(&stored, right))
@@ -165,6 +165,7 @@ impl Salvage {
         Ok(old.source.len() <= set.object.layout.file_len()
             && !old.has(|damage| *damage == Damage::Digest)
             && set.object.envelope(old.index).iter().all(is_plain)
+            && self.disk(set, old.index, nth).survey.is_in_place()
             && !self.audit(set)?.strays.contains(&(old.index, nth))
             && !old.has_failed())
     }

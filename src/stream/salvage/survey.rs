@@ -80,6 +80,11 @@ impl Survey {
         Self { runs, table_shifts, entries, ..blank }
     }
 
+    /// Whether nothing in the file has moved.
+    pub fn is_in_place(&self) -> bool {
+        self.runs.iter().all(|run| run.shift == 0) && self.table_shifts.iter().all(|&by| by == 0)
+    }
+
     pub fn least_shift(&self) -> i64 {
         self.runs.iter().map(|run| run.shift).min().unwrap_or(0)
     }
