@@ -162,6 +162,18 @@ fn a_half_overwritten_piece_helps_whether_or_not_a_lost_shard_has_a_file() {
 }
 
 #[test]
+fn an_entry_tells_which_of_the_shards_without_a_table_is_wrong() {
+    for wrong in 1..4 {
+        let scene = Scene::encoded(noise(6000, 2), "-k 3 -m 2 --code rs --row-bytes 1000");
+        scene.edit(0, |file| file[PAYLOAD..][..1000].fill(0));
+        scene.edit(wrong, |file| file[PAYLOAD..][..1000].fill(7));
+        (1..4).for_each(|index| scene.edit(index, |file| file.truncate(PAYLOAD + 1000)));
+        // The second stripe is lost, so no digest can help with the first.
+        assert!(salvage(&scene, ..1000) == (scene.object[..1000].to_vec(), String::new()));
+    }
+}
+
+#[test]
 fn a_file_with_a_gap_is_not_replaced_by_one_with_holes() {
     let scene = Scene::encoded(noise(4 * STRIPE + 777, 2), SMALL);
     scene.edit(2, |file| drop(file.drain(6173..8734)));

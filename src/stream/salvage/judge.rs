@@ -23,6 +23,8 @@ use crate::stream::shards::piece::{Piece, select};
 const BLANK_RUN: usize = 64;
 /// A shorter block would agree by chance more often than with a checksum.
 const MIN_BLOCK: usize = 8;
+/// The most sets of shards that one round of guessing relies on.
+const MAX_GUESSES: usize = 32;
 
 /// For some shards, by index, the hash of each piece's block hashes.
 pub(super) type PieceDigests = BTreeMap<usize, Vec<u64>>;
@@ -145,7 +147,7 @@ fn fill_padding(fetcher: &mut Fetcher<'_>) -> Result<()> {
 impl Test {
     /// Returns whether there was anything to test.
     fn apply(self, fetcher: &mut Fetcher<'_>, exhibits: &[Exhibit]) -> Result<bool> {
-        let (set, stripe) = (fetcher.set, fetcher.access.stripe);
+        let stripe = fetcher.access.stripe;
         let each = |blocks: &dyn Fn(&Exhibit, &Piece) -> Runs| -> Blocks {
             exhibits.iter().zip(&*fetcher.pieces).map(|(e, piece)| blocks(e, piece)).collect()
         };
@@ -171,26 +173,54 @@ impl Test {
         if count(&blocks) == 0 {
             return Ok(false);
         }
-        let (mut results, mut sure) = (blocks.clone(), fetcher.whole(|_| false));
+        let mut sure = fetcher.whole(|_| false);
         match self {
             Self::Filled | Self::Unchecked => sure = by_parity(fetcher, &blocks, 1)?,
             Self::Held => drop(by_parity(fetcher, &blocks, 0)?),
-            Self::Computed => {
-                // Which unchecked blocks a plan relies on depends on what it is asked for. So it is
-                // asked for all, or the void entries that a repair writes would change the guess.
-                let missing = each(&|exhibit, piece| piece.bad.minus(&exhibit.unchecked));
-                let plan = BlockPlan::new(set, stripe, &missing, &missing)?;
-                block_plan::rebuild(&plan.read_plan, stripe.piece_len, fetcher.pieces)?;
-                results = block_plan::blocks_of(stripe, blocks.len(), plan.read_plan.wanted());
-            }
+            Self::Computed => return by_guessing(fetcher, exhibits, &blocks).map(|()| true),
         }
         for (index, piece) in fetcher.pieces.iter_mut().enumerate() {
-            piece.accept_if(stripe, &results[index], |block, hash| {
+            piece.accept_if(stripe, &blocks[index], |block, hash| {
                 sure[index].contains(block) || exhibits[index].passes(block, hash)
             });
         }
         Ok(true)
     }
+}
+
+/// Computes the missing blocks from unchecked ones, until one of the `provable` passes its entry.
+/// It relies on all shards at first, and then on all but one, or two.
+fn by_guessing(fetcher: &mut Fetcher<'_>, exhibits: &[Exhibit], provable: &[Runs]) -> Result<()> {
+    let (set, stripe, shards) = (fetcher.set, fetcher.access.stripe, exhibits.len());
+    // What a plan relies on depends on what it is asked for. So it is asked for all, or the void
+    // entries that a repair writes would change the guess.
+    let wanted: Blocks =
+        exhibits.iter().zip(&*fetcher.pieces).map(|(e, p)| p.bad.minus(&e.unchecked)).collect();
+    let suspects = || (0..shards).filter(|&index| !exhibits[index].unchecked.is_empty());
+    let ones = suspects().map(|index| vec![index]);
+    let twos = suspects().flat_map(|b| suspects().filter(move |&a| a < b).map(move |a| vec![a, b]));
+    let guesses = std::iter::once(Vec::new()).chain(ones).chain(twos);
+    for avoided in guesses.filter(|avoided| avoided.len() < suspects().count()).take(MAX_GUESSES) {
+        let mut missing = wanted.clone();
+        avoided.iter().for_each(|&index| missing[index].clone_from(&fetcher.pieces[index].bad));
+        let plan = BlockPlan::new(set, stripe, &wanted, &missing)?;
+        let results = Runs::pairwise(provable, &plan.holes, Runs::minus);
+        if count(&results) == 0 {
+            // What cannot be had from all shards cannot be had from fewer.
+            if avoided.is_empty() {
+                break;
+            }
+            continue;
+        }
+        block_plan::rebuild(&plan.read_plan, stripe.piece_len, fetcher.pieces)?;
+        for ((piece, exhibit), blocks) in fetcher.pieces.iter_mut().zip(exhibits).zip(&results) {
+            piece.accept_if(stripe, blocks, |block, hash| exhibit.passes(block, hash));
+        }
+        if fetcher.lacking(&results) != results {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// Mends the `doubtful` blocks in place, as far as the parity can with this margin. Returns those
