@@ -96,8 +96,10 @@ fn objects_of_one_shape_share_their_tables() {
             assert!(scene.files("s") == scene.shards);
             count
         };
-        let [first, second] = [200_000, 300_000].map(allocations);
-        assert!(3 * second < 2 * first, "{flags}: {first}, then {second}");
+        // The third has nothing at all to prepare.
+        let [first, second, third] = [200_000, 300_000, 300_000].map(allocations);
+        let [cold, warm] = [first, second].map(|count| count.saturating_sub(third));
+        assert!(3 * warm < cold, "{flags}: {first}, then {second}, then {third}");
     }
 }
 
