@@ -13,10 +13,12 @@ pub fn cases() -> Vec<Case> {
 
 fn losses() -> Vec<Case> {
     let rows = [
+        (COUPLED, 10, 4, [ANY; 3]),
         (COUPLED, 12, 4, [0.4, 0.4, 0.5]),
         (COUPLED, 8, 8, [0.05, 0.08, 0.2]),
         (BLOBS, 7, 13, [ANY, 0.02, 0.1]),
         (PAIRED, 10, 4, [ANY, 0.15, 0.3]),
+        (RS, 10, 4, [ANY; 3]),
         (RS, 12, 4, [2.0, 1.3, 1.2]),
         (RS, 8, 8, [1.0, 1.0, 1.0]),
     ];
@@ -28,6 +30,7 @@ fn losses() -> Vec<Case> {
 fn short() -> Vec<Case> {
     let rows = [
         (RS, 9, 3, [0.9, 1.1, 1.1]),
+        (COUPLED, 10, 4, [ANY; 3]),
         (COUPLED, 12, 4, [0.5, 0.8, 0.9]),
         (PAIRED, 10, 4, [ANY, 0.5, 0.75]),
     ];
