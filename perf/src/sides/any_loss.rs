@@ -49,6 +49,8 @@ impl Losses {
         decode: impl FnOnce(&[Shard<&[u8]>], &mut [Shard<&mut [u8]>]) -> Result<()>,
     ) -> Result<()> {
         self.advance();
+        // In this order ISA-L's inversion is quickest.
+        self.order[..self.data].sort_unstable();
         let (have, mut want) = (self.present().collect::<Vec<_>>(), Vec::with_capacity(self.data));
         let outputs = self.lost_data().zip(&mut buffers.outputs);
         want.extend(outputs.map(|(index, bytes)| Shard { index, bytes: &mut **bytes }));
