@@ -94,9 +94,8 @@ impl Scheme {
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Plain(family) => write!(f, "`{family}`"),
+            Self::Plain(family) | Self::Helpers(family, _) => write!(f, "`{family}`"),
             Self::AllDigits => f.write_str("`coupled`"),
-            Self::Helpers(family, helpers) => write!(f, "`{family}` d = {helpers},"),
             Self::Paper => f.write_str("`paper`"),
             Self::RsGf16 => f.write_str("`rs` in GF(2^16)"),
         }
@@ -250,7 +249,11 @@ pub struct Case {
 
 impl Case {
     pub fn name(&self) -> String {
-        let mut name = format!("{} {}, {}", self.scheme, self.shape, self.job.name());
+        let mut name = format!("{} {}, ", self.scheme, self.shape);
+        if let Scheme::Helpers(_, helpers) = self.scheme {
+            name += &format!("d = {helpers}, ");
+        }
+        name += self.job.name();
         match (self.table, self.kernel) {
             (Table::Others | Table::Blobs, _) => name += &format!(" ÷ {}", self.rival.name()),
             (Table::Kernels | Table::Circuits | Table::Transforms, Some(kernel)) => {
