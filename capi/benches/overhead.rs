@@ -6,6 +6,7 @@ mod timing;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::error::Error;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::process::Command;
 
 use mscr::{Code, Shard};
 use timing::{Comparison, compare, repeating};
@@ -40,6 +41,11 @@ unsafe fn symbol<F>(path: &CStr, name: &CStr) -> F {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
+    // Cargo builds no shared library for a benchmark.
+    let build = ["build", "--quiet", "--release", "--package", env!("CARGO_PKG_NAME")];
+    if !Command::new(env!("CARGO")).args(build).status()?.success() {
+        return Err("the shared library cannot be built".into());
+    }
     let path = std::env::current_exe()?.with_file_name(format!("{DLL_PREFIX}mscr{DLL_SUFFIX}"));
     let path = CString::new(path.into_os_string().into_encoded_bytes())?;
     // SAFETY: these are the header's types.
