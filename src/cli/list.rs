@@ -12,6 +12,9 @@ Examples:
   mscr list s3://disk{01..14}/shards
   mscr list s3://disk{01..14}/shards/photos --json
 
+Fields of --json: ignored, and objects, each with name, id, data_shards, parity_shards, \
+found_shards and stored_bytes
+
 Exit codes: 0 fine, 1 some locations did not answer, 3 too few did")]
 pub struct Args {
     /// The locations; all that lies under them is listed

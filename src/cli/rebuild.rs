@@ -19,7 +19,9 @@ Examples:
   mscr rebuild ticket --shard 0=x.00.mscr --to 1=out1 --from 1=in1 --from 2=…
   mscr rebuild ticket --dir messages --solve 0            over files: round one
   mscr rebuild ticket --dir messages --shard 0=x.00.mscr  over files: round two
-  mscr rebuild ticket --dir messages --shard 0=x.00.mscr --shard 1=x.01.mscr")]
+  mscr rebuild ticket --dir messages --shard 0=x.00.mscr --shard 1=x.01.mscr
+
+Fields of --json: sent_bytes, received_bytes and read_bytes, or else only failed_peer")]
 pub struct Args {
     /// The ticket, or - for standard input
     ticket: PathBuf,

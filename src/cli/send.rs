@@ -18,7 +18,9 @@ use super::role::{RoleArgs, Stdio, about};
 Examples:
   mscr send ticket x.03.mscr --dir messages         as files, one per new node
   mscr send ticket x.03.mscr --to 0=pipe0 --to 1=pipe1
-  ssh host3 mscr send - x.03.mscr --to 0=- < ticket > from3")]
+  ssh host3 mscr send - x.03.mscr --to 0=- < ticket > from3
+
+Fields of --json: sent_bytes, received_bytes and read_bytes, or else only failed_peer")]
 pub struct Args {
     /// The ticket, or - for standard input
     ticket: PathBuf,

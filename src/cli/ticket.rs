@@ -21,7 +21,10 @@ Examples:
   mscr ticket ticket --without 5 -o ticket2      helper 5 has failed
   mscr ticket shards --prefer reads -o ticket    spare the helpers' disks
   mscr ticket shards --prefer traces -o ticket   one rs shard, with less traffic
-  mscr ticket ticket --json                      who sends what to whom")]
+  mscr ticket ticket --json                      who sends what to whom
+
+Fields of --json: id, code, lost, available, helpers, degraded, shard_bytes, traffic_bytes, \
+bound_bytes, read_bytes, and links, each with from, to and bytes")]
 pub struct Args {
     /// Shards, their first bytes, or folders of them; or an earlier ticket; - is standard input
     #[arg(required = true, value_name = "PATH")]
