@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use mscr::stream::{self, ObjectInfo};
+use mscr::stream::{self, ObjectInfo, Options};
 use serde_json::{Value, json};
 
 use super::outcome::{Failure, Outcome, Status};
@@ -32,7 +32,7 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let report = match args.remote.open(&args.paths, false)? {
         Some(remote) => remote.info(),
-        None => stream::info(&args.paths),
+        None => stream::info_with(&args.paths, &args.remote.apply(Options::new())),
     }?;
     if args.json {
         let objects: Value = report.objects.iter().map(object_json).collect();

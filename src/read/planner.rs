@@ -80,17 +80,22 @@ impl Code {
         bad: &[Extent],
         options: ReadOptions,
     ) -> Result<ReadPlan> {
-        let request = Request { shard_len, want, available, bad, options, in_place: false };
-        self.cached(request.words(), || {
-            let job = request.job(self)?;
-            let draft = job.draft(&Approach::new(Way::Fewest))?;
-            job.refuse(&draft.holes)?;
-            Ok(job.plan(job.cheapest(draft)?, request.words().collect(), false))
-        })
+        Request { shard_len, want, available, bad, options, in_place: false }.plan(self)
     }
 
-    /// As `read_plan_with`, but leaves out what cannot be had, and copies nothing: wanted bytes that
-    /// are read are among the plan's reads alone. The extents must be whole symbols.
+    /// As `read_plan`, but copies nothing: wanted bytes that are read are among the plan's reads alone.
+    #[cfg(feature = "stream")]
+    pub(crate) fn read_plan_in_place(
+        &self,
+        shard_len: usize,
+        want: &[Extent],
+        available: &[usize],
+    ) -> Result<ReadPlan> {
+        let options = ReadOptions::new();
+        Request { shard_len, want, available, bad: &[], options, in_place: true }.plan(self)
+    }
+
+    /// As `read_plan_in_place`, but leaves out what cannot be had. The extents must be whole symbols.
     #[cfg(feature = "stream")]
     pub(crate) fn salvage_plan_with(
         &self,
@@ -138,6 +143,15 @@ impl<'a> Request<'a> {
         let extents = want.iter().chain(bad).flat_map(|e| [e.index, e.range.start, e.range.end]);
         let numbers = head.into_iter().chain(available.iter().copied()).chain(extents);
         numbers.chain([usize::from(in_place)]).map(|number| number as u64)
+    }
+
+    fn plan(self, code: &'a Code) -> Result<ReadPlan> {
+        code.cached(self.words(), || {
+            let job = self.job(code)?;
+            let draft = job.draft(&Approach::new(Way::Fewest))?;
+            job.refuse(&draft.holes)?;
+            Ok(job.plan(job.cheapest(draft)?, self.words().collect(), self.in_place))
+        })
     }
 
     fn job(self, code: &'a Code) -> Result<Job<'a>> {

@@ -10,7 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::failure::cancelled;
 use super::session::{Limits, Session};
 use crate::stream::error::Context;
-use crate::stream::io::feed::stream_name;
+use crate::stream::io::stream_name;
 use crate::stream::{self, Result};
 
 const CHUNK: usize = 256 << 10;

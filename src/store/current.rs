@@ -14,10 +14,9 @@ use super::session::Session;
 use crate::Kernel;
 use crate::shard::Header;
 use crate::stream::error::Context;
-use crate::stream::io::source::{self, Source};
-use crate::stream::shards::copy::ShardCopy;
+use crate::stream::io::{Source, source};
 use crate::stream::shards::inventory::{Identity, identify};
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::{ShardCopy, ShardSet};
 use crate::stream::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo, pipeline};
 
 /// How often an operation starts again because an encode has overtaken it.

@@ -25,9 +25,7 @@ use walkdir::{DirEntry, WalkDir};
 use super::failure::{cancelled, local};
 use super::names::Name;
 use crate::stream::Options;
-use crate::stream::io::draft::Draft;
-use crate::stream::io::folder::{self, sweep};
-use crate::stream::io::path::folder_of;
+use crate::stream::io::{Draft, folder, folder_of, sweep};
 
 /// In the extensions of an upload: a file whose permissions the new one should not exceed.
 #[derive(Clone)]

@@ -18,7 +18,7 @@ use super::failure;
 use super::lapse::Request;
 use super::location::Address;
 use super::session::Session;
-use crate::stream::io::source::{Segment, Source};
+use crate::stream::io::{Segment, Source};
 use crate::stream::pipeline::lock;
 
 /// The most GETs of one read that are under way.

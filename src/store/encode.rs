@@ -18,9 +18,8 @@ use crate::Code;
 use crate::shard::Object;
 use crate::shard::checksum::Digest;
 use crate::stream::error::Context;
-use crate::stream::io::feed::Feed;
-use crate::stream::ops::encoder;
-use crate::stream::ops::writer::{ShardWriter, Sink};
+use crate::stream::io::Feed;
+use crate::stream::ops::{ShardWriter, Sink, encoder};
 use crate::stream::pipeline::lock;
 use crate::stream::{Error, Format, Ignored, Input, ObjectInfo, Options, Result, ShardInfo};
 

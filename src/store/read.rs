@@ -9,14 +9,12 @@ use super::current::{Current, replaced, with_catalog, with_current};
 use super::location::{Address, Folders};
 use super::lookup::{self, Wait};
 use super::session::Session;
-use crate::stream::files::deliver::deliver;
-use crate::stream::io::output::{OutputFile, is_special};
-use crate::stream::ops::decoder::{self, Destination};
-use crate::stream::ops::scanner;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::files::deliver;
+use crate::stream::io::{OutputFile, is_special};
+use crate::stream::ops::{Destination, decoder, scanner};
+use crate::stream::shards::ShardSet;
 use crate::stream::{
-    Damage, DecodeReport, Error, Ignored, InfoReport, ObjectInfo, Options, Output, Reason, Result,
-    VerifyReport,
+    Damage, DecodeReport, Error, Ignored, InfoReport, Options, Output, Reason, Result, VerifyReport,
 };
 
 /// Counts what has gone to an output that cannot be taken back.
@@ -124,8 +122,7 @@ pub(super) fn verify(
 
 pub(super) fn info(session: &Session, folders: &Folders) -> Result<InfoReport> {
     let work = |_: &Arc<Current>, set: ShardSet| {
-        let object = ObjectInfo::new(&set.object, set.findings().shards);
-        Ok(InfoReport { objects: vec![object], ignored: set.ignored })
+        Ok(InfoReport { objects: vec![set.info()], ignored: set.ignored })
     };
     // A shard whose location was not waited for would seem to be missing.
     with_current(session, folders, Wait::All, |_| false, work)

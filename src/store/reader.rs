@@ -15,7 +15,7 @@ use super::lookup::Wait;
 use super::session::{Lease, Limits, Session};
 use crate::stream::ops::reader::sought;
 use crate::stream::pipeline::lock;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::ShardSet;
 use crate::stream::{self, DecodeReport, Error, ObjectInfo, Result};
 
 /// Each read in a row fetches this many times as much as the last, up to [`MAX_AHEAD`].

@@ -17,9 +17,9 @@ use super::upload::{Upload, Uploader};
 use crate::stream::causes::by_cause;
 use crate::stream::error::Context;
 use crate::stream::files::spread::crowded;
-use crate::stream::io::source::Source;
-use crate::stream::ops::repairer::{self, Placement};
-use crate::stream::shards::set::{ShardSet, Target};
+use crate::stream::io::Source;
+use crate::stream::ops::{Placement, repairer};
+use crate::stream::shards::{ShardSet, Target};
 use crate::stream::{Error, Options, RepairReport, Result};
 
 pub(super) fn repair(

@@ -3,11 +3,10 @@
 use std::io;
 use std::path::Path;
 
-use super::io::source::{Segment, Source};
 pub use super::io::watch::set_probe;
-use super::ops::decoder::{self, Destination};
-use super::ops::scanner;
-use super::shards::inventory::Inventory;
+use super::io::{Segment, Source};
+use super::ops::{Destination, decoder, scanner};
+use super::shards::Inventory;
 use super::{Options, Result};
 use crate::shard::checksum::hash;
 use crate::shard::frame::Label;

@@ -53,7 +53,9 @@ pub use error::{Error, Result};
 pub use files::objects::{Objects, StoredObject};
 pub use format::{Format, Geometry};
 pub use io::unfinished::discard_unfinished;
-pub use local::{decode, decode_range, encode, encode_across, info, objects, open, repair, verify};
+pub use local::{
+    decode, decode_range, encode, encode_across, info, info_with, objects, open, repair, verify,
+};
 pub use network::{Peers, Ticket, TrafficReport, rebuild, send, solve, ticket};
 pub use ops::reader::Reader;
 pub use options::{Input, Options, Output, Progress, Task};

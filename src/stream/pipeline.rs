@@ -59,13 +59,14 @@ impl Drop for StopOnPanic<'_> {
 }
 
 /// For jobs 0, 1, …: calls `take` in order until it returns `None`, `work` in parallel, and
-/// `commit` in order. Each worker has a state from `init`. The earliest job's error is returned.
-pub(crate) fn run<S, J>(
+/// `commit` with its result in order. Each worker has a state from `init`. The earliest job's error
+/// is returned.
+pub(crate) fn run<S, J, R>(
     workers: usize,
     init: impl Fn() -> S + Sync,
     take: impl FnMut(u64, &mut S) -> Result<Option<J>> + Send,
-    work: impl Fn(&J, &mut S) -> Result<()> + Sync,
-    commit: impl FnMut(&J, &mut S) -> Result<()> + Send,
+    work: impl Fn(&J, &mut S) -> Result<R> + Sync,
+    commit: impl FnMut(&J, &mut S, R) -> Result<()> + Send,
 ) -> Result<()> {
     let intake = Mutex::new(Intake { take, next: Some(0) });
     let commit = Mutex::new(commit);
@@ -79,7 +80,7 @@ pub(crate) fn run<S, J>(
             let Some(job) = (intake.take)(number, &mut state).transpose() else { return };
             intake.next = job.is_ok().then_some(number + 1);
             drop(intake);
-            let job = job.and_then(|job| work(&job, &mut state).map(|()| job));
+            let job = job.and_then(|job| work(&job, &mut state).map(|result| (job, result)));
 
             let waiting = |turn: &mut Turn| turn.next != number && !turn.stopped;
             let turn = queue.moved.wait_while(lock(&queue.turn), waiting);
@@ -87,7 +88,7 @@ pub(crate) fn run<S, J>(
             if turn.stopped {
                 return;
             }
-            turn.error = job.and_then(|job| lock(&commit)(&job, &mut state)).err();
+            turn.error = job.and_then(|(job, done)| lock(&commit)(&job, &mut state, done)).err();
             turn.stopped = turn.error.is_some();
             turn.next += 1;
             queue.moved.notify_all();
@@ -101,13 +102,13 @@ pub(crate) fn run<S, J>(
 }
 
 /// [`run`] over jobs that are known beforehand: `job` describes each number of `range`.
-pub(crate) fn run_range<S, J>(
+pub(crate) fn run_range<S, J, R>(
     workers: usize,
     range: Range<u64>,
     job: impl Fn(u64) -> J + Sync,
     init: impl Fn() -> S + Sync,
-    work: impl Fn(&J, &mut S) -> Result<()> + Sync,
-    commit: impl FnMut(&J, &mut S) -> Result<()> + Send,
+    work: impl Fn(&J, &mut S) -> Result<R> + Sync,
+    commit: impl FnMut(&J, &mut S, R) -> Result<()> + Send,
 ) -> Result<()> {
     let count = range.end.saturating_sub(range.start);
     let take = |number: u64, _: &mut S| Ok((number < count).then(|| job(range.start + number)));

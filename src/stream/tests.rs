@@ -6,12 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::io::source::{SECTOR, Segment, Source};
-use super::ops::decoder::{self, Destination};
-use super::ops::repairer::{self, Placement};
-use super::ops::scanner;
-use super::shards::inventory::Inventory;
-use super::shards::set::{ShardSet, Target};
+use super::io::{SECTOR, Segment, Source};
+use super::ops::{Destination, Placement, decoder, repairer, scanner};
+use super::shards::{Inventory, ShardSet, Target};
 use super::{Damage, Error, Format, Input, Options, Result};
 use crate::{Code, Family};
 

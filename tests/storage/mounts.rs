@@ -66,6 +66,7 @@ fn a_stalled_disk_is_named_and_gone_round() {
             return next(pwrite64)(fd, from, len, at); }";
     let run = with_shim(&scene, shim, "decode d0 d1 d2 d3 -o - --timeout 0.5");
     assert!(run.exits(0).says("d1/f.01.mscr").says("stalled").0.stdout == scene.object);
+    with_shim(&scene, shim, "info d0 d1 d2 d3 --timeout 0.5").exits(0).says("stalled");
     let words = format!("encode f --name g {outputs} --timeout 0.5");
     with_shim(&scene, shim, &words).exits(1).says("d1/g.01.mscr").says("stalled");
     scene.assert_decodes("d0 d1 d2 d3 --name g");

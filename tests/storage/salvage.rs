@@ -142,10 +142,9 @@ fn an_object_that_has_lost_only_padding_decodes_and_repairs() {
 
 #[test]
 fn padding_stands_in_for_a_shard_whatever_range_is_asked_for() {
-    // Five bytes fill three pieces of two, and three shards lie in four files.
+    // Five bytes fill three pieces of two, and only three shards are left.
     let scene = Scene::encoded(noise(5, 3), "-k 4 -m 2 --code rs");
     scene.lose(&[0, 3, 5]);
-    scene.write("s/g.mscr", &scene.read(scene.shard(1)));
     assert_eq!(salvage(&scene, ..2), (scene.object[..2].to_vec(), String::new()));
 }
 
@@ -170,6 +169,69 @@ fn an_entry_tells_which_of_the_shards_without_a_table_is_wrong() {
         (1..4).for_each(|index| scene.edit(index, |file| file.truncate(PAYLOAD + 1000)));
         // The second stripe is lost, so no digest can help with the first.
         assert!(salvage(&scene, ..1000) == (scene.object[..1000].to_vec(), String::new()));
+    }
+}
+
+/// Of two stripes, of which the second is gone, so that no digest can help with the first.
+fn without_tables(flags: &str) -> Scene {
+    let scene = Scene::encoded(noise(6000, 4), &format!("-k 3 {flags} --code rs --row-bytes 1000"));
+    (1..scene.shards.len()).for_each(|i| scene.edit(i, |file| file.truncate(PAYLOAD + 1000)));
+    scene
+}
+
+#[test]
+fn an_entry_finds_the_right_shards_among_as_many_wrong_ones() {
+    for wrong in [[1, 2, 3], [2, 4, 6], [4, 5, 6]] {
+        let scene = without_tables("-m 4");
+        for index in [0].into_iter().chain(wrong) {
+            scene.edit(index, |f| f[PAYLOAD..][..1000].copy_from_slice(&noise(1000, index as u64)));
+        }
+        assert!(salvage(&scene, ..1000) == (scene.object[..1000].to_vec(), String::new()));
+    }
+}
+
+#[test]
+fn a_wipe_that_begins_in_the_last_bytes_of_a_block_is_an_erasure() {
+    for wiped in [1, 4, 9, 100] {
+        let scene = without_tables("-m 2");
+        scene.edit(2, |file| file[PAYLOAD + 1000 - wiped..].fill(0));
+        assert!(salvage(&scene, ..3000) == (scene.object[..3000].to_vec(), String::new()));
+    }
+}
+
+#[test]
+fn the_right_copies_of_several_shards_are_found_in_any_order() {
+    for order in 0..4 {
+        let scene = without_tables("-m 1");
+        for (index, is_first) in [(1, order & 1 == 0), (2, order & 2 == 0)] {
+            let name = format!("s/{}{index}.mscr", if is_first { "a" } else { "z" });
+            scene.write(&name, &scene.read(scene.shard(index)));
+            scene.flip(index, PAYLOAD + 10 * index);
+        }
+        assert!(salvage(&scene, ..3000) == (scene.object[..3000].to_vec(), String::new()));
+    }
+}
+
+#[test]
+fn a_mirror_is_tried_as_a_whole_even_if_its_blocks_look_wiped() {
+    let mut object = noise(16_000, 5);
+    object[100..300].fill(0);
+    let scene = Scene::encoded(object, "-k 8 -m 1 --code rs --row-bytes 1000");
+    for index in 0..9 {
+        scene.edit(index, |file| file.truncate(PAYLOAD + 1000));
+        scene.write(format!("s/z{index}.mscr"), &scene.read(scene.shard(index)));
+        scene.edit(index, |file| file[PAYLOAD..].copy_from_slice(&noise(1000, index as u64)));
+    }
+    assert!(salvage(&scene, ..8000) == (scene.object[..8000].to_vec(), String::new()));
+}
+
+#[test]
+fn the_shortest_blocks_are_mended_too() {
+    for len in [1, 3] {
+        let scene = Scene::encoded(noise(2 * len, 6), "-k 2 -m 2 --code rs");
+        let payload = 56 + 8 * 4 + 12;
+        (0..3).for_each(|index| scene.flip(index, payload + index % len));
+        scene.assert_repairs("");
     }
 }
 
@@ -210,6 +272,8 @@ fn check_agreement(seeds: Range<u64>) {
         "-k 4 -m 3 --code diagonal --digits 3 --row-bytes 100",
         "-k 4 -m 3 --code coupled --row-bytes 90",
         "-k 2 -m 2 --code coupled --row-bytes 200",
+        // The last stripe has blocks of one byte, and a piece of padding.
+        "-k 4 -m 5 --code rs --row-bytes 1430",
     ];
     let scenes = codes.map(|code| Scene::encoded(noise(4 * STRIPE + 777, 2), code));
     let (options, mut with_loss) = (Options::new().sync(false).threads(1), 0);
@@ -224,7 +288,13 @@ fn check_agreement(seeds: Range<u64>) {
                 scene.write(scene.shard(index), &file);
             }
         }
-        let paths = [scene.path("s")];
+        let (mut copies, paths) = (Vec::new(), [scene.path("s")]);
+        for _ in 0..rng.usize(..6).saturating_sub(3) {
+            let mut file = rng.choice(scene.shards.values()).unwrap().clone();
+            (0..heaviness).for_each(|_| harm(&mut file, &mut rng));
+            copies.push(format!("s/copy{}.mscr", copies.len()));
+            scene.write(&copies[copies.len() - 1], &file);
+        }
         let decoded = || {
             let (mut bytes, mut expected) = (Vec::new(), scene.object.clone());
             let options = options.clone().salvage(true);
@@ -240,7 +310,9 @@ fn check_agreement(seeds: Range<u64>) {
         with_loss += usize::from(!lost.is_empty());
         for scan in [rng.bool(), true] {
             match stream::repair(&paths, &options.clone().scan(scan)) {
-                Ok(_) => assert!(!scan || scene.files("s") == scene.shards, "seed {seed}"),
+                Ok(_) if !scan => {}
+                Ok(_) if copies.is_empty() => assert!(scene.files("s") == scene.shards, "{seed}"),
+                Ok(_) => assert!(stream::verify(&paths, &options).unwrap().findings.is_healthy()),
                 Err(Error::Unrecoverable { stripe: None, .. }) => {}
                 Err(Error::Unrecoverable { findings, .. }) => {
                     assert_eq!(findings.lost, lost, "seed {seed}");
@@ -261,5 +333,6 @@ fn verify_decode_and_repair_agree_on_what_is_lost() {
 #[test]
 #[ignore = "exhaustive"]
 fn exhaustive_verify_decode_and_repair_agree_on_what_is_lost() {
-    check_agreement(60..600);
+    let last = std::env::var("MSCR_SALVAGE_SEEDS").map_or(800, |seeds| seeds.parse().unwrap());
+    check_agreement(60..last);
 }

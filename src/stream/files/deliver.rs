@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
-use crate::stream::io::feed::stream_name;
-use crate::stream::io::output::OutputFile;
-use crate::stream::ops::decoder::Destination;
+use crate::stream::io::{OutputFile, stream_name};
+use crate::stream::ops::Destination;
 use crate::stream::{Error, Options, Output, Result};
 
 /// Lets `decode` write `len` bytes to `output`, which must not be one of `shards`.

@@ -4,14 +4,10 @@ use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::Path;
 
-use super::listing::Listing;
-use super::names::{self, SHARD};
-use super::versions;
+use super::{Listing, SHARD, names, versions};
 use crate::stream::error::Context;
-use crate::stream::io::file::FileSource;
-use crate::stream::io::source::Source;
-use crate::stream::shards::inventory::Inventory;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::io::{FileSource, Source};
+use crate::stream::shards::{Inventory, ShardSet};
 use crate::stream::{Error, Ignored, ObjectId, Options, Reason, Result};
 
 /// Among more files than this, most are likely of other objects, so none is kept open.

@@ -6,12 +6,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::names::{self, RAW, SHARD};
-use crate::stream::io::examined::Examined;
-use crate::stream::io::folder::sweep;
-use crate::stream::io::path::{folder_of, real};
-use crate::stream::io::temporary::is_temporary;
-use crate::stream::io::watch::in_folder;
+use super::{RAW, SHARD, names};
+use crate::stream::io::{Examined, folder_of, in_folder, is_temporary, real, sweep};
 use crate::stream::pipeline::lock;
 use crate::stream::{Ignored, Options, Reason};
 

@@ -7,10 +7,7 @@ use std::path::{Path, PathBuf};
 
 use twox_hash::XxHash3_128;
 
-use crate::stream::io::examined::Examined;
-use crate::stream::io::folder::sweep_and_list;
-use crate::stream::io::path::is_taken;
-use crate::stream::io::watch::in_folder;
+use crate::stream::io::{Examined, in_folder, is_taken, sweep_and_list};
 use crate::stream::{Error, ObjectId, Options, Result};
 
 pub(crate) const SHARD: &str = "mscr";

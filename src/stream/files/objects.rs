@@ -6,8 +6,8 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::listing::Listing;
-use crate::stream::io::path::folder_of;
+use super::Listing;
+use crate::stream::io::folder_of;
 use crate::stream::{Ignored, ObjectId, Options, RepairReport, Result, VerifyReport};
 
 /// What is done to the one object among some files.

@@ -7,11 +7,7 @@ use std::path::{Path, PathBuf};
 use super::names;
 use crate::Code;
 use crate::stream::error::Context;
-use crate::stream::io::attempt::Attempt;
-use crate::stream::io::draft::Draft;
-use crate::stream::io::folder::{self, Locks, NewFolders};
-use crate::stream::io::path::{is_taken, real};
-use crate::stream::io::watch::in_folder;
+use crate::stream::io::{Attempt, Draft, Locks, NewFolders, folder, in_folder, is_taken, real};
 use crate::stream::{Damage, Error, Options, Result, ShardInfo};
 
 pub(crate) struct Places<'a> {

@@ -3,12 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use super::listing::Listing;
-use crate::stream::io::attempt::Attempt;
-use crate::stream::io::draft::Draft;
-use crate::stream::io::examined::Examined;
-use crate::stream::io::folder::{self, NewFolders};
-use crate::stream::io::path::{FileId, folder_of, real, through_link};
+use super::Listing;
+use crate::stream::io::{
+    Attempt, Draft, Examined, FileId, NewFolders, folder, folder_of, real, through_link,
+};
 use crate::stream::{Error, Findings, Options, RepairReport, Result};
 
 /// Starts the new files of one object, fills up the emptiest folders with those that are missing,

@@ -11,11 +11,8 @@ use std::path::{Path, PathBuf};
 
 use super::names;
 use crate::shard::{Header, Object, ObjectId};
-use crate::stream::io::examined::Examined;
-use crate::stream::io::file::FileSource;
-use crate::stream::io::folder::sync_around;
-use crate::stream::io::path::folder_of;
-use crate::stream::shards::inventory::identify;
+use crate::stream::io::{Examined, FileSource, folder_of, sync_around};
+use crate::stream::shards::identify;
 use crate::stream::{Options, Reason, Result};
 
 pub(crate) fn header_of(path: &Path, options: &Options) -> Option<Header> {
@@ -102,13 +99,8 @@ impl Namesakes {
         let is_restaged = |file: &&Examined| {
             new.indices.get(&names::staged(&file.path)) == new.indices.get(&file.path)
         };
-        publish(
-            &new.object,
-            &new.staged,
-            &old,
-            &Vec::from_iter(new.placed.iter().filter(is_restaged)),
-            options,
-        )
+        let in_the_way = Vec::from_iter(new.placed.iter().filter(is_restaged));
+        publish(&new.object, &new.staged, &old, &in_the_way, options)
     }
 }
 
@@ -156,10 +148,9 @@ pub(crate) fn passed_over(files: &[PathBuf], options: &Options) -> BTreeMap<Path
     let mut stems: BTreeMap<&OsStr, Vec<&PathBuf>> =
         staged.filter_map(|path| Some((names::stem_of(path)?, Vec::new()))).collect();
     for path in files {
-        names::stem_of(path)
-            .and_then(|stem| stems.get_mut(stem))
-            .into_iter()
-            .for_each(|f| f.push(path));
+        if let Some(namesakes) = names::stem_of(path).and_then(|stem| stems.get_mut(stem)) {
+            namesakes.push(path);
+        }
     }
     let mut losers = BTreeMap::new();
     for Namesakes { versions, .. } in stems.into_values().map(|f| Namesakes::examine(f, options)) {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use super::draft::Draft;
+use super::Draft;
 use crate::stream::pipeline::lock;
 use crate::stream::{Error, Result};
 

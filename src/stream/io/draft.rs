@@ -6,14 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::examined::{Examined, holds_all_of};
-use super::file::{self, FileExt, FileSource};
 use super::handle::OpenFile;
-use super::path::{folder_of, through_link};
 use super::temporary::Temporary;
 use super::unfinished::uninterrupted;
 use super::watch::within;
-use super::{access, folder};
+use super::{
+    Examined, FileExt, FileSource, access, file, folder, folder_of, holds_all_of, through_link,
+};
 use crate::stream::error::Context;
 use crate::stream::pipeline::lock;
 use crate::stream::{Error, Options, Result};

@@ -8,12 +8,10 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::path::FileId;
-use super::source::Source;
-use super::watch;
 use super::window::Stamp;
+use super::{FileId, Source, sync_around, watch};
 use crate::stream::error::Context;
-use crate::stream::{Error, Result};
+use crate::stream::{Error, Options, Result};
 
 /// A name, and the file that it led to. Make it before reading the file.
 #[derive(Clone, PartialEq)]
@@ -70,6 +68,15 @@ impl Examined {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
             outcome => outcome,
         })
+    }
+
+    /// Removes `files`, and syncs their folders.
+    pub fn remove_all<'a>(
+        files: impl Iterator<Item = &'a Self> + Clone,
+        options: &Options,
+    ) -> Result<()> {
+        files.clone().try_for_each(Self::remove)?;
+        sync_around(files.map(|file| &file.path), options)
     }
 
     /// Renames the file over `place`.

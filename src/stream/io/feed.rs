@@ -4,9 +4,8 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use super::file::{FileExt, FileSource};
-use super::source::Source;
 use super::window::Stamp;
+use super::{FileExt, FileSource, Source};
 use crate::shard::Layout;
 use crate::stream::error::Context;
 use crate::stream::{Format, Input, Result};

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::handle::{Handle, Mode};
-use super::source::{Segment, Source};
 use super::watch::within;
 use super::window::{Mapped, Stamp};
+use super::{Segment, Source};
 
 #[cfg(unix)]
 pub(crate) use std::os::unix::fs::FileExt;

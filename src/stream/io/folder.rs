@@ -8,10 +8,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::handle::{Handle, Permit};
-use super::path::{FileId, folder_of};
 use super::temporary::{is_temporary, remove_if_stale};
 use super::unfinished::{Unfinished, uninterrupted};
-use super::watch::{self, in_folder};
+use super::{FileId, folder_of, in_folder, watch};
 use super::{access, file};
 use crate::stream::error::Context;
 use crate::stream::{Options, Result};

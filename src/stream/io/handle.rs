@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-use super::path::FileId;
+use super::FileId;
 use crate::stream::pipeline::lock;
 
 static PERMITS: AtomicU64 = AtomicU64::new(0);

@@ -5,10 +5,8 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use super::draft::Draft;
-use super::examined::Examined;
-use super::folder::sweep;
-use super::path::{descriptor, folder_of, through_link};
+use super::path::{descriptor, folder_of, is_taken, through_link};
+use super::{Draft, Examined, sweep};
 use crate::shard::frame::HEAD_LEN;
 use crate::stream::error::Context;
 use crate::stream::{Error, Options, Result};
@@ -16,15 +14,6 @@ use crate::stream::{Error, Options, Result};
 pub(crate) enum OutputFile {
     Draft(Box<Draft>),
     Direct(File),
-}
-
-/// What may become of a file that has the output's name.
-#[derive(PartialEq, Eq)]
-enum InTheWay {
-    Replace,
-    /// It is replaced if it turns out to hold the same bytes.
-    Compare,
-    Keep,
 }
 
 /// Whether opening or writing `path` may block, and renaming over it would be wrong.
@@ -56,14 +45,18 @@ impl OutputFile {
     /// Starts the output. It may replace a file that is empty, or that `is_stale` knows
     /// by its start as the leftover of an earlier attempt.
     pub fn open(path: &Path, is_stale: impl Fn(&[u8]) -> bool, options: &Options) -> Result<Self> {
-        let judge = || {
+        let is_spent = || {
             let mut start = Vec::new();
             let read =
-                File::open(path).and_then(|old| old.take(HEAD_LEN as u64).read_to_end(&mut start));
-            let may_replace = read.is_ok() && (start.is_empty() || is_stale(&start));
-            if may_replace { InTheWay::Replace } else { InTheWay::Keep }
+                File::open(path).and_then(|f| f.take(HEAD_LEN as u64).read_to_end(&mut start));
+            read.is_ok() && (start.is_empty() || is_stale(&start))
         };
-        Self::start(path, None, judge, options)
+        let there = Examined::now(path);
+        let mut output = Self::start(path, None, is_spent, options)?;
+        if let Self::Draft(draft) = &mut output {
+            draft.place = there;
+        }
+        Ok(output)
     }
 
     /// Starts output of `len` bytes, with no wider permissions than the file `source`. It may
@@ -74,34 +67,24 @@ impl OutputFile {
         source: Option<&Path>,
         options: &Options,
     ) -> Result<Self> {
-        let judge = || match path.metadata() {
-            Ok(there) if there.len() == len => InTheWay::Compare,
-            _ => InTheWay::Keep,
-        };
-        Self::start(path, source, judge, options)
+        Self::start(path, source, || path.metadata().is_ok_and(|there| there.len() == len), options)
     }
 
+    /// Fails at once if a file is there, unless that `may_go` or is forced to.
     fn start(
         path: &Path,
         source: Option<&Path>,
-        judge: impl FnOnce() -> InTheWay,
+        may_go: impl FnOnce() -> bool,
         options: &Options,
     ) -> Result<Self> {
         if is_special(path) {
             return open_special(path).map(Self::Direct).on("write", path);
-        }
-        let there = Examined::now(path);
-        let verdict = (!there.is_free() && !options.force).then(judge);
-        if verdict == Some(InTheWay::Keep) {
+        } else if is_taken(path) && !options.force && !may_go() {
             return Err(Error::Exists(path.into()));
         }
         let path = through_link(path);
         sweep(folder_of(&path));
-        let mut draft = Box::new(Draft::new(path, source)?);
-        if verdict == Some(InTheWay::Replace) {
-            draft.place = there;
-        }
-        Ok(Self::Draft(draft))
+        Ok(Self::Draft(Box::new(Draft::new(path, source)?)))
     }
 
     /// Puts complete files in place, once it is known that none of them is refused.

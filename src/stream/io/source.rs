@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use super::window::Mapped;
+use super::Mapped;
 
 /// The unit in which a disk is read, and fails.
 pub(crate) const SECTOR: u64 = 4096;

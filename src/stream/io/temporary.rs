@@ -13,8 +13,8 @@ use std::sync::{Arc, Mutex, Weak};
 use tempfile::{Builder, TempPath};
 
 use super::handle::{Handle, Mode, Permit};
-use super::path::{folder_of, is_taken};
 use super::unfinished::{Unfinished, uninterrupted};
+use super::{folder_of, is_taken};
 use crate::stream::pipeline::lock;
 
 const PREFIX: &str = ".mscr-";
@@ -90,13 +90,8 @@ impl Temporary {
                 let (file, name) = builder.prefix(PREFIX).tempfile_in(folder)?.into_parts();
                 // Another process may have swept it away before the lock was taken.
                 if !matches!(file.try_lock(), Err(TryLockError::WouldBlock)) && is_taken(&name) {
-                    let handle = Handle::pinned(file, permit);
-                    break Ok(Self {
-                        _listed: Unfinished::new(&name),
-                        name,
-                        handle,
-                        _anchor: None,
-                    });
+                    let (handle, _listed) = (Handle::pinned(file, permit), Unfinished::new(&name));
+                    break Ok(Self { _listed, name, handle, _anchor: None });
                 }
             }
         })?

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak, mpsc};
 use std::time::Duration;
 use std::{io, thread};
 
-use super::path::folder_of;
+use super::folder_of;
 use crate::stream::pipeline::lock;
 
 /// So many overdue calls make a whole folder count as stalled, and fewer only their own files.

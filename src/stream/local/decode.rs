@@ -3,8 +3,7 @@
 use std::ops::RangeBounds;
 use std::path::Path;
 
-use crate::stream::files::deliver::deliver;
-use crate::stream::files::find;
+use crate::stream::files::{deliver, find};
 use crate::stream::ops::decoder;
 use crate::stream::{DecodeReport, Options, Output, Result};
 

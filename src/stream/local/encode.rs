@@ -5,15 +5,9 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use crate::shard::{Object, ObjectId};
-use crate::stream::files::names::{self, SHARD};
-use crate::stream::files::places::Places;
-use crate::stream::files::versions::{self, Namesakes, Version};
-use crate::stream::io::draft::Draft;
-use crate::stream::io::examined::Examined;
-use crate::stream::io::feed::Feed;
-use crate::stream::io::folder::sync_around;
-use crate::stream::ops::encoder;
-use crate::stream::ops::writer::{PendingTables, Sink};
+use crate::stream::files::{Namesakes, Places, SHARD, Version, names, versions};
+use crate::stream::io::{Draft, Examined, Feed};
+use crate::stream::ops::{PendingTables, Sink, encoder};
 use crate::stream::{Damage, Error, Format, Ignored, Input, ObjectInfo, Options, Reason, Result};
 
 /// Encodes `input` into the files `NAME.00.mscr`, `NAME.01.mscr`, … of `folder`, which is created
@@ -156,8 +150,7 @@ fn make_way(places: &Places<'_>, new: ObjectId, options: &Options) -> Result<Nam
         spent.append(&mut version.staged);
     }
     spent.extend(found.headerless.extract_if(.., |f| options.force && names::is_staged(&f.path)));
-    spent.iter().try_for_each(Examined::remove)?;
-    sync_around(spent.iter().map(|file| &file.path), options).map(|()| found)
+    Examined::remove_all(spent.iter(), options).map(|()| found)
 }
 
 /// Puts complete `drafts` in the place of what was `found`, which has passed [`check_way`].

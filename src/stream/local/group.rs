@@ -6,12 +6,10 @@ use std::path::{Path, PathBuf};
 
 use crate::Kernel;
 use crate::shard::{Header, ObjectId};
-use crate::stream::files::listing::Listing;
-use crate::stream::files::names::{self, SHARD};
-use crate::stream::files::objects::Group;
+use crate::stream::files::{Group, Listing, SHARD, names};
 use crate::stream::files::{find, versions};
-use crate::stream::io::path::folder_of;
-use crate::stream::shards::inventory::identify;
+use crate::stream::io::folder_of;
+use crate::stream::shards::identify;
 use crate::stream::{Error, Ignored, Options, Reason, Result};
 
 /// The files whose headers name one object.

@@ -10,11 +10,9 @@ use std::path::Path;
 pub use decode::{decode, decode_range};
 pub use encode::{encode, encode_across};
 
-use super::files::find;
-use super::files::listing::Listing;
-use super::files::objects::{Objects, Operations};
+use super::files::{Listing, Operations, find};
 use super::ops::scanner;
-use super::{InfoReport, Options, Reader, RepairReport, Result, VerifyReport};
+use super::{InfoReport, Objects, Options, Reader, RepairReport, Result, VerifyReport};
 
 /// Shards with headers.
 struct Headed;
@@ -105,6 +103,14 @@ pub fn open(paths: &[impl AsRef<Path>], options: &Options) -> Result<Reader> {
 ///
 /// If there are no shards.
 pub fn info(paths: &[impl AsRef<Path>]) -> Result<InfoReport> {
-    let options = Options::new();
-    find::inventory(&Listing::new(paths, &options), &options)?.info()
+    info_with(paths, &Options::new())
+}
+
+/// Like [`info`], and goes round a folder that stalls for longer than [`Options::timeout`].
+///
+/// # Errors
+///
+/// If there are no shards.
+pub fn info_with(paths: &[impl AsRef<Path>], options: &Options) -> Result<InfoReport> {
+    find::inventory(&Listing::new(paths, options), options)?.info()
 }

@@ -5,19 +5,10 @@ use std::path::{Path, PathBuf};
 
 use crate::shard::ObjectId;
 use crate::stream::error::Context;
-use crate::stream::files::find;
-use crate::stream::files::listing::Listing;
-use crate::stream::files::names::{self, SHARD};
-use crate::stream::files::spread::Spread;
-use crate::stream::files::versions::{self, Namesakes};
-use crate::stream::io::attempt::Attempt;
-use crate::stream::io::examined::Examined;
-use crate::stream::io::file::FileSource;
-use crate::stream::io::folder;
-use crate::stream::io::path::folder_of;
-use crate::stream::io::source::Source;
-use crate::stream::ops::repairer::{self, Placement};
-use crate::stream::shards::set::Target;
+use crate::stream::files::{Listing, Namesakes, SHARD, Spread, find, names, versions};
+use crate::stream::io::{Attempt, Examined, FileSource, Source, folder, folder_of};
+use crate::stream::ops::{Placement, repairer};
+use crate::stream::shards::Target;
 use crate::stream::{Error, Ignored, Options, Reason, RepairReport, Result};
 
 pub(super) fn repair(mut listing: Listing, options: &Options) -> Result<RepairReport> {

@@ -11,7 +11,7 @@ use super::fifo::{PendingPath, PendingPaths};
 use super::route::{Flow, Route};
 use crate::stream::error::Context;
 use crate::stream::files::names;
-use crate::stream::io::output::repeated;
+use crate::stream::io::repeated;
 use crate::stream::{Error, Result};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);

@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use super::peers::{End, InStream, OutStream};
 use super::route::{FrameRoom, Route};
 use crate::shard::frame::{FrameError, HEAD_LEN, Label};
-use crate::stream::io::buffer::Buffer;
+use crate::stream::io::Buffer;
 
 /// What is wrong with a stream.
 pub(super) type Problem = String;

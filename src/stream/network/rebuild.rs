@@ -6,11 +6,9 @@ use std::path::{Path, PathBuf};
 use super::transport::{Connections, Leg};
 use super::{Peers, Ticket, TrafficReport};
 use crate::shard::Stripe;
-use crate::stream::io::feed::stream_name;
-use crate::stream::io::output::{OutputFile, is_special, repeated};
-use crate::stream::io::path::{folder_of, through_link};
-use crate::stream::ops::writer::{Hashed, ShardWriter, Sink};
-use crate::stream::shards::piece::Piece;
+use crate::stream::io::{OutputFile, folder_of, is_special, repeated, stream_name, through_link};
+use crate::stream::ops::{ShardWriter, Sink};
+use crate::stream::shards::Piece;
 use crate::stream::{Error, Options, Output, Result, Task};
 use crate::{Message, Plan, Shard};
 
@@ -73,26 +71,21 @@ pub fn rebuild<'a>(
     shards.sort_by_key(|shard| shard.index);
     let here: Vec<usize> = shards.iter().map(|shard| shard.index).collect();
     check_nodes(plan, &here)?;
-    check_paths(&shards)?;
+    if let Some(path) = repeated(shards.iter().filter_map(path_of)) {
+        return Err(Error::Invalid(format!("{path:?} is given for two shards")));
+    }
     let streams = peers.assign(ticket, &here, |_| true)?;
     let mut transport = Connections::start(ticket, streams, peers.timeout, options)?;
 
     let (mut files, spool) = (Vec::new(), spool(&shards));
-    for shard in &shards {
+    for (shard, path) in shards.iter().filter_map(|shard| Some((shard, path_of(shard)?))) {
         let is_same_shard = |start: &[u8]| ticket.object.header(shard.index).starts_with(start);
-        files.extend(
-            path_of(shard)
-                .map(|path| OutputFile::open(path, is_same_shard, options))
-                .transpose()?,
-        );
+        files.push(OutputFile::open(path, is_same_shard, options)?);
     }
     let mut writer = ShardWriter::begin(&ticket.object, sinks(shards, &mut files), &spool)?;
     let mut write = |stripe: &Stripe, pieces: &mut [Piece]| -> Result<()> {
         pieces.iter_mut().for_each(|piece| piece.hash(stripe));
-        writer.stripe(|index| {
-            let piece = &pieces[here.partition_point(|&node| node < index)];
-            Hashed { bytes: piece.bytes(), hashes: &piece.hashes }
-        })?;
+        writer.stripe(|index| pieces[here.partition_point(|&node| node < index)].hashed())?;
         options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
         Ok(())
     };
@@ -150,13 +143,6 @@ fn path_of<'a>(shard: &Shard<Output<'a>>) -> Option<&'a Path> {
     match shard.bytes {
         Output::File(path) => Some(path),
         Output::Writer(_) => None,
-    }
-}
-
-fn check_paths(shards: &[Shard<Output<'_>>]) -> Result<()> {
-    match repeated(shards.iter().filter_map(path_of)) {
-        Some(path) => Err(Error::Invalid(format!("{path:?} is given for two shards"))),
-        None => Ok(()),
     }
 }
 
@@ -233,7 +219,7 @@ fn cooperate(
     let (plan, layout) = (ticket.plan(), &ticket.object.layout);
     let lag = if plan.lost().len() == 1 { 0 } else { transport.depth() - 1 };
     let mut round = FirstRound::new(plan, node);
-    let mut pieces: Vec<Piece> = (0..=lag).map(|_| Piece::default()).collect();
+    let mut pieces = Piece::all(lag + 1);
     let slot = |number: u64| (number % (lag as u64 + 1)) as usize;
     for step in 0..layout.stripes() + lag as u64 {
         if step < layout.stripes() {
@@ -256,7 +242,7 @@ fn centralize(
     write: &mut impl FnMut(&Stripe, &mut [Piece]) -> Result<()>,
 ) -> Result<()> {
     let (plan, layout) = (ticket.plan(), &ticket.object.layout);
-    let mut pieces: Vec<Piece> = (0..plan.lost().len()).map(Piece::new).collect();
+    let mut pieces = Piece::all(plan.lost().len());
     for stripe in (0..layout.stripes()).map(|number| layout.stripe(number)) {
         let mut inbox = transport.take(Leg::FromHelpers, stripe.number)?;
         let mut want = Vec::new();

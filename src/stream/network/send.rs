@@ -8,15 +8,10 @@ use super::transport::{Connections, Leg};
 use super::{Peers, Ticket, TrafficReport};
 use crate::read::Runs;
 use crate::stream::error::Context;
-use crate::stream::io::feed::stream_name;
-use crate::stream::io::source::{Segment, Source};
+use crate::stream::io::{Segment, Source, stream_name};
 use crate::stream::pipeline::lock;
 use crate::stream::salvage::Salvage;
-use crate::stream::shards::copy::{Access, Reading, ShardCopy};
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::inventory::identify;
-use crate::stream::shards::piece::Piece;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::{Fetcher, Piece, ShardCopy, ShardSet, identify};
 use crate::stream::{Error, Options, Result, Task};
 
 /// The helper's role: reads what the ticket needs of `shard`, a whole shard file, checks it, and
@@ -49,8 +44,7 @@ pub fn send(
         let ranges = plan.read_ranges(copy.index, stripe.piece_len)?;
         let blocks = ranges.into_iter().map(|range| (copy.index, stripe.blocks_of(range)));
         let blocks = Runs::by_shard(pieces.len(), blocks);
-        let access = Access { object, stripe: &stripe, pass: &pass, reading: Reading::Copied };
-        let mut fetcher = Fetcher::begin(&set, access, &mut pieces);
+        let mut fetcher = Fetcher::begin(&set, &stripe, &pass, &mut pieces);
         if !salvage.recover(&mut fetcher, &blocks, false)?.holes[copy.index].is_empty() {
             return Err(damaged(copy));
         }

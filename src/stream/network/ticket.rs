@@ -7,7 +7,7 @@ pub use crate::shard::ticket::Ticket;
 use crate::shard::{Header, HeaderError};
 use crate::stream::error::Context;
 use crate::stream::files::find;
-use crate::stream::io::output::OutputFile;
+use crate::stream::io::OutputFile;
 use crate::stream::{Error, ObjectInfo, Options, Result};
 use crate::{Kernel, Prefer};
 

@@ -18,9 +18,7 @@ use super::route::{self, FrameRoom, Route};
 use crate::Message;
 use crate::shard::frame::Label;
 use crate::stream::error::Context;
-use crate::stream::io::buffer::Buffer;
-use crate::stream::io::feed::stream_name;
-use crate::stream::io::output::{OutputFile, is_special};
+use crate::stream::io::{Buffer, OutputFile, is_special, stream_name};
 use crate::stream::{Error, Options, Result};
 
 /// A new node that loses another listens to its helpers for this long, in case one of them is the

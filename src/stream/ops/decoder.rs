@@ -11,12 +11,7 @@ use crate::shard::Stripe;
 use crate::shard::checksum::Digest;
 use crate::stream::error::Context;
 use crate::stream::salvage::Salvage;
-use crate::stream::shards::block_plan::Blocks;
-use crate::stream::shards::copy::{Access, Reading};
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::loss::Loss;
-use crate::stream::shards::piece::Piece;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::{Blocks, Loss, Piece, ShardSet};
 use crate::stream::{DecodeReport, Error, Findings, Options, Result, Task, pipeline};
 
 /// Writes bytes at an offset of the output, from any thread.
@@ -24,7 +19,7 @@ pub(crate) type WriteAt<'a> = dyn Fn(u64, &[u8]) -> Result<()> + Sync + 'a;
 
 /// Where decoded bytes go.
 pub(crate) enum Destination<'a> {
-    /// Output that nobody sees until it is complete. What is not written reads as zeros.
+    /// Output that nobody sees until it is complete. The caller makes zeros of what is not written.
     Positional(&'a WriteAt<'a>),
     /// Output that cannot be taken back.
     Sequential { name: &'a Path, out: &'a mut (dyn Write + Send) },
@@ -86,12 +81,6 @@ impl Portion<'_> {
     }
 }
 
-struct DecodeWorker {
-    pieces: Vec<Piece>,
-    read_bytes: u64,
-    loss: Loss,
-}
-
 /// A stream that gets zeros for the bytes that are skipped.
 struct Gapless<'a> {
     name: &'a Path,
@@ -133,57 +122,45 @@ pub(crate) fn decode(
     let wanted = if total == 0 { 0..0 } else { layout.stripes_of(&range) };
     let salvage = Salvage::new(set);
     let pass = wanted.start..salvage.reach(set).clamp(wanted.start, wanted.end);
-    let (mut read_bytes, mut loss) = (0, Loss::default());
+    let mut loss = Loss::default();
     // A file takes one writer at a time. Taking turns by the stripe lets the others compute.
     let writing = Mutex::new(());
     let check = |loss: Loss| match loss.first {
-        Some(_) if !options.salvage => Err(set.unrecoverable(loss)),
-        _ => Ok(loss),
+        Some(_) if !options.salvage => Err(set.unrecoverable(loss.within(&range))),
+        _ => Ok(loss.within(&range)),
     };
 
-    pipeline::run_range(
+    let read_bytes = set.each_stripe(
+        &pass,
         options.workers(code, layout.stripe_memory()),
-        pass.clone(),
-        |number| layout.stripe(number),
-        || DecodeWorker {
-            pieces: Piece::all(code.total_shards()),
-            read_bytes: 0,
-            loss: Loss::default(),
-        },
-        |stripe, worker| {
-            let portion = Portion { stripe, range: &range };
-            let access = Access { object, stripe, pass: &pass, reading: Reading::Copied };
-            let mut fetcher = Fetcher::begin(set, access, &mut worker.pieces);
+        |fetcher, _| {
+            let portion = Portion { stripe: fetcher.access.stripe, range: &range };
             let blocks =
                 if is_whole { fetcher.data() } else { portion.blocks(code.total_shards()) };
-            let holes = salvage.recover(&mut fetcher, &blocks, needs_cross_check)?.holes;
-            (worker.read_bytes, worker.loss) = (fetcher.read_bytes, fetcher.loss(&holes));
-            worker.loss.clip(&range);
-            worker.loss = check(std::mem::take(&mut worker.loss))?;
-            write_at.map_or(Ok(()), |write_at| {
+            let holes = salvage.recover(fetcher, &blocks, needs_cross_check)?.holes;
+            let lost = check(fetcher.loss(&holes))?;
+            if let Some(write_at) = write_at {
                 let _turn = pipeline::lock(&writing);
-                portion.emit(&worker.pieces, write_at)
-            })
+                portion.emit(fetcher.pieces, write_at)?;
+            }
+            Ok(lost)
         },
-        |stripe, worker| {
-            for (digest, piece) in digests.iter_mut().zip(&worker.pieces) {
+        |stripe, pieces, lost| {
+            for (digest, piece) in digests.iter_mut().zip(pieces) {
                 digest.take_if(|_| piece.good.len() < stripe.blocks());
                 digest.iter_mut().for_each(|digest| digest.push(&piece.hashes));
             }
             if let Some(stream) = &mut stream {
                 let portion = Portion { stripe, range: &range };
-                portion.emit(&worker.pieces, |offset, bytes| stream.write_at(offset, bytes))?;
+                portion.emit(pieces, |offset, bytes| stream.write_at(offset, bytes))?;
             }
-            read_bytes += worker.read_bytes;
-            loss.add(std::mem::take(&mut worker.loss));
+            loss.add(lost);
             options.report(Task::Decode, stripe.data.end.min(range.end) - range.start, Some(total));
             Ok(())
         },
     )?;
     if pass.end < wanted.end {
-        let mut rest = set.loss_from(pass.end);
-        rest.clip(&range);
-        loss.add(check(rest)?);
+        loss.add(check(set.loss_from(pass.end))?);
         digests.clear();
     }
     let is_wrong = |&index: &usize| {
@@ -195,10 +172,6 @@ pub(crate) fn decode(
     if let Some(mut stream) = stream {
         stream.write_at(total, &[])?;
         stream.out.flush().on("write", stream.name)?;
-    } else if let (Some(write_at), Some(last)) = (write_at, loss.bytes.last())
-        && last.end == range.end
-    {
-        write_at(total - 1, &[0])?;
     }
     let findings = Findings { lost: loss.bytes, ..set.findings() };
     Ok(DecodeReport { written_bytes: total, read_bytes, findings })

@@ -1,14 +1,11 @@
 //! Encoding: cuts the input into stripes, adds parity and hashes every block.
 
-use super::writer::Hashed;
 use crate::Code;
 use crate::shard::checksum::BlockHash;
 use crate::shard::{Layout, Stripe};
 use crate::stream::error::Context;
-use crate::stream::io::buffer::Buffer;
-use crate::stream::io::feed::Feed;
-use crate::stream::io::file::FileSource;
-use crate::stream::io::source::Source;
+use crate::stream::io::{Buffer, Feed, FileSource, Source};
+use crate::stream::shards::Hashed;
 use crate::stream::{Error, Options, Result, Task, pipeline};
 
 struct EncodeWorker {
@@ -101,7 +98,7 @@ pub(crate) fn encode(
             worker.encode(code, stripe)?;
             at_once(stripe, &worker.pieces(stripe))
         },
-        |stripe, worker| {
+        |stripe, worker, ()| {
             in_order(&worker.pieces(stripe))?;
             done = stripe.data.end;
             options.report(Task::Encode, done, total);

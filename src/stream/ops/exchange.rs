@@ -2,8 +2,8 @@
 
 use crate::shard::ObjectId;
 use crate::shard::frame::{HEAD_LEN, Label, PlanId};
-use crate::stream::io::buffer::Buffer;
-use crate::stream::shards::piece::Piece;
+use crate::stream::io::Buffer;
+use crate::stream::shards::Piece;
 use crate::stream::{Error, Result};
 use crate::{Extent, Message, Plan};
 

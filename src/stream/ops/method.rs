@@ -2,10 +2,9 @@
 
 use super::exchange::Exchange;
 use crate::shard::ObjectId;
-use crate::stream::io::buffer::Buffer;
+use crate::stream::io::Buffer;
 use crate::stream::report::insert_sorted;
-use crate::stream::shards::block_plan;
-use crate::stream::shards::piece::Piece;
+use crate::stream::shards::{Piece, block_plan};
 use crate::stream::{RepairReport, Result};
 use crate::{
     Code, Extent, Family, Prefer, ReadOptions, ReadPlan, centralized_bound, cooperative_bound,

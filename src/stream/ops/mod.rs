@@ -3,10 +3,16 @@
 pub(crate) mod decoder;
 pub(crate) mod encoder;
 mod exchange;
-pub(crate) mod method;
+mod method;
 pub(crate) mod passes;
 pub(crate) mod reader;
 mod rebuilder;
 pub(crate) mod repairer;
 pub(crate) mod scanner;
-pub(crate) mod writer;
+mod writer;
+
+pub(crate) use decoder::{Destination, WriteAt, clip};
+pub(crate) use method::{Planner, Tally};
+pub(crate) use passes::Mender;
+pub(crate) use repairer::Placement;
+pub(crate) use writer::{PendingTables, ShardWriter, Sink};

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 
-use crate::stream::shards::set::Target;
+use crate::stream::shards::Target;
 use crate::stream::{Error, RepairReport, Result};
 
 /// The steps of a repair that depend on the format and the place of the shards.

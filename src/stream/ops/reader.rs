@@ -8,10 +8,7 @@ use std::sync::{Arc, Mutex};
 use super::decoder::Portion;
 use crate::stream::pipeline::lock;
 use crate::stream::salvage::Salvage;
-use crate::stream::shards::copy::{Access, Reading};
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::piece::Piece;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::{Access, Fetcher, Piece, Reading, ShardSet};
 use crate::stream::{DecodeReport, Error, ObjectInfo, Result};
 
 /// The buffers that wait between reads take no more than this, or else one stripe.
@@ -82,7 +79,7 @@ impl Reader {
     /// The object, and the shards that were found.
     #[must_use]
     pub fn object(&self) -> ObjectInfo {
-        ObjectInfo::new(&self.shared.set.object, self.shared.set.findings().shards)
+        self.shared.set.info()
     }
 
     /// What it and its clones have served, read and noticed so far.
@@ -119,10 +116,9 @@ impl Reader {
             let mut fetcher = Fetcher::resume(set, access, &mut pieces);
             let recovery = self.shared.salvage.recover(&mut fetcher, &blocks, true);
             read_bytes.fetch_add(fetcher.read_bytes, Ordering::Relaxed);
-            let mut loss = fetcher.loss(&recovery?.holes);
+            let loss = fetcher.loss(&recovery?.holes);
             if loss.first.is_some() {
-                loss.clip(&range);
-                return Err(set.unrecoverable(loss));
+                return Err(set.unrecoverable(loss.within(&range)));
             }
             portion.emit(&pieces, |offset, bytes| {
                 into[offset as usize..][..bytes.len()].copy_from_slice(bytes);

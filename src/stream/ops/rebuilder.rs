@@ -2,19 +2,15 @@
 
 use std::path::Path;
 
-use super::method::{Planner, Tally};
-use super::writer::{Hashed, ShardWriter, Sink};
+use super::{Planner, ShardWriter, Sink, Tally};
 use crate::Prefer;
 use crate::read::Runs;
-use crate::stream::io::buffer::Buffer;
+use crate::stream::io::Buffer;
 use crate::stream::salvage::Salvage;
-use crate::stream::shards::block_plan::{blocks_of, count};
-use crate::stream::shards::copy::{Access, Reading, ShardCopy};
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::loss::Loss;
-use crate::stream::shards::piece::Piece;
-use crate::stream::shards::set::{ShardSet, Target};
-use crate::stream::{Options, Result, Task, pipeline};
+use crate::stream::shards::{
+    Fetcher, Loss, Piece, Reading, ShardCopy, ShardSet, Target, blocks_of,
+};
+use crate::stream::{Options, Result, Task};
 
 /// How the new file of one shard compares with the old.
 #[derive(Clone, Copy, Default)]
@@ -51,12 +47,6 @@ impl Rebuilt {
     }
 }
 
-struct RepairWorker {
-    pieces: Vec<Piece>,
-    wire: Buffer,
-    done: Rebuilt,
-}
-
 struct Rebuilder<'a> {
     set: &'a ShardSet,
     salvage: Salvage,
@@ -78,32 +68,37 @@ impl Rebuilder<'_> {
     }
 
     /// Brings a piece of every target into memory.
-    fn stripe(&self, access: Access<'_>, worker: &mut RepairWorker) -> Result<()> {
-        let RepairWorker { pieces, wire, done } = worker;
-        // What is kept is written later, so it is copied, not mapped.
-        let mut fetcher =
-            Fetcher::begin(self.set, Access { reading: Reading::Copied, ..access }, pieces);
+    fn stripe(
+        &self,
+        fetcher: &mut Fetcher<'_>,
+        reading: Reading,
+        wire: &mut Buffer,
+    ) -> Result<Rebuilt> {
         let wanted = fetcher.whole(|index| self.target(index).is_some());
+        let (mut done, before) = (Rebuilt::new(wanted.len()), fetcher.read_bytes);
+        // What is kept is written later, so it is copied, not mapped.
+        fetcher.access.reading = Reading::Copied;
         fetcher.fetch(&wanted)?;
-        done.tally.scan_bytes += std::mem::take(&mut fetcher.read_bytes);
+        done.tally.scan_bytes = std::mem::replace(&mut fetcher.read_bytes, before) - before;
         let lacking = fetcher.lacking(&wanted);
-        fetcher.access = access;
+        fetcher.access.reading = reading;
 
-        if count(&lacking) > 0 && !self.rebuild_whole(&mut fetcher, &lacking, wire, done)? {
-            let recovery = self.salvage.recover(&mut fetcher, &lacking, false)?;
+        if Runs::total(&lacking) > 0
+            && !self.rebuild_whole(fetcher, &lacking, wire, &mut done.tally)?
+        {
+            let recovery = self.salvage.recover(fetcher, &lacking, false)?;
             if let Some(plan) = &recovery.plan {
                 done.tally.add_reading(self.set.object.code(), &plan.read_plan)?;
             }
-            if count(&recovery.holes) > 0 {
-                self.leave_holes(&mut fetcher, &wanted, done)?;
+            if Runs::total(&recovery.holes) > 0 {
+                self.leave_holes(fetcher, &wanted, &mut done)?;
             }
         }
         let left = fetcher.lacking(&wanted);
         for ((change, before), after) in done.changes.iter_mut().zip(&lacking).zip(&left) {
             change.gains = before != after;
         }
-        done.tally.read_bytes += fetcher.read_bytes;
-        Ok(())
+        Ok(done)
     }
 
     /// Rebuilds pieces that are lost whole from helpers with no fault. Returns false if that will
@@ -113,11 +108,11 @@ impl Rebuilder<'_> {
         fetcher: &mut Fetcher<'_>,
         lacking: &[Runs],
         wire: &mut Buffer,
-        done: &mut Rebuilt,
+        tally: &mut Tally,
     ) -> Result<bool> {
         let (code, stripe) = (self.set.object.code(), fetcher.access.stripe);
         let lost: Vec<usize> = (0..lacking.len()).filter(|&i| !lacking[i].is_empty()).collect();
-        if count(lacking) < lost.len() * stripe.blocks() {
+        if Runs::total(lacking) < lost.len() * stripe.blocks() {
             return Ok(false);
         }
         loop {
@@ -129,13 +124,7 @@ impl Rebuilder<'_> {
             method.options = self.set.read_options(stripe);
             let reads = method.reads(stripe.piece_len)?;
             if fetcher.fetch(&blocks_of(stripe, lacking.len(), &reads))? {
-                method.run(
-                    stripe.number,
-                    stripe.piece_len,
-                    fetcher.pieces,
-                    wire,
-                    &mut done.tally,
-                )?;
+                method.run(stripe.number, stripe.piece_len, fetcher.pieces, wire, tally)?;
                 lost.into_iter().for_each(|index| fetcher.pieces[index].hash(stripe));
                 return Ok(true);
             }
@@ -160,7 +149,7 @@ impl Rebuilder<'_> {
         // Salvage has computed all that can be had, of every shard.
         let data_holes = fetcher.lacking(&fetcher.data());
         let holes = fetcher.lacking(wanted);
-        done.loss = fetcher.loss(if count(&data_holes) > 0 { &data_holes } else { &holes });
+        done.loss = fetcher.loss(if Runs::total(&data_holes) > 0 { &data_holes } else { &holes });
         // An outage will pass, and a shard with holes would then only hide that it is missing.
         if self.set.all_copies().any(ShardCopy::is_down) {
             return Err(self.set.unrecoverable(std::mem::take(&mut done.loss)));
@@ -193,30 +182,24 @@ pub(super) fn rebuild(
         false => Reading::Copied,
     };
     let rebuilder = Rebuilder { set, salvage: Salvage::new(set), planner, targets };
-    let (shards, stripes) = (code.total_shards(), 0..layout.stripes());
-    let (mut writer, mut pass) = (ShardWriter::begin(object, sinks, spool)?, Rebuilt::new(shards));
-    pipeline::run_range(
+    let mut writer = ShardWriter::begin(object, sinks, spool)?;
+    let mut pass = Rebuilt::new(code.total_shards());
+    pass.tally.read_bytes = set.each_stripe(
+        &(0..layout.stripes()),
         // Buffers, mappings and frames may each come to a stripe.
         options.workers(code, 3 * layout.stripe_memory()),
-        stripes.clone(),
-        |number| layout.stripe(number),
-        || RepairWorker {
-            pieces: Piece::all(shards),
-            wire: Buffer::default(),
-            done: Rebuilt::default(),
-        },
-        |stripe, worker| {
-            let access = Access { object, stripe, pass: &stripes, reading };
-            worker.done = Rebuilt::new(shards);
-            rebuilder.stripe(access, worker)?;
-            if !worker.pieces.iter().all(Piece::is_intact) {
-                rebuilder.stripe(Access { reading: Reading::Copied, ..access }, worker)?;
+        |fetcher, wire| match rebuilder.stripe(fetcher, reading, wire)? {
+            done if fetcher.pieces.iter().all(Piece::is_intact) => Ok(done),
+            Rebuilt { tally, .. } => {
+                fetcher.restart();
+                let mut again = rebuilder.stripe(fetcher, Reading::Copied, wire)?;
+                again.tally.add(tally);
+                Ok(again)
             }
-            Ok(())
         },
-        |stripe, RepairWorker { pieces, done, .. }| {
-            writer.stripe(|i| Hashed { bytes: pieces[i].bytes(), hashes: &pieces[i].hashes })?;
-            pass.add(std::mem::take(done));
+        |stripe, pieces, done| {
+            writer.stripe(|index| pieces[index].hashed())?;
+            pass.add(done);
             options.report(Task::Repair, stripe.data.end, Some(layout.object_len()));
             Ok(())
         },

@@ -3,14 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::passes::{self, Mender};
 use super::rebuilder::{Change, rebuild};
-use super::scanner;
-use super::writer::Sink;
-use crate::stream::io::source::Source;
+use super::{Mender, Sink, passes, scanner};
+use crate::stream::io::Source;
 use crate::stream::salvage::Salvage;
-use crate::stream::shards::loss::Loss;
-use crate::stream::shards::set::{ShardSet, Target};
+use crate::stream::shards::{Loss, ShardSet, Target};
 use crate::stream::{Damage, Error, Findings, Options, RepairReport, Result};
 
 /// Where rebuilt shards are stored. An error costs only the shard that it is about.

@@ -1,13 +1,11 @@
 //! Verifying: reads every byte of every copy.
 
-use crate::shard::Stripe;
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use crate::shard::checksum::{BlockHash, Digest};
 use crate::stream::salvage::Salvage;
-use crate::stream::shards::copy::{Access, Reading, ShardCopy};
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::loss::Loss;
-use crate::stream::shards::piece::Piece;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::{Fetcher, Loss, Reading, ShardCopy, ShardSet};
 use crate::stream::{Damage, Findings, Options, Result, Task, VerifyReport, pipeline};
 
 /// The outcome of [`scan`]. The damage itself is recorded in the set.
@@ -17,54 +15,36 @@ pub(crate) struct Scan {
     pub loss: Loss,
 }
 
-/// What became of one copy's piece.
-#[derive(Clone, Default)]
+/// What became of one stripe.
 struct Checked {
-    /// Its block hashes, if all are good.
-    hashes: Option<Vec<BlockHash>>,
-    bytes: u64,
+    /// For each copy, its block hashes if all are good.
+    hashes: Vec<Option<Vec<BlockHash>>>,
+    loss: Loss,
 }
 
-struct ScanWorker {
-    /// As many are used as copies are read at the same time, unless the stripe is in doubt.
-    pieces: Vec<Piece>,
-    checked: Vec<Checked>,
-    scan: Scan,
-}
-
-impl ScanWorker {
-    fn check(
-        &mut self,
-        set: &ShardSet,
-        salvage: &Salvage,
-        copies: &[&ShardCopy],
-        access: Access<'_>,
-    ) -> Result<()> {
-        let (width, all) = (set.width().min(self.pieces.len()), access.stripe.all_blocks());
-        for (copies, checked) in copies.chunks(width).zip(self.checked.chunks_mut(width)) {
-            let jobs = copies.iter().zip(checked).zip(&mut self.pieces).collect();
-            pipeline::each(width, jobs, |((copy, checked), piece)| {
-                piece.clear();
-                let bytes = copy.load(access, &all, piece)?;
-                let hashes = (piece.good == all).then(|| piece.hashes.clone());
-                *checked = Checked { hashes, bytes };
-                Ok(())
-            })?;
-        }
-        self.scan.read_bytes = self.checked.iter().map(|checked| checked.bytes).sum();
-        let good = copies.iter().zip(&self.checked).filter(|(_, c)| c.hashes.is_some());
-        let mut good: Vec<usize> = good.map(|(copy, _)| copy.index).collect();
-        good.dedup();
-        if good.len() < set.object.code().data_shards() {
-            // Only the decoder knows what the scattered rest is worth.
-            let mut fetcher = Fetcher::begin(set, access, &mut self.pieces);
-            let data = fetcher.data();
-            let holes = salvage.recover(&mut fetcher, &data, false)?.holes;
-            self.scan.read_bytes += fetcher.read_bytes;
-            self.scan.loss = fetcher.loss(&holes);
-        }
-        Ok(())
+fn check(fetcher: &mut Fetcher<'_>, salvage: &Salvage, copies: &[&ShardCopy]) -> Result<Checked> {
+    let (access, width) = (fetcher.access, fetcher.set.width().min(fetcher.pieces.len()));
+    let (all, bytes) = (access.stripe.all_blocks(), AtomicU64::new(0));
+    let mut checked = Checked { hashes: vec![None; copies.len()], loss: Loss::default() };
+    // Only as many pieces are used as copies are read at the same time.
+    for (copies, hashes) in copies.chunks(width).zip(checked.hashes.chunks_mut(width)) {
+        let jobs = copies.iter().zip(hashes).zip(&mut *fetcher.pieces).collect();
+        pipeline::each(width, jobs, |((copy, hashes), piece)| {
+            piece.clear();
+            bytes.fetch_add(copy.load(access, &all, piece)?, Ordering::Relaxed);
+            *hashes = (piece.good == all).then(|| piece.hashes.clone());
+            Ok(())
+        })?;
     }
+    fetcher.read_bytes += bytes.into_inner();
+    let good = copies.iter().zip(&checked.hashes).filter(|(_, hashes)| hashes.is_some());
+    if BTreeSet::from_iter(good.map(|(copy, _)| copy.index)).len() < fetcher.data_shards() {
+        // Only the decoder knows what the scattered rest is worth.
+        fetcher.restart();
+        let holes = salvage.recover(fetcher, &fetcher.data(), false)?.holes;
+        checked.loss = fetcher.loss(&holes);
+    }
+    Ok(checked)
 }
 
 /// Checks the headers and the padding of every copy.
@@ -82,28 +62,18 @@ pub(crate) fn scan(set: &ShardSet, options: &Options) -> Result<Scan> {
     let mut digests = vec![Some(Digest::default()); copies.len()];
     let (mut scan, salvage) = (Scan::default(), Salvage::new(set));
     let pass = 0..salvage.reach(set);
-    let reading = if options.mmap { Reading::Mapped } else { Reading::Copied };
-    pipeline::run_range(
+    scan.read_bytes = set.each_stripe(
+        &pass,
         options.workers(object.code(), layout.stripe_memory()),
-        pass.clone(),
-        |number| layout.stripe(number),
-        || ScanWorker {
-            pieces: Piece::all(object.code().total_shards()),
-            checked: vec![Checked::default(); copies.len()],
-            scan: Scan::default(),
+        |fetcher, _| {
+            fetcher.access.reading = if options.mmap { Reading::Mapped } else { Reading::Copied };
+            check(fetcher, &salvage, &copies)
         },
-        |stripe: &Stripe, worker| {
-            worker.check(set, &salvage, &copies, Access { object, stripe, pass: &pass, reading })
-        },
-        |stripe, worker| {
-            for (checked, digest) in worker.checked.iter().zip(&mut digests) {
-                match (&checked.hashes, digest.as_mut()) {
-                    (Some(hashes), Some(digest)) => digest.push(hashes),
-                    _ => *digest = None,
-                }
+        |stripe, _, Checked { hashes, loss }| {
+            for (hashes, digest) in hashes.iter().zip(&mut digests) {
+                digest.take_if(|_| hashes.is_none());
+                digest.iter_mut().zip(hashes).for_each(|(digest, hashes)| digest.push(hashes));
             }
-            let Scan { read_bytes, loss } = std::mem::take(&mut worker.scan);
-            scan.read_bytes += read_bytes;
             scan.loss.add(loss);
             options.report(Task::Verify, stripe.data.end, Some(layout.object_len()));
             Ok(())

@@ -8,6 +8,7 @@ use tempfile::SpooledTempFile;
 use crate::shard::Object;
 use crate::shard::checksum::{self, BlockHash, Digest};
 use crate::stream::error::Context;
+use crate::stream::shards::Hashed;
 use crate::stream::{Error, Result};
 
 /// Hashes beyond this many bytes wait in a temporary file.
@@ -27,13 +28,6 @@ impl Sink<'_> {
     }
 }
 
-/// A piece and the hashes of all its blocks.
-#[derive(Clone, Copy)]
-pub(crate) struct Hashed<'a> {
-    pub bytes: &'a [u8],
-    pub hashes: &'a [BlockHash],
-}
-
 /// The block hashes of several shards, kept until their tables are due.
 pub(crate) struct PendingTables {
     /// Stripe by stripe, and within a stripe shard by shard.
@@ -48,12 +42,8 @@ impl PendingTables {
     /// `folder` takes the temporary file, if one is needed.
     pub fn new(shards: usize, folder: &Path) -> Self {
         let spool = tempfile::spooled_tempfile_in(SPOOL_MEMORY, folder);
-        Self {
-            spool,
-            folder: folder.into(),
-            digests: vec![Digest::default(); shards],
-            waived: Vec::new(),
-        }
+        let digests = vec![Digest::default(); shards];
+        Self { spool, folder: folder.into(), digests, waived: Vec::new() }
     }
 
     /// Takes the next stripe's pieces, one for each shard.

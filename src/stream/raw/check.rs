@@ -2,23 +2,12 @@
 
 use std::sync::atomic::Ordering;
 
-use super::columns::Band;
+use super::columns::{Band, BandWorker};
 use super::set::RawSet;
 use crate::code::locate::{Judgement, Trust};
-use crate::stream::io::buffer::Buffer;
-use crate::stream::{Damage, Error, Options, Result, Task, pipeline};
-use crate::{Code, Matrix, Shard};
-
-pub(super) struct BandWorker {
-    pub pieces: Vec<Buffer>,
-    pub read_bytes: u64,
-}
-
-impl BandWorker {
-    pub fn new(code: &Code) -> Self {
-        Self { pieces: (0..code.total_shards()).map(Buffer::staggered).collect(), read_bytes: 0 }
-    }
-}
+use crate::stream::shards::Piece;
+use crate::stream::{Damage, Error, Options, Result, Task};
+use crate::{Extent, Matrix, Shard};
 
 impl RawSet<'_> {
     /// Checks a little of the shards against each other, if one is spare, so that a wrong code
@@ -32,12 +21,12 @@ impl RawSet<'_> {
         for band in [columns.sample()].into_iter().chain(columns.bands_from(0)) {
             self.recover(&band, &data, &mut worker)?;
             // Zeros fit every code, and equal bytes fit many.
-            let data = &worker.pieces[..data.len()];
-            if data.iter().any(|piece| piece.iter().any(|&byte| byte != data[0][0])) {
+            let mut bytes = worker.pieces[..data.len()].iter().flat_map(Piece::bytes);
+            if bytes.next().is_some_and(|first| bytes.any(|byte| byte != first)) {
                 break;
             }
         }
-        Ok(worker.read_bytes)
+        Ok(worker.tally.read_bytes)
     }
 
     /// Reads and checks every band, and hands it to `then` with the `wanted` pieces complete.
@@ -47,44 +36,35 @@ impl RawSet<'_> {
         task: Task,
         wanted: &[usize],
         options: &Options,
-        then: impl Fn(&Band, &[Buffer]) -> Result<()> + Sync,
+        then: impl Fn(&Band, &[Piece]) -> Result<()> + Sync,
     ) -> Result<u64> {
-        let mut read_bytes = 0;
         if self.columns.bands() == 0 {
             self.require(self.sound().len())?;
         } else if self.has_spare() {
             // Under a wrong code every column is searched for errors, so a few go first.
             self.recover(&self.columns.sample(), &[], &mut BandWorker::new(self.code))?;
         }
-        pipeline::run_range(
-            options.workers(self.code, 2 * self.columns.memory()),
-            0..self.columns.bands(),
-            |number| self.columns.band(number),
-            || BandWorker::new(self.code),
-            |band, w| self.recover(band, wanted, w).and_then(|()| then(band, &w.pieces)),
-            |band, worker| {
-                read_bytes += std::mem::take(&mut worker.read_bytes);
-                self.columns.report(options, task, band);
-                Ok(())
-            },
-        )?;
+        let tally = self.columns.each_band(task, options, |band, worker| {
+            self.recover(band, wanted, worker).and_then(|()| then(band, &worker.pieces))
+        })?;
         self.is_scanned.store(true, Ordering::Relaxed);
-        Ok(read_bytes)
+        Ok(tally.read_bytes)
     }
 
     /// Returns the shards whose pieces could be read.
     pub fn read_all(&self, band: &Band, worker: &mut BandWorker) -> Result<Vec<usize>> {
-        worker.pieces.iter_mut().try_for_each(|piece| piece.resize(band.piece_len()))?;
-        let read =
-            |&index: &usize| self.read(index, band, 0..band.piece_len(), &mut worker.pieces[index]);
-        let read: Vec<usize> = self.shards.keys().copied().filter(read).collect();
-        worker.read_bytes += (read.len() * band.piece_len()) as u64;
+        let mut read = Vec::new();
+        for &index in self.shards.keys() {
+            let whole = Extent { index, range: 0..band.piece_len() };
+            read.extend(self.fetch(band, &[whole], worker)?.then_some(index));
+        }
         Ok(read)
     }
 
     pub fn judge(&self, read: &[usize], worker: &BandWorker, margin: usize) -> Result<Judgement> {
-        let have =
-            Vec::from_iter(read.iter().map(|&index| Shard { index, bytes: &worker.pieces[index] }));
+        let have = Vec::from_iter(
+            read.iter().map(|&index| Shard { index, bytes: worker.pieces[index].bytes() }),
+        );
         Ok(self.code.locate(&have, |_| Trust::Doubtful, margin)?)
     }
 
@@ -105,11 +85,11 @@ impl RawSet<'_> {
             };
             for index in wrong {
                 self.shards[&index].note(Damage::Parity);
-                verdict.mend(index, &mut worker.pieces[index]);
+                verdict.mend(index, worker.pieces[index].room(band.piece_len())?);
             }
         }
         let (mut have, mut want) = (Vec::new(), Vec::new());
-        for (index, bytes) in worker.pieces.iter_mut().enumerate() {
+        for (index, bytes) in worker.rooms(band)?.into_iter().enumerate() {
             if sources.contains(&index) {
                 have.push(Shard { index, bytes: &*bytes });
             } else if wanted.contains(&index) && read.binary_search(&index).is_err() {

@@ -6,8 +6,10 @@ use std::ops::Range;
 
 use crate::Code;
 use crate::shard::Layout;
-use crate::stream::io::source::Source;
-use crate::stream::{Error, Options, Result, Task};
+use crate::stream::io::{Buffer, Source};
+use crate::stream::ops::Tally;
+use crate::stream::shards::Piece;
+use crate::stream::{Error, Options, Result, Task, pipeline};
 
 /// A band takes one read for each row, so it is made as wide as this much memory allows.
 const BAND_MEMORY: usize = 32 << 20;
@@ -26,13 +28,29 @@ pub(super) fn cell(code: &Code, options: &Options) -> Result<Option<u64>> {
     }
 }
 
-pub(super) struct Columns {
-    rows: usize,
+pub(super) struct Columns<'a> {
+    code: &'a Code,
     /// Bytes in a whole row.
     width: u64,
     band_width: usize,
-    data_shards: usize,
-    total_shards: usize,
+}
+
+/// Room for the pieces of a band, and what it has cost.
+pub(super) struct BandWorker {
+    pub pieces: Vec<Piece>,
+    pub wire: Buffer,
+    pub tally: Tally,
+}
+
+impl BandWorker {
+    pub fn new(code: &Code) -> Self {
+        let pieces = Piece::all(code.total_shards());
+        Self { pieces, wire: Buffer::default(), tally: Tally::default() }
+    }
+
+    pub fn rooms(&mut self, band: &Band) -> Result<Vec<&mut [u8]>> {
+        self.pieces.iter_mut().map(|piece| piece.room(band.piece_len())).collect()
+    }
 }
 
 /// Some columns of every row. In memory its rows lie end to end.
@@ -44,24 +62,22 @@ pub(super) struct Band {
     width: usize,
 }
 
-impl Columns {
+impl<'a> Columns<'a> {
     pub fn unit(code: &Code) -> u64 {
         (code.rows() * code.field().symbol_len()) as u64
     }
 
-    pub fn new(code: &Code, shard_len: u64) -> Result<Self> {
+    pub fn new(code: &'a Code, shard_len: u64) -> Result<Self> {
         if !shard_len.is_multiple_of(Self::unit(code)) {
             return Err(Error::Invalid(format!(
                 "shards of {shard_len} bytes do not divide into the rows of {code}; \
                  give the parameters that they were encoded with"
             )));
         }
-        let (rows, total_shards) = (code.rows(), code.total_shards());
-        let roomy = (BAND_MEMORY / (rows * total_shards)).min(PAGE) & !1;
+        let roomy = (BAND_MEMORY / (code.rows() * code.total_shards())).min(PAGE) & !1;
         let band_width = Layout::default_row_bytes(code).max(roomy);
         Layout::check_rows(code, band_width)?;
-        let width = shard_len / rows as u64;
-        Ok(Self { rows, width, band_width, data_shards: code.data_shards(), total_shards })
+        Ok(Self { code, width: shard_len / code.rows() as u64, band_width })
     }
 
     pub fn bands(&self) -> u64 {
@@ -71,7 +87,7 @@ impl Columns {
     pub fn band(&self, number: u64) -> Band {
         let start = number * self.band_width as u64;
         let width = (self.width - start).min(self.band_width as u64) as usize;
-        Band { number, rows: self.rows, stride: self.width, start, width }
+        Band { number, rows: self.code.rows(), stride: self.width, start, width }
     }
 
     /// The bands that hold the columns from `start` on.
@@ -82,19 +98,35 @@ impl Columns {
     /// A band that costs little to read, and that a wrong code is unlikely to fit by chance.
     pub fn sample(&self) -> Band {
         let first = self.band(0);
-        let enough = (SAMPLE_LEN / self.rows).max(MIN_SAMPLE_WIDTH) & !1;
+        let enough = (SAMPLE_LEN / first.rows).max(MIN_SAMPLE_WIDTH) & !1;
         Band { width: first.width.min(enough), ..first }
     }
 
-    /// Bytes in the n pieces of the widest band.
-    pub fn memory(&self) -> usize {
-        self.total_shards * self.band(0).piece_len()
-    }
-
-    pub fn report(&self, options: &Options, task: Task, band: &Band) {
-        let column = (self.data_shards * self.rows) as u64;
-        let done = column.saturating_mul(band.start + band.width as u64);
-        options.report(task, done, Some(column.saturating_mul(self.width)));
+    /// Does `work` on every band, on several threads. Returns what it has cost.
+    pub fn each_band(
+        &self,
+        task: Task,
+        options: &Options,
+        work: impl Fn(&Band, &mut BandWorker) -> Result<()> + Sync,
+    ) -> Result<Tally> {
+        let (code, mut total) = (self.code, Tally::default());
+        let column = (code.data_shards() * code.rows()) as u64;
+        // Judging and repairing take as much memory again.
+        let pieces = code.total_shards() * if task == Task::Encode { 1 } else { 2 };
+        pipeline::run_range(
+            options.workers(code, pieces * self.band(0).piece_len()),
+            0..self.bands(),
+            |number| self.band(number),
+            || BandWorker::new(code),
+            work,
+            |band, worker, ()| {
+                total.add(std::mem::take(&mut worker.tally));
+                let done = column.saturating_mul(band.start + band.width as u64);
+                options.report(task, done, Some(column.saturating_mul(self.width)));
+                Ok(())
+            },
+        )?;
+        Ok(total)
     }
 }
 
@@ -106,7 +138,7 @@ pub(super) struct Run {
 
 impl Run {
     /// Reads it from a file whose bytes start at `base`. Past the end, zeros are read.
-    pub fn read(self, source: &dyn Source, base: u64, piece: &mut [u8]) -> io::Result<()> {
+    pub fn read(self, source: &impl Source, base: u64, piece: &mut [u8]) -> io::Result<()> {
         let stored = source.len().saturating_sub(base + self.offset).min(self.bytes.len() as u64);
         let (data, padding) = piece[self.bytes].split_at_mut(stored as usize);
         padding.fill(0);

@@ -7,12 +7,11 @@ use std::path::Path;
 use super::columns::{Band, Run};
 use super::set::RawSet;
 use crate::stream::error::Context;
-use crate::stream::files::deliver::deliver;
-use crate::stream::files::listing::Listing;
-use crate::stream::io::buffer::Buffer;
-use crate::stream::io::file::FileExt;
-use crate::stream::ops::decoder::{Destination, WriteAt, clip};
-use crate::stream::{DecodeReport, Error, Findings, Options, Output, Result, Task, pipeline};
+use crate::stream::files::{Listing, deliver};
+use crate::stream::io::FileExt;
+use crate::stream::ops::{Destination, WriteAt, clip};
+use crate::stream::shards::{Piece, block_plan};
+use crate::stream::{DecodeReport, Error, Findings, Options, Output, Result, Task};
 use crate::{Code, Extent};
 
 /// Decodes the raw shards at `paths`. The output has `object_len` bytes, or else all that the data
@@ -37,10 +36,7 @@ pub fn decode(
     let data = Vec::from_iter(0..code.data_shards());
     write(&set, range.clone(), output, options, |write_at| {
         set.scan(Task::Decode, &data, options, |band, pieces| {
-            runs(&set, band, &range).try_for_each(|(index, run)| {
-                let mut cells = set.cells.split(index, run);
-                cells.try_for_each(|cell| write_at(cell.offset, &pieces[index][cell.bytes]))
-            })
+            emit(&set, runs(&set, band, &range), pieces, 0, write_at)
         })
     })
 }
@@ -74,20 +70,24 @@ fn read_range(
         let sound = set.sound();
         let mut absent = (0..set.code.data_shards()).filter(|index| !sound.contains(index));
         let is_degraded = absent.any(|index| !set.cells.in_shard(index, &range).is_empty());
-        let mut read_bytes = if is_degraded { set.check_sample()? } else { 0 };
-        pipeline::run_range(
-            options.workers(set.code, 2 * set.columns.memory()),
-            0..set.columns.bands(),
-            |number| set.columns.band(number),
-            || RangeReader { salvage: options.salvage, ..RangeReader::default() },
-            |band, reader| reader.read(set, band, &range, write_at),
-            |band, reader| {
-                read_bytes += std::mem::take(&mut reader.read_bytes);
-                set.columns.report(options, Task::Decode, band);
-                Ok(())
-            },
-        )?;
-        Ok(read_bytes)
+        let sampled = if is_degraded { set.check_sample()? } else { 0 };
+        let tally = set.columns.each_band(Task::Decode, options, |band, worker| {
+            loop {
+                let (sound, len) = (set.sound(), band.piece_len());
+                let skips = options.salvage && !set.suffice(&sound);
+                let wanted =
+                    || runs(set, band, &range).filter(|(i, _)| !skips || sound.contains(i));
+                let want =
+                    Vec::from_iter(wanted().map(|(index, run)| Extent { index, range: run.bytes }));
+                let plan = set.code.read_plan_in_place(len, &want, &sound);
+                let plan = plan.or_else(|error| set.require(sound.len()).and(Err(error.into())))?;
+                if set.fetch(band, plan.reads(), worker)? {
+                    block_plan::rebuild(&plan, len, &mut worker.pieces)?;
+                    return emit(set, wanted(), &worker.pieces, range.start, write_at);
+                }
+            }
+        })?;
+        Ok(sampled + tally.read_bytes)
     })
 }
 
@@ -138,54 +138,16 @@ fn runs<'a>(
     })
 }
 
-#[derive(Default)]
-struct RangeReader {
-    salvage: bool,
-    fetched: Vec<Buffer>,
-    results: Vec<Vec<u8>>,
-    read_bytes: u64,
-}
-
-impl RangeReader {
-    /// Writes the part of `range` that lies in `band`.
-    fn read(
-        &mut self,
-        set: &RawSet<'_>,
-        band: &Band,
-        range: &Range<u64>,
-        write_at: &WriteAt<'_>,
-    ) -> Result<()> {
-        self.fetched.resize_with(set.code.total_shards(), Buffer::default);
-        let (plan, wanted) = 'plan: loop {
-            let sound = set.sound();
-            let skips = self.salvage && !set.suffice(&sound);
-            let mut wanted = Vec::from_iter(runs(set, band, range));
-            wanted.retain(|(index, _)| !skips || sound.contains(index));
-            if wanted.is_empty() {
-                return Ok(());
-            }
-            let extent =
-                |(index, run): &(usize, Run)| Extent { index: *index, range: run.bytes.clone() };
-            let want = Vec::from_iter(wanted.iter().map(extent));
-            let plan = set.code.read_plan(band.piece_len(), &want, &sound, &[]);
-            let plan = plan.or_else(|error| set.require(sound.len()).and(Err(error.into())))?;
-            for Extent { index, range } in plan.reads() {
-                self.fetched[*index].resize(band.piece_len())?;
-                if !set.read(*index, band, range.clone(), &mut self.fetched[*index]) {
-                    continue 'plan;
-                }
-                self.read_bytes += range.len() as u64;
-            }
-            break (plan, wanted);
-        };
-        let bytes = |read: &Extent| &self.fetched[read.index][read.range.clone()];
-        let fetched: Vec<&[u8]> = plan.reads().iter().map(bytes).collect();
-        self.results.resize_with(wanted.len(), Vec::new);
-        self.results.iter_mut().zip(&wanted).for_each(|(r, (_, run))| r.resize(run.bytes.len(), 0));
-        plan.rebuild(&fetched, &mut self.results)?;
-        wanted.into_iter().zip(&self.results).try_for_each(|((index, run), bytes)| {
-            let mut cells = set.cells.split(index, Run { bytes: 0..bytes.len(), ..run });
-            cells.try_for_each(|cell| write_at(cell.offset - range.start, &bytes[cell.bytes]))
-        })
-    }
+/// Writes runs of the data `pieces` to their places in an output that starts at byte `start`.
+fn emit(
+    set: &RawSet<'_>,
+    mut runs: impl Iterator<Item = (usize, Run)>,
+    pieces: &[Piece],
+    start: u64,
+    write_at: &WriteAt<'_>,
+) -> Result<()> {
+    runs.try_for_each(|(index, run)| {
+        let mut cells = set.cells.split(index, run);
+        cells.try_for_each(|cell| write_at(cell.offset - start, &pieces[index].bytes()[cell.bytes]))
+    })
 }

@@ -6,20 +6,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::cells::Cells;
-use super::columns::{self, Band, Columns};
+use super::columns::{self, Columns};
 use super::group::staged_counts;
 use crate::Code;
 use crate::stream::error::Context;
-use crate::stream::files::names::{self, RAW};
-use crate::stream::files::places::Places;
-use crate::stream::io::buffer::Buffer;
-use crate::stream::io::draft::Draft;
-use crate::stream::io::examined::Examined;
-use crate::stream::io::feed::Feed;
-use crate::stream::io::file;
-use crate::stream::io::folder::sync_around;
-use crate::stream::io::source::Source;
-use crate::stream::{Error, Input, Options, Result, ShardInfo, Task, pipeline};
+use crate::stream::files::{Places, RAW, names};
+use crate::stream::io::{Draft, Examined, Feed, Source, file, sync_around};
+use crate::stream::{Error, Input, Options, Result, ShardInfo, Task};
 
 /// Encodes `input` into the files `NAME.00.raw`, `NAME.01.raw`, … of `folder`.
 ///
@@ -61,32 +54,21 @@ pub fn encode_across(
     };
     let (columns, cells) =
         (Columns::new(code, shard_len)?, Cells::new(data_shards, shard_len, cell));
-    let outcome = pipeline::run_range(
-        options.workers(code, columns.memory()),
-        0..columns.bands(),
-        |number| columns.band(number),
-        || (0..code.total_shards()).map(Buffer::staggered).collect::<Vec<Buffer>>(),
-        |band: &Band, pieces| {
-            pieces.iter_mut().try_for_each(|piece| piece.resize(band.piece_len()))?;
-            let (data, parity) = pieces.split_at_mut(code.data_shards());
-            for (index, piece) in data.iter_mut().enumerate() {
-                let mut runs = band.runs(0..piece.len()).flat_map(|run| cells.split(index, run));
-                runs.try_for_each(|run| run.read(&file, 0, piece)).on("read", file.name())?;
-            }
-            code.encode(data, parity)?;
-            for (index, (draft, piece)) in places.drafts.iter().zip(pieces.iter()).enumerate() {
-                let is_unpadded = cell.is_some() && index < data_shards;
-                let len = if is_unpadded { cells.share(index, file.len()) } else { shard_len };
-                band.runs_within(0..len)
-                    .for_each(|run| draft.write_at(run.offset, &piece[run.bytes]));
-            }
-            places.require_enough()
-        },
-        |band, _| {
-            columns.report(options, Task::Encode, band);
-            Ok(())
-        },
-    );
+    let outcome = columns.each_band(Task::Encode, options, |band, worker| {
+        let mut pieces = worker.rooms(band)?;
+        let (data, parity) = pieces.split_at_mut(data_shards);
+        for (index, piece) in data.iter_mut().enumerate() {
+            let mut runs = band.runs(0..piece.len()).flat_map(|run| cells.split(index, run));
+            runs.try_for_each(|run| run.read(&file, 0, piece)).on("read", file.name())?;
+        }
+        code.encode(data, parity)?;
+        for (index, (draft, piece)) in places.drafts.iter().zip(pieces).enumerate() {
+            let is_unpadded = cell.is_some() && index < data_shards;
+            let len = if is_unpadded { cells.share(index, file.len()) } else { shard_len };
+            band.runs_within(0..len).for_each(|run| draft.write_at(run.offset, &piece[run.bytes]));
+        }
+        places.require_enough()
+    });
     if !file.is_unchanged() {
         return Err(Error::InputChanged(file.name().into()));
     }
@@ -118,7 +100,7 @@ fn commit(found: &BTreeSet<PathBuf>, mut drafts: Vec<Draft>, options: &Options) 
     } else if counts {
         old = publish(&staged, &old, options)?;
     } else {
-        remove(&staged, options)?;
+        Examined::remove_all(staged.iter(), options)?;
     }
     drafts.iter_mut().for_each(|draft| draft.redirect(names::staged(&draft.path)));
     let others = Draft::rename_all(drafts.split_off(1), options)?;
@@ -127,7 +109,7 @@ fn commit(found: &BTreeSet<PathBuf>, mut drafts: Vec<Draft>, options: &Options) 
 
 /// Replaces the `old` files by the `staged` ones, which stay whole until they are not needed.
 fn publish(staged: &[Examined], old: &[Examined], options: &Options) -> Result<Vec<Examined>> {
-    remove(old, options)?;
+    Examined::remove_all(old.iter(), options)?;
     for file in staged {
         let place = Examined::free(names::placed(&file.path));
         let copy = |_| {
@@ -139,10 +121,5 @@ fn publish(staged: &[Examined], old: &[Examined], options: &Options) -> Result<V
     let placed =
         Vec::from_iter(staged.iter().map(|file| Examined::now(&names::placed(&file.path))));
     sync_around(placed.iter().map(|file| &file.path), options)?;
-    remove(staged, options).map(|()| placed)
-}
-
-fn remove(files: &[Examined], options: &Options) -> Result<()> {
-    files.iter().try_for_each(Examined::remove)?;
-    sync_around(files.iter().map(|file| &file.path), options)
+    Examined::remove_all(staged.iter(), options).map(|()| placed)
 }

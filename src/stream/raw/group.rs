@@ -5,9 +5,7 @@ use std::path::PathBuf;
 
 use super::names::{self, Numbered, Pattern};
 use crate::Code;
-use crate::stream::files::find::no_such;
-use crate::stream::files::listing::Listing;
-use crate::stream::files::names::is_stem_of;
+use crate::stream::files::{Listing, is_stem_of, no_such};
 use crate::stream::{Error, Options, Result};
 
 /// The files whose names differ only in their number.

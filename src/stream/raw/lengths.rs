@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::cells::Cells;
-use super::check::BandWorker;
-use super::columns::Columns;
+use super::columns::{BandWorker, Columns};
 use super::set::RawSet;
-use crate::stream::io::source::Source;
+use crate::stream::io::Source;
 use crate::stream::{Damage, Error, Result};
 
 /// The length of a whole shard, from those of the files by index.
@@ -105,7 +104,7 @@ impl RawSet<'_> {
                 break;
             }
             for (index, piece) in worker.pieces[..data].iter().enumerate() {
-                let last = piece.iter().rposition(|&byte| byte != 0);
+                let last = piece.bytes().iter().rposition(|&byte| byte != 0);
                 end = end.max(last.map_or(0, |at| end_of(index, band.start + at as u64 + 1)));
             }
         }

@@ -33,8 +33,7 @@ pub use decode::{decode, decode_range};
 pub use encode::{encode, encode_across};
 use set::RawSet;
 
-use super::files::listing::Listing;
-use super::files::objects::{Group, Operations};
+use super::files::{Group, Listing, Operations};
 use super::{Error, Objects, Options, RepairReport, Result, Task, VerifyReport};
 use crate::Code;
 

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use crate::stream::files::names::{RAW, STAGED};
+use crate::stream::files::{RAW, STAGED};
 use crate::stream::{Ignored, Reason};
 
 /// Ends the name of a file that a repair has set aside, as often as it takes to be free.

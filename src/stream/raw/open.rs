@@ -10,10 +10,9 @@ use super::group::{self, NumberedFile, Series};
 use super::names::{self, Numbered};
 use super::set::{RawSet, RawShard};
 use super::{lengths, zfec};
-use crate::stream::files::listing::Listing;
-use crate::stream::io::examined::holds_all_of;
-use crate::stream::io::source::Source;
-use crate::stream::shards::inventory::identify;
+use crate::stream::files::Listing;
+use crate::stream::io::{Source, holds_all_of};
+use crate::stream::shards::identify;
 use crate::stream::{Damage, Error, Ignored, Options, Reason, Result};
 use crate::{Code, Matrix};
 
@@ -35,18 +34,12 @@ fn open_files(
         let mut copies = vec![RawShard::open(path, options)?];
         copies.splice(..0, shards.remove(&index));
         copies.sort_by_key(|copy| std::cmp::Reverse(copy.file.as_ref().map(Source::len)));
-        if let [
-            RawShard { path: Some(first), file, .. },
-            RawShard { path: Some(path), file: other, .. },
-        ] = &copies[..]
+        if let [first, second] = &copies[..]
+            && let (Some(kept), Some(path)) = (&first.path, &second.path)
         {
-            if file
-                .as_ref()
-                .zip(other.as_ref())
-                .is_some_and(|(file, other)| !holds_all_of(file, other))
-            {
+            if first.file.iter().zip(&second.file).any(|(file, other)| !holds_all_of(file, other)) {
                 let problem =
-                    format!("{first:?} and {path:?} are both shard {index}; give just one");
+                    format!("{kept:?} and {path:?} are both shard {index}; give just one");
                 return Err(Error::Invalid(problem));
             }
             let reason = Reason::Kept(format!("a second copy of shard {index}"));

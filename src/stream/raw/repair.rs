@@ -2,24 +2,16 @@
 
 use std::path::PathBuf;
 
-use super::columns::Band;
+use super::columns::{Band, BandWorker};
 use super::names::KEPT;
 use super::set::{RawSet, RawShard};
+use crate::Code;
 use crate::shard::ObjectId;
-use crate::stream::files::listing::Listing;
-use crate::stream::files::names::suffixed;
-use crate::stream::files::spread::Spread;
-use crate::stream::io::attempt::Attempt;
-use crate::stream::io::buffer::Buffer;
-use crate::stream::io::examined::Examined;
-use crate::stream::io::output::is_special;
-use crate::stream::io::path::is_taken;
-use crate::stream::ops::method::{Planner, Tally};
-use crate::stream::ops::passes::{self, Mender};
-use crate::stream::shards::piece::Piece;
-use crate::stream::shards::set::Target;
-use crate::stream::{Damage, Error, Options, RepairReport, Result, Task, pipeline};
-use crate::{Code, Extent};
+use crate::stream::files::{Listing, Spread, suffixed};
+use crate::stream::io::{Attempt, Examined, is_special, is_taken};
+use crate::stream::ops::{Mender, Planner, passes};
+use crate::stream::shards::{Piece, Target};
+use crate::stream::{Damage, Error, Options, RepairReport, Result, Task};
 
 pub(super) fn repair(mut listing: Listing, code: &Code, options: &Options) -> Result<RepairReport> {
     listing.examine();
@@ -36,7 +28,7 @@ pub(super) fn repair(mut listing: Listing, code: &Code, options: &Options) -> Re
     }
     report.findings = set.findings();
     for shard in report.findings.clone().damaged().filter(|_| !options.force) {
-        let whole = set.header(shard.index).len() as u64 + set.stored_len(shard.index);
+        let whole = set.header_len + set.stored_len(shard.index);
         if shard.path.metadata().is_ok_and(|file| file.is_file() && file.len() > whole) {
             let why = "it is longer than the others, which may be cut; a forced repair replaces it";
             report.keep(shard.path.clone(), why);
@@ -63,12 +55,6 @@ struct RawRepair<'a> {
     options: &'a Options,
 }
 
-struct BandRepairWorker {
-    pieces: Vec<Piece>,
-    wire: Buffer,
-    tally: Tally,
-}
-
 impl Mender for RawRepair<'_> {
     type Draft = Attempt;
 
@@ -92,61 +78,37 @@ impl Mender for RawRepair<'_> {
     }
 
     fn rebuild(&mut self, targets: &[Target], drafts: &mut [Attempt]) -> Result<()> {
-        let (set, options, sound) = (&self.set, self.options, self.set.sound());
+        let (set, options) = (&self.set, self.options);
         let lost: Vec<usize> = targets.iter().map(|target| target.index).collect();
-        let start = set.header(0).len() as u64;
-        let write = |band: &Band, place: usize, piece: &[u8]| {
-            for run in band.runs_within(0..set.stored_len(lost[place])) {
-                drafts[place].write_at(start + run.offset, &piece[run.bytes]);
+        let write = |band: &Band, pieces: &[Piece]| {
+            for (&index, draft) in lost.iter().zip(&*drafts) {
+                for run in band.runs_within(0..set.stored_len(index)) {
+                    draft.write_at(set.header_len + run.offset, &pieces[index].bytes()[run.bytes]);
+                }
             }
+            Ok(())
         };
-        if self.is_checked && !set.suffice(&sound) {
+        if self.is_checked && !set.suffice(&set.sound()) {
             // The damage is scattered over too many shards to do without them.
-            self.report.scan_bytes += set.scan(Task::Repair, &lost, options, |band, pieces| {
-                lost.iter().enumerate().for_each(|(place, &i)| write(band, place, &pieces[i]));
-                Ok(())
-            })?;
+            self.report.scan_bytes += set.scan(Task::Repair, &lost, options, write)?;
             return Ok(());
         }
-        let (code, columns, mut total) = (set.code, &set.columns, Tally::default());
         // Raw shards have no identity to put in the frames.
-        let planner =
-            Planner::new(code, ObjectId([0; 16]), columns.band(0).piece_len(), options.prefer);
-        pipeline::run_range(
-            options.workers(code, 2 * columns.memory()),
-            0..columns.bands(),
-            |number| columns.band(number),
-            || BandRepairWorker {
-                pieces: Piece::all(code.total_shards()),
-                wire: Buffer::default(),
-                tally: Tally::default(),
-            },
-            |band: &Band, BandRepairWorker { pieces, wire, tally }| {
-                let method = 'plan: loop {
-                    let sound = set.sound();
-                    set.require(sound.len())?;
-                    let method = planner.method(&lost, &sound)?;
-                    for Extent { index, range } in method.reads(band.piece_len())? {
-                        tally.read_bytes += range.len() as u64;
-                        if !set.read(index, band, range, pieces[index].room(band.piece_len())?) {
-                            continue 'plan;
-                        }
-                    }
-                    break method;
-                };
-                method.run(band.number, band.piece_len(), pieces, wire, tally)?;
-                lost.iter()
-                    .enumerate()
-                    .for_each(|(place, &i)| write(band, place, pieces[i].bytes()));
-                Ok(())
-            },
-            |band, worker| {
-                total.add(std::mem::take(&mut worker.tally));
-                columns.report(options, Task::Repair, band);
-                Ok(())
-            },
-        )?;
-        total.add_to(&mut self.report);
+        let first_len = set.columns.band(0).piece_len();
+        let planner = Planner::new(set.code, ObjectId([0; 16]), first_len, options.prefer);
+        let tally = set.columns.each_band(Task::Repair, options, |band, worker| {
+            loop {
+                let sound = set.sound();
+                set.require(sound.len())?;
+                let method = planner.method(&lost, &sound)?;
+                if set.fetch(band, &method.reads(band.piece_len())?, worker)? {
+                    let BandWorker { pieces, wire, tally } = worker;
+                    method.run(band.number, band.piece_len(), pieces, wire, tally)?;
+                    return write(band, pieces);
+                }
+            }
+        })?;
+        tally.add_to(&mut self.report);
         Ok(())
     }
 
@@ -167,10 +129,8 @@ impl Mender for RawRepair<'_> {
         let aside = names.take_while(|_| !is_spent).find(|path| !is_taken(path));
         let path = self.spread.install(draft, aside.as_deref())?;
         if let Some(aside) = aside {
-            self.report.keep(
-                aside,
-                "it differs from the new shard, and may be the only copy of its bytes",
-            );
+            let why = "it differs from the new shard, and may be the only copy of its bytes";
+            self.report.keep(aside, why);
         }
         self.set.shards.insert(target.index, RawShard::open(path.clone(), self.options)?);
         Ok(Some(path))

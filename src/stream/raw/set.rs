@@ -7,14 +7,14 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::cells::Cells;
-use super::columns::{Band, Columns};
+use super::columns::{Band, BandWorker, Columns};
 use super::names::Pattern;
 use super::zfec;
-use crate::Code;
 use crate::stream::files::find;
-use crate::stream::io::file::FileSource;
-use crate::stream::shards::loss::Loss;
+use crate::stream::io::FileSource;
+use crate::stream::shards::Loss;
 use crate::stream::{Damage, Error, Findings, Ignored, Options, Result, ShardInfo};
+use crate::{Code, Extent};
 
 /// The default is a shard that is empty, and has no file.
 #[derive(Default)]
@@ -41,7 +41,7 @@ impl RawShard {
 
 pub(super) struct RawSet<'a> {
     pub code: &'a Code,
-    pub columns: Columns,
+    pub columns: Columns<'a>,
     pub cells: Cells,
     pub shards: BTreeMap<usize, RawShard>,
     pub pattern: Pattern,
@@ -107,9 +107,7 @@ impl RawSet<'_> {
             return Vec::new();
         }
         let absent = Vec::from_iter((0..self.code.data_shards()).filter(|i| !sound.contains(i)));
-        let mut loss = Loss::new(0, sound.len(), self.cells.of(&absent, &range));
-        loss.clip(&range);
-        loss.bytes
+        Loss::new(0, sound.len(), self.cells.of(&absent, &range)).within(&range).bytes
     }
 
     /// With a caller's own matrix, even k shards may not.
@@ -126,14 +124,25 @@ impl RawSet<'_> {
         Err(Error::Unrecoverable { stripe, stripe_bytes, repaired: None, good, needed, findings })
     }
 
-    /// Reads `range` of a shard's piece. Returns whether it could; a failure is noted as damage.
-    pub fn read(&self, index: usize, band: &Band, range: Range<usize>, piece: &mut [u8]) -> bool {
-        let shard = &self.shards[&index];
-        let Some(file) = &shard.file else {
-            piece[range].fill(0);
-            return shard.path.is_none();
-        };
-        let outcome = band.runs(range).try_for_each(|run| run.read(file, self.header_len, piece));
-        outcome.map_err(|error| shard.note(Damage::Unreadable(error.to_string()))).is_ok()
+    /// Reads parts of a band's pieces. Returns whether it could; a failure is noted as damage.
+    pub fn fetch(&self, band: &Band, reads: &[Extent], worker: &mut BandWorker) -> Result<bool> {
+        for Extent { index, range } in reads.iter().cloned() {
+            let (shard, piece) =
+                (&self.shards[&index], worker.pieces[index].room(band.piece_len())?);
+            let read = |file| {
+                band.runs(range.clone()).try_for_each(|r| r.read(file, self.header_len, piece))
+            };
+            match shard.file.as_ref().map(read) {
+                None if shard.path.is_some() => return Ok(false),
+                None => piece[range.clone()].fill(0),
+                Some(Ok(())) => {}
+                Some(Err(error)) => {
+                    shard.note(Damage::Unreadable(error.to_string()));
+                    return Ok(false);
+                }
+            }
+            worker.tally.read_bytes += range.len() as u64;
+        }
+        Ok(true)
     }
 }

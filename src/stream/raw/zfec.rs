@@ -1,8 +1,7 @@
 //! The shares of the `zfec` command: `NAME.03_10.fec`, with a header of two to four bytes.
 
 use crate::Code;
-use crate::stream::io::file::FileSource;
-use crate::stream::io::source::Source;
+use crate::stream::io::{FileSource, Source};
 
 pub(super) const CELL: u64 = 4096;
 

@@ -7,14 +7,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::Ordering;
 
 use super::Salvage;
-use super::judge::{Exhibit, PieceDigests};
+use super::judge::{Judge, PieceDigests};
 use crate::read::Runs;
 use crate::shard::Stripe;
 use crate::shard::checksum::{self, BlockHash, Digest};
-use crate::stream::shards::copy::{Access, Reading, ShardCopy};
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::piece::{Piece, select};
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::{Access, Fetcher, Piece, ShardCopy, ShardSet, select};
 use crate::stream::{Damage, Result};
 
 /// A shard's index, and the number of one of its copies.
@@ -44,31 +41,31 @@ impl Audit {
         let mut sums: BTreeMap<CopyId, (Digest, Vec<u64>)> =
             copies.iter().map(|&copy| (copy, Default::default())).collect();
         let mut with_holes = BTreeSet::new();
-        for stripe in &mut pass.clone().map(|number| layout.stripe(number)) {
-            let access = Access { object, stripe: &stripe, pass: &pass, reading: Reading::Copied };
-            let fetcher = &mut Fetcher::begin(set, access, &mut pieces);
+        for stripe in pass.clone().map(|number| layout.stripe(number)) {
+            let fetcher = &mut Fetcher::begin(set, &stripe, &pass, &mut pieces);
             let present = fetcher.whole(|index| !set.copies(index).is_empty());
             fetcher.fetch(&present)?;
-            let lacking = fetcher.lacking(&present);
-            if !fetcher.has_enough() {
-                salvage.mend(fetcher, &self.proven)?;
-            }
-            if fetcher.has_enough() {
-                fetcher.recover(&present, false)?;
+            let (lacking, access) = (fetcher.lacking(&present), fetcher.access);
+            let mut judge = Judge::hear(salvage, fetcher, &present)?;
+            judge.appeal(&self.proven)?;
+            if judge.fetcher.has_enough() {
+                judge.fetcher.recover(&present, false)?;
+                judge.count_bad();
             }
             for &(index, nth) in &copies {
-                let (copy, piece) = (&set.copies(index)[nth], &mut fetcher.pieces[index]);
-                piece.bad = piece.bad.minus(&piece.good);
+                let is_complete = judge.fill_with_stored(index, nth)?;
+                let (copy, piece) = (&set.copies(index)[nth], &judge.fetcher.pieces[index]);
+                // Once the end of the file is mended, such an entry would count against its block.
+                let excused = judge.evidence[index].0.get(nth).map(|exhibit| &exhibit.excused);
                 if (!lacking[index].is_empty() || set.copies(index).len() > 1)
                     && !self.strays.contains(&(index, nth))
-                    && has_strays(copy, access, piece)
+                    && (excused.is_some_and(|blocks| !blocks.intersection(&piece.bad).is_empty())
+                        || has_strays(copy, access, piece))
                 {
                     self.strays.insert((index, nth));
                 }
                 with_holes.extend((!piece.bad.is_empty()).then_some(index));
-                let held = Exhibit::load(salvage, fetcher, index, nth)?.held;
-                let piece = &fetcher.pieces[index];
-                if held != piece.bad {
+                if !is_complete {
                     sums.remove(&(index, nth));
                 } else if let Some((digest, by_piece)) = sums.get_mut(&(index, nth)) {
                     digest.push(&piece.hashes);

@@ -9,15 +9,17 @@ use crate::read::Runs;
 use crate::shard::checksum::{self, BlockHash, ENTRY_LEN};
 use crate::shard::{Object, Stripe};
 use crate::stream::Result;
-use crate::stream::io::source::SECTOR;
+use crate::stream::io::SECTOR;
 use crate::stream::pipeline::lock;
-use crate::stream::shards::copy::ShardCopy;
-use crate::stream::shards::piece::{Piece, select};
+use crate::stream::shards::{Piece, ShardCopy, select};
 
 /// A read that fails is cut into this many, down to single sectors.
 const PARTS: u64 = 16;
 /// In a file with more bad sectors than this, a read that fails is given up whole.
 const MAX_BAD_SECTORS: usize = 1024;
+
+/// The hash that a table gives for each block of a piece, if any.
+pub(super) type Table = Vec<Option<BlockHash>>;
 
 /// A hurt file, seen as an ordinary one.
 #[derive(Clone, Copy)]
@@ -72,20 +74,24 @@ impl Disk<'_> {
         self.copy.reach(self.object, self.survey.least_shift())
     }
 
-    /// What the table says about a piece: for each place where it lies, a hash or none by block.
-    pub fn entries(self, stripe: &Stripe) -> impl Iterator<Item = Vec<Option<BlockHash>>> {
-        self.survey.table_shifts.iter().map(move |shift| {
+    fn reaches(self, stripe: &Stripe) -> bool {
+        !self.copy.is_down() && stripe.number < self.reach()
+    }
+
+    /// What the table says about a piece, for each place where it lies.
+    pub fn tables(self, stripe: &Stripe) -> Vec<Table> {
+        let table = |shift: &i64| {
             let offset = self.object.layout.entry_offset(stripe.first_block) as i64 + shift;
             let mut stored = vec![BlockHash::default(); stripe.blocks()];
             self.read(offset, stored.as_flattened_mut());
             let whole = (self.copy.source.len() as i64 - offset) / ENTRY_LEN as i64;
-            let end = self.survey.entries.min(stripe.first_block + whole.max(0) as u64);
             let hash = |(block, entry): (u64, BlockHash)| {
                 checksum::hash_in(self.object.id, self.copy.index, block, entry)
-                    .filter(|_| block < end)
+                    .filter(|_| block < stripe.first_block + whole.max(0) as u64)
             };
             (stripe.first_block..).zip(stored).map(hash).collect()
-        })
+        };
+        self.survey.table_shifts.iter().filter(|_| self.reaches(stripe)).map(table).collect()
     }
 
     /// Reads the bad blocks of a piece from every place where the map may put them, and takes for
@@ -96,8 +102,8 @@ impl Disk<'_> {
         piece: &mut Piece,
         passes: impl Fn(usize, BlockHash) -> bool,
     ) -> Result<Runs> {
-        let mut held = Vec::new();
-        for (blocks, shift) in self.survey.places(stripe).into_iter().rev() {
+        let (mut held, places) = (Vec::new(), self.survey.places(stripe));
+        for (blocks, shift) in places.into_iter().rev().filter(|_| self.reaches(stripe)) {
             let place = |byte: usize| (stripe.offset + byte as u64) as i64 + shift;
             let blocks = select(&piece.bad.within(blocks).collect(), |block| {
                 let bytes = stripe.block(block);

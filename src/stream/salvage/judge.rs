@@ -1,307 +1,251 @@
-//! Whether the stored blocks of a stripe that fail or lack their checksums are right, or can be
-//! made so.
+//! Proves blocks of one stripe from the evidence, until no rule proves another.
 //!
-//! Parity alone may prove a block that has no entry. One whose entry contradicts it needs a
-//! checksum or a digest in the end, because shards that were harmed alike can agree with each other.
+//! A rule looks only at the good blocks and at the evidence for the others, and after each gain the
+//! rules start over. So the last round, which gains nothing, is the very round that follows a repair.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::ops::Range;
 
-use super::Salvage;
-use crate::Shard;
-use crate::code::checks::Symbol;
-use crate::code::locate::Trust;
+use super::evidence::{Evidence, Grade};
+use super::{Salvage, parity};
 use crate::read::Runs;
-use crate::shard::checksum::{self, BlockHash};
 use crate::stream::Result;
-use crate::stream::shards::block_plan::{self, BlockPlan, Blocks, count};
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::piece::{Piece, select};
+use crate::stream::shards::{BlockPlan, Blocks, Fetcher, TRUST, block_plan, select};
 
-/// A run of this many blank bytes is taken for a wipe, and proves nothing.
-const BLANK_RUN: usize = 64;
-/// A shorter block would agree by chance more often than with a checksum.
-const MIN_BLOCK: usize = 8;
-/// The most sets of shards that one round of guessing relies on.
-const MAX_GUESSES: usize = 32;
+/// The most panels that one rule hears.
+const MAX_PANELS: usize = 64;
+/// So much memory is spent on padding however short the files are.
+const MIN_TRUSTED: u64 = 16 << 20;
 
 /// For some shards, by index, the hash of each piece's block hashes.
 pub(super) type PieceDigests = BTreeMap<usize, Vec<u64>>;
 
-/// The bad blocks of one piece that are in memory as they are stored.
-#[derive(Default)]
-pub(super) struct Exhibit {
-    /// Those that have no entry, and lie in a sure place.
-    unchecked: Runs,
-    /// All of them.
-    pub held: Runs,
-    /// The tables of all the copies, each by block.
-    entries: Vec<Vec<Option<BlockHash>>>,
+/// What is believed of one shard. A *panel* has a seat for each.
+#[derive(Clone, Default, PartialEq)]
+struct Seat {
+    copy: usize,
+    left_out: Runs,
 }
 
-impl Exhibit {
-    /// Loads the bad blocks of a shard from all its copies. Those of copy number `turn` prevail.
-    pub fn load(
+impl Seat {
+    /// A seat for each copy that has any `blocks`, if there is a choice.
+    fn other_copies(&self, blocks: impl Iterator<Item = Runs>) -> Vec<Self> {
+        let copies = (0..).zip(blocks).filter(|(_, own)| !own.is_empty());
+        let seats = Vec::from_iter(copies.map(|(copy, _)| Self { copy, ..self.clone() }));
+        if seats.len() > 1 { seats } else { Vec::new() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Rule {
+    /// Good blocks give others.
+    Compute,
+    /// Parity proves or mends stored blocks. One that contradicts its entry must pass it in the end,
+    /// because shards that were harmed alike can agree with each other.
+    Parity(Grade),
+    /// Unchecked blocks give others, which their entries prove. That does not prove the unchecked
+    /// ones: among many panels, errors in two of them could cancel.
+    Entries(Grade),
+}
+
+const RULES: [Rule; 7] = [
+    Rule::Compute,
+    Rule::Parity(Grade::Filled),
+    Rule::Parity(Grade::Unchecked),
+    Rule::Parity(Grade::Clean),
+    Rule::Parity(Grade::Stored),
+    Rule::Entries(Grade::Clean),
+    Rule::Entries(Grade::Unchecked),
+];
+
+pub(super) struct Judge<'a, 'f> {
+    pub fetcher: &'a mut Fetcher<'f>,
+    /// By shard index.
+    pub evidence: Vec<Evidence>,
+    wanted: &'a [Runs],
+}
+
+impl<'a, 'f> Judge<'a, 'f> {
+    /// Reads all that the files hold of the stripe, and goes on until it has the `wanted` blocks or
+    /// k whole pieces, or can prove no more.
+    pub fn hear(
         salvage: &Salvage,
-        fetcher: &mut Fetcher<'_>,
-        index: usize,
-        turn: usize,
+        fetcher: &'a mut Fetcher<'f>,
+        wanted: &'a [Runs],
     ) -> Result<Self> {
-        let (set, stripe, piece) = (fetcher.set, fetcher.access.stripe, &mut fetcher.pieces[index]);
-        let copies = if piece.bad.is_empty() { 0 } else { set.copies(index).len() };
-        let disks = (0..copies).rev().map(|nth| salvage.disk(set, index, (nth + turn) % copies));
-        let disks = disks.filter(|disk| !disk.copy.is_down() && stripe.number < disk.reach());
-        let disks: Vec<_> = disks.collect();
-        let entries = disks.iter().flat_map(|disk| disk.entries(stripe)).collect();
-        let (mut exhibit, mut first) = (Self { entries, ..Self::default() }, 0);
-        for disk in disks {
-            let read = disk.load(stripe, piece, |block, hash| exhibit.passes(block, hash))?;
-            let tables = &exhibit.entries[first..][..disk.survey.table_shifts.len()];
-            let own = |block: usize| tables.iter().filter_map(move |table| table[block]);
-            let held =
-                select(&read, |b| !own(b).any(|entry| entry == checksum::void(piece.hashes[b])));
-            let unchecked = select(&held, |block| {
-                own(block).next().is_none()
-                    && disk.survey.is_sure_of(stripe.first_block + block as u64)
-            });
-            first += tables.len();
-            exhibit.held = exhibit.held.minus(&read).union(&held).intersection(&piece.bad);
-            exhibit.unchecked =
-                exhibit.unchecked.minus(&read).union(&unchecked).intersection(&piece.bad);
+        let (set, stripe) = (fetcher.set, fetcher.access.stripe);
+        fetcher.fetch(&fetcher.whole(|_| true))?;
+        let mut judge = Self { fetcher, evidence: Vec::new(), wanted };
+        judge.count_bad();
+        judge.fill_padding()?;
+        for index in 0..wanted.len() {
+            let is_needed = !judge.fetcher.pieces[index].bad.is_empty() && !judge.is_done();
+            let copies = 0..if is_needed { set.copies(index).len() } else { 0 };
+            let disks = Vec::from_iter(copies.map(|nth| salvage.disk(set, index, nth)));
+            judge.evidence.push(Evidence::gather(
+                &disks,
+                stripe,
+                &mut judge.fetcher.pieces[index],
+            )?);
         }
-        Ok(exhibit)
+        judge.apply_rules().map(|()| judge)
     }
 
-    /// One wrong byte in an entry is forgiven. The other seven still leave a chance of 2^-53.
-    fn passes(&self, block: usize, hash: BlockHash) -> bool {
-        let mut entries = self.entries.iter().filter_map(|table| table[block]);
-        entries.any(|entry| entry.iter().zip(hash).filter(|(a, b)| *a != b).count() <= 1)
+    /// Whether wanted blocks are lacking while stored ones are neither proven nor used up.
+    pub fn is_in_doubt(&self) -> bool {
+        !self.is_done() && self.stored(Grade::Stored).any(|blocks| !blocks.is_empty())
     }
 
-    fn has_entry(&self, block: usize) -> bool {
-        self.entries.iter().any(|table| table[block].is_some())
+    /// Goes on with the pieces whose stored bytes have the digests that are `proven`.
+    pub fn appeal(&mut self, proven: &PieceDigests) -> Result<()> {
+        let stripe = self.fetcher.access.stripe;
+        loop {
+            let before = self.count_bad();
+            for (&index, digests) in proven {
+                for nth in 0..self.evidence[index].0.len() {
+                    if self.fill_with_stored(index, nth)?
+                        && self.fetcher.pieces[index].digest() == digests[stripe.number as usize]
+                    {
+                        let piece = &mut self.fetcher.pieces[index];
+                        piece.accept_if(stripe, &piece.bad.clone(), |_, _| true);
+                    }
+                }
+            }
+            if self.count_bad() == before {
+                return Ok(());
+            }
+            self.apply_rules()?;
+        }
     }
-}
 
-/// The tests, in the order in which they are made. Each only adds good blocks.
-#[derive(Clone, Copy)]
-enum Test {
-    /// Parity proves or mends the unchecked blocks, but for those with blank runs. A wipe leaves
-    /// those in many shards at once.
-    Filled,
-    Unchecked,
-    /// Parity mends any block, and its entry proves the result.
-    Held,
-    /// Blocks are computed with the help of unchecked ones, and their entries prove them.
-    Computed,
-}
+    /// Fills the bad blocks of a piece as they are stored, and hashes them. Returns whether all are.
+    pub fn fill_with_stored(&mut self, index: usize, nth: usize) -> Result<bool> {
+        let (stripe, piece) = (self.fetcher.access.stripe, &mut self.fetcher.pieces[index]);
+        let laid = self.evidence[index].lay(nth, Grade::Stored, stripe, piece)?;
+        Ok(piece.check(stripe, &laid, |_, _| false) == piece.bad)
+    }
 
-/// Takes for good every block that can be proven. Returns whether stored ones are left in doubt.
-pub(super) fn judge(
-    salvage: &Salvage,
-    fetcher: &mut Fetcher<'_>,
-    proven: &PieceDigests,
-) -> Result<bool> {
-    let (set, stripe, mut has_doubt) = (fetcher.set, fetcher.access.stripe, false);
-    fill_padding(fetcher)?;
-    // A piece has room for one version of a block, so the copies of a shard take turns.
-    for turn in 0..set.present().map(|index| set.copies(index).len()).max().unwrap_or(0) {
-        let load = |fetcher: &mut Fetcher<'_>| -> Result<Vec<Exhibit>> {
-            (0..fetcher.pieces.len()).map(|i| Exhibit::load(salvage, fetcher, i, turn)).collect()
-        };
-        let mut exhibits = load(fetcher)?;
-        for (&index, digests) in proven {
-            let (piece, held) = (&mut fetcher.pieces[index], &exhibits[index].held);
-            if piece.bad == *held && digests[stripe.number as usize] == piece.digest() {
-                piece.accept_if(stripe, held, |_, _| true);
-                exhibits[index] = Exhibit::default();
+    /// Here a block is bad only until it is good, even if no copy has it.
+    pub fn count_bad(&mut self) -> usize {
+        self.fetcher.pieces.iter_mut().for_each(|piece| piece.bad = piece.bad.minus(&piece.good));
+        self.fetcher.pieces.iter().map(|piece| piece.bad.len()).sum()
+    }
+
+    fn is_done(&self) -> bool {
+        self.fetcher.has_enough() || Runs::total(&self.fetcher.lacking(self.wanted)) == 0
+    }
+
+    /// The bad blocks that each copy of each shard holds in this grade.
+    fn stored(&self, grade: Grade) -> impl Iterator<Item = Runs> {
+        let shards = self.evidence.iter().zip(&*self.fetcher.pieces);
+        shards.flat_map(move |(evidence, piece)| evidence.blocks(grade, &piece.bad))
+    }
+
+    /// Takes the blocks beyond the end of the object for the zeros that they are.
+    fn fill_padding(&mut self) -> Result<()> {
+        let (set, stripe) = (self.fetcher.set, self.fetcher.access.stripe);
+        // A header alone must not say how much memory to fill.
+        let stored = set.all_copies().map(|copy| copy.source.len()).fold(0, u64::saturating_add);
+        let data_shards = self.fetcher.data_shards();
+        if (data_shards * stripe.piece_len) as u64 > stored.saturating_mul(TRUST).max(MIN_TRUSTED) {
+            return Ok(());
+        }
+        for (index, piece) in self.fetcher.pieces[..data_shards].iter_mut().enumerate() {
+            let padding =
+                select(&piece.bad, |b| stripe.in_object(index, stripe.block(b)).is_empty());
+            piece.zero(stripe, &padding)?;
+            piece.accept_if(stripe, &padding, |_, _| true);
+        }
+        Ok(())
+    }
+
+    fn apply_rules(&mut self) -> Result<()> {
+        let mut next = 0;
+        while next < RULES.len() && !self.is_done() {
+            let (rule, before) = (RULES[next], self.count_bad());
+            // `Stored` has a margin of its own, so it repeats no other grade.
+            let is_same = |&earlier: &Rule| match (earlier, rule) {
+                (Rule::Parity(a), Rule::Parity(b)) | (Rule::Entries(a), Rule::Entries(b)) => {
+                    b != Grade::Stored && self.stored(a).eq(self.stored(b))
+                }
+                _ => false,
+            };
+            match rule {
+                _ if RULES[..next].iter().any(is_same) => {}
+                Rule::Compute => _ = self.fetcher.recover(&self.fetcher.whole(|_| true), false)?,
+                Rule::Parity(grade) | Rule::Entries(grade) => self.hear_panels(rule, grade)?,
+            }
+            next = if self.count_bad() < before { 0 } else { next + 1 };
+        }
+        Ok(())
+    }
+
+    /// Applies a rule to all the first copies, all the second, and so on. If that leaves anything,
+    /// some block that it relied on is wrong. So for each shard in turn it tries another copy, and
+    /// with entries also does without those blocks. Parity must not, or it would just find the
+    /// agreement that it was looking for.
+    fn hear_panels(&mut self, rule: Rule, grade: Grade) -> Result<()> {
+        let stripe = self.fetcher.access.stripe;
+        let copies = self.evidence.iter().map(|evidence| evidence.0.len()).max().unwrap_or(0);
+        let panel = |copy: usize| vec![Seat { copy, ..Seat::default() }; self.evidence.len()];
+        let mut panels = Vec::from_iter((0..copies).map(panel));
+        for next in 0..MAX_PANELS {
+            let Some(panel) = panels.get(next).filter(|_| !self.is_done()).cloned() else { break };
+            let mut believed = Vec::new();
+            for (index, Seat { copy, left_out }) in panel.iter().enumerate() {
+                let piece = &mut self.fetcher.pieces[index];
+                believed
+                    .push(self.evidence[index].lay(*copy, grade, stripe, piece)?.minus(left_out));
+            }
+            let relied = match rule {
+                _ if Runs::total(&believed) == 0 => continue,
+                Rule::Entries(_) => self.by_entries(&believed)?,
+                _ => self.by_parity(&believed, grade).map(|()| believed)?,
+            };
+            for (index, (seat, relied)) in panel.iter().zip(&relied).enumerate() {
+                let mut seats = seat.other_copies(self.evidence[index].blocks(grade, relied));
+                if rule == Rule::Entries(grade) && !relied.is_empty() {
+                    seats.push(Seat { left_out: seat.left_out.union(relied), ..*seat });
+                }
+                for seat in seats {
+                    let other = [&panel[..index], &[seat], &panel[index + 1..]].concat();
+                    if panels.len() < MAX_PANELS && !panels.contains(&other) {
+                        panels.push(other);
+                    }
+                }
             }
         }
-        for test in [Test::Filled, Test::Unchecked, Test::Held, Test::Computed] {
-            // A test may leave its guesses in the place of what is stored.
-            if !fetcher.has_enough() && test.apply(fetcher, &exhibits)? && !fetcher.has_enough() {
-                exhibits = load(fetcher)?;
-            }
-        }
-        has_doubt |= exhibits.iter().any(|exhibit| !exhibit.held.is_empty());
+        Ok(())
     }
-    Ok(has_doubt)
-}
 
-/// Takes the blocks beyond the end of the object for the zeros that they are.
-fn fill_padding(fetcher: &mut Fetcher<'_>) -> Result<()> {
-    let (set, stripe, data_shards) = (fetcher.set, fetcher.access.stripe, fetcher.data_shards());
-    // With fewer files, a header alone would say how much memory to fill.
-    if set.all_copies().filter(|copy| copy.reach(&set.object, 0) > 0).count() < data_shards {
-        return Ok(());
+    fn by_parity(&mut self, believed: &[Runs], grade: Grade) -> Result<()> {
+        // Where an entry has the last word, the parity needs no margin.
+        let is_enough = grade != Grade::Stored;
+        let proven = parity::mend(self.fetcher, believed, is_enough.into())?;
+        self.accept(believed, |index, block| is_enough && proven[index].contains(block));
+        Ok(())
     }
-    for (index, piece) in fetcher.pieces[..data_shards].iter_mut().enumerate() {
-        let padding = select(&piece.bad, |b| stripe.in_object(index, stripe.block(b)).is_empty());
-        piece.zero(stripe, &padding)?;
-        piece.accept_if(stripe, &padding, |_, _| true);
-    }
-    Ok(())
-}
 
-impl Test {
-    /// Returns whether there was anything to test.
-    fn apply(self, fetcher: &mut Fetcher<'_>, exhibits: &[Exhibit]) -> Result<bool> {
-        let stripe = fetcher.access.stripe;
-        let each = |blocks: &dyn Fn(&Exhibit, &Piece) -> Runs| -> Blocks {
-            exhibits.iter().zip(&*fetcher.pieces).map(|(e, piece)| blocks(e, piece)).collect()
-        };
-        let unchecked = each(&|exhibit, _| exhibit.unchecked.clone());
-        let filled = || {
-            each(&|exhibit, piece| {
-                let bytes = exhibit.unchecked.ranges().map(|run| stripe.bytes_of(run));
-                let blanks = bytes.flat_map(|bytes| blank_runs(piece.bytes(), bytes, &[0, 0xFF]));
-                exhibit.unchecked.minus(&blanks.map(|run| stripe.blocks_of(run)).collect())
-            })
-        };
-        let blocks = match self {
-            Self::Filled => filled(),
-            Self::Unchecked if filled() != unchecked => unchecked.clone(),
-            Self::Held if exhibits.iter().any(|e| e.held != e.unchecked) => {
-                each(&|e, _| e.held.clone())
-            }
-            Self::Computed if count(&unchecked) > 0 => each(&|exhibit, piece| {
-                select(&piece.bad.minus(&exhibit.unchecked), |block| exhibit.has_entry(block))
-            }),
-            _ => return Ok(false),
-        };
-        if count(&blocks) == 0 {
-            return Ok(false);
-        }
-        let mut sure = fetcher.whole(|_| false);
-        match self {
-            Self::Filled | Self::Unchecked => sure = by_parity(fetcher, &blocks, 1)?,
-            Self::Held => drop(by_parity(fetcher, &blocks, 0)?),
-            Self::Computed => return by_guessing(fetcher, exhibits, &blocks).map(|()| true),
-        }
-        for (index, piece) in fetcher.pieces.iter_mut().enumerate() {
+    /// Computes what has an entry, and returns the blocks that it has relied on.
+    fn by_entries(&mut self, believed: &[Runs]) -> Result<Blocks> {
+        let (set, stripe) = (self.fetcher.set, self.fetcher.access.stripe);
+        let shards = self.fetcher.pieces.iter().zip(believed);
+        let missing: Blocks = shards.map(|(piece, believed)| piece.bad.minus(believed)).collect();
+        let shards = missing.iter().zip(&self.evidence);
+        let provable: Blocks = shards.map(|(bad, e)| select(bad, |b| e.has_entry(b))).collect();
+        let plan = BlockPlan::new(set, stripe, &provable, &missing)?;
+        let computed = Runs::pairwise(&provable, &plan.holes, Runs::minus);
+        block_plan::rebuild(&plan.read_plan, stripe.piece_len, self.fetcher.pieces)?;
+        self.accept(&computed, |_, _| false);
+        Ok(Runs::pairwise(believed, &plan.reads, Runs::intersection))
+    }
+
+    /// Takes for good those of `blocks` that pass an entry, or for which `is_proven`.
+    fn accept(&mut self, blocks: &[Runs], is_proven: impl Fn(usize, usize) -> bool) {
+        let stripe = self.fetcher.access.stripe;
+        for (index, piece) in self.fetcher.pieces.iter_mut().enumerate() {
             piece.accept_if(stripe, &blocks[index], |block, hash| {
-                sure[index].contains(block) || exhibits[index].passes(block, hash)
+                is_proven(index, block) || self.evidence[index].passes(block, hash)
             });
         }
-        Ok(true)
     }
-}
-
-/// Computes the missing blocks from unchecked ones, until one of the `provable` passes its entry.
-/// It relies on all shards at first, and then on all but one, or two.
-fn by_guessing(fetcher: &mut Fetcher<'_>, exhibits: &[Exhibit], provable: &[Runs]) -> Result<()> {
-    let (set, stripe, shards) = (fetcher.set, fetcher.access.stripe, exhibits.len());
-    // What a plan relies on depends on what it is asked for. So it is asked for all, or the void
-    // entries that a repair writes would change the guess.
-    let wanted: Blocks =
-        exhibits.iter().zip(&*fetcher.pieces).map(|(e, p)| p.bad.minus(&e.unchecked)).collect();
-    let suspects = || (0..shards).filter(|&index| !exhibits[index].unchecked.is_empty());
-    let ones = suspects().map(|index| vec![index]);
-    let twos = suspects().flat_map(|b| suspects().filter(move |&a| a < b).map(move |a| vec![a, b]));
-    let guesses = std::iter::once(Vec::new()).chain(ones).chain(twos);
-    for avoided in guesses.filter(|avoided| avoided.len() < suspects().count()).take(MAX_GUESSES) {
-        let mut missing = wanted.clone();
-        avoided.iter().for_each(|&index| missing[index].clone_from(&fetcher.pieces[index].bad));
-        let plan = BlockPlan::new(set, stripe, &wanted, &missing)?;
-        let results = Runs::pairwise(provable, &plan.holes, Runs::minus);
-        if count(&results) == 0 {
-            // What cannot be had from all shards cannot be had from fewer.
-            if avoided.is_empty() {
-                break;
-            }
-            continue;
-        }
-        block_plan::rebuild(&plan.read_plan, stripe.piece_len, fetcher.pieces)?;
-        for ((piece, exhibit), blocks) in fetcher.pieces.iter_mut().zip(exhibits).zip(&results) {
-            piece.accept_if(stripe, blocks, |block, hash| exhibit.passes(block, hash));
-        }
-        if fetcher.lacking(&results) != results {
-            break;
-        }
-    }
-    Ok(())
-}
-
-/// Mends the `doubtful` blocks in place, as far as the parity can with this margin. Returns those
-/// that it proves.
-fn by_parity(fetcher: &mut Fetcher<'_>, doubtful: &[Runs], margin: usize) -> Result<Blocks> {
-    let (code, stripe, pieces) =
-        (fetcher.set.object.code(), fetcher.access.stripe, &mut *fetcher.pieces);
-    let usable: Blocks =
-        pieces.iter().zip(doubtful).map(|(p, blocks)| p.good.union(blocks)).collect();
-    let shards: Vec<usize> = (0..pieces.len()).filter(|&i| !usable[i].is_empty()).collect();
-    if shards.len() <= code.data_shards() {
-        return Ok(vec![Runs::default(); pieces.len()]);
-    }
-    // Within a band of columns, each row lies in one block.
-    let (rows, row_len) = (code.rows(), stripe.piece_len / code.rows());
-    let starts = (0..stripe.blocks()).map(|block| stripe.block(block).start % row_len);
-    let mut cuts: Vec<usize> = starts.chain([row_len]).collect();
-    cuts.sort_unstable();
-    cuts.dedup();
-    let mut open: Vec<(usize, Range<usize>)> = Vec::new();
-    for band in cuts.windows(2) {
-        let bytes = |row: usize| row * row_len + band[0]..row * row_len + band[1];
-        let blocks: Vec<usize> = (0..rows).map(|row| stripe.blocks_of(bytes(row)).start).collect();
-        let is_doubtful = |index: usize, row: usize| doubtful[index].contains(blocks[row]);
-        let suspects = shards.iter().filter(|&&index| (0..rows).any(|row| is_doubtful(index, row)));
-        let suspects: Vec<usize> = suspects.copied().collect();
-        if suspects.is_empty() {
-            continue;
-        }
-        let gather =
-            |piece: &[u8]| (0..rows).map(|row| &piece[bytes(row)]).collect::<Vec<_>>().concat();
-        let shard = |&index: &usize| match pieces[index].bytes() {
-            piece if rows == 1 => Shard { index, bytes: Cow::Borrowed(&piece[bytes(0)]) },
-            piece if cuts.len() == 2 => Shard { index, bytes: Cow::Borrowed(piece) },
-            piece => Shard { index, bytes: Cow::Owned(gather(piece)) },
-        };
-        let trust = |Symbol { node, row }| match usable[node].contains(blocks[row]) {
-            true if is_doubtful(node, row) => Trust::Doubtful,
-            true => Trust::Sure,
-            false => Trust::Missing,
-        };
-        let verdict = code.locate(&shards.iter().map(shard).collect::<Vec<_>>(), trust, margin)?;
-        for node in suspects {
-            let piece = pieces[node].room(stripe.piece_len)?;
-            verdict.mends(node).for_each(|(row, right)| piece[bytes(row)].copy_from_slice(right));
-            let rows = (0..rows).filter(|&row| verdict.is_open(Symbol { node, row }));
-            open.extend(rows.map(|row| (node, blocks[row]..blocks[row] + 1)));
-        }
-    }
-    let open = Runs::by_shard(pieces.len(), open);
-    let settled = Runs::pairwise(&usable, &open, Runs::minus);
-    // The same bytes in every shard pass the checks of `rs`, and zeros those of every code.
-    let (mut all, mut any) = (vec![0xFF_u8; stripe.piece_len], vec![0_u8; stripe.piece_len]);
-    for (piece, blocks) in pieces.iter().zip(&settled) {
-        for run in blocks.ranges().map(|run| stripe.bytes_of(run)) {
-            let sums = all[run.clone()].iter_mut().zip(&mut any[run.clone()]);
-            sums.zip(&piece.bytes()[run])
-                .for_each(|((all, any), b)| (*all, *any) = (*all & b, *any | b));
-        }
-    }
-    let differences: Vec<u8> = any.iter().zip(all).map(|(any, all)| any & !all).collect();
-    let blank: Runs = blank_runs(&differences, 0..stripe.piece_len, &[0]).collect();
-    let is_proven =
-        |bytes: Range<usize>| bytes.len() >= MIN_BLOCK && blank.within(bytes).next().is_none();
-    let proven = |(doubtful, settled): (&Runs, &Runs)| {
-        select(&doubtful.intersection(settled), |block| is_proven(stripe.block(block)))
-    };
-    Ok(doubtful.iter().zip(&settled).map(proven).collect())
-}
-
-/// The runs of one of the `blanks` among some bytes that are long, or that may go on beyond them.
-fn blank_runs(
-    bytes: &[u8],
-    among: Range<usize>,
-    blanks: &[u8],
-) -> impl Iterator<Item = Range<usize>> {
-    let mut end = among.start;
-    bytes[among.clone()].chunk_by(u8::eq).filter_map(move |run| {
-        end += run.len();
-        let is_outer = end == among.end || end - run.len() == among.start;
-        (blanks.contains(&run[0]) && (run.len() >= BLANK_RUN || is_outer))
-            .then_some(end - run.len()..end)
-    })
 }

@@ -1,15 +1,17 @@
 //! What is tried when the plain path would lose data. It asks two questions of the hurt files.
 //!
 //! - *Where are the bytes?* A [survey](survey) of the file gives one piecewise map of offsets.
-//! - *Are unchecked bytes right?* [`judge`] has the parity decide that block by block, and an
-//!   [audit](audit) of the whole object lets the digests in the header decide it.
+//! - *Are unchecked bytes right?* The [judge](judge) has the parity and the entries decide that block
+//!   by block, and an [audit](audit) of the whole object lets the digests in the header decide it.
 //!
 //! The answers depend on the files alone, and not on what was asked before. So every operation
 //! finds the same bytes lost, and a repair that writes down all that was found leaves no more to find.
 
 mod audit;
 mod disk;
+mod evidence;
 mod judge;
+mod parity;
 mod survey;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,16 +19,13 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use audit::Audit;
 use disk::Disk;
-use judge::PieceDigests;
+use judge::Judge;
 use survey::Survey;
 
 use crate::read::Runs;
 use crate::stream::Result;
 use crate::stream::pipeline::lock;
-use crate::stream::shards::block_plan::count;
-use crate::stream::shards::fetch::Fetcher;
-use crate::stream::shards::recovery::Recovery;
-use crate::stream::shards::set::ShardSet;
+use crate::stream::shards::{Fetcher, Recovery, ShardSet};
 
 /// What has been found out about the files of one set, which must not change meanwhile.
 pub(crate) struct Salvage {
@@ -52,17 +51,12 @@ impl Salvage {
         needs_cross_check: bool,
     ) -> Result<Recovery> {
         let mut recovery = fetcher.recover(wanted, needs_cross_check)?;
-        if count(&recovery.holes) == 0 {
+        if Runs::total(&recovery.holes) == 0 {
             return Ok(recovery);
         }
-        let audit = lock(&self.audit).clone();
-        let none = PieceDigests::default();
-        let has_doubt = self.mend(fetcher, audit.as_ref().map_or(&none, |audit| &audit.proven))?;
-        if has_doubt && audit.is_none() && count(&fetcher.lacking(wanted)) > 0 {
-            let audit = self.audit(fetcher.set)?;
-            if !audit.proven.is_empty() {
-                self.mend(fetcher, &audit.proven)?;
-            }
+        let mut judge = Judge::hear(self, fetcher, wanted)?;
+        if judge.is_in_doubt() {
+            judge.appeal(&self.audit(judge.fetcher.set)?.proven)?;
         }
         fetcher.read_bytes += self.read_bytes.swap(0, Ordering::Relaxed);
         if fetcher.has_enough() {
@@ -80,31 +74,6 @@ impl Salvage {
         }
         let copies = set.present().flat_map(|i| (0..set.copies(i).len()).map(move |nth| (i, nth)));
         copies.map(|(index, nth)| self.disk(set, index, nth).reach()).max().unwrap_or(0)
-    }
-
-    /// Takes turns to judge and to compute, until k pieces are whole or neither gains a block.
-    /// Returns whether stored blocks are then left in doubt.
-    fn mend(&self, fetcher: &mut Fetcher<'_>, proven: &PieceDigests) -> Result<bool> {
-        let all = fetcher.whole(|_| true);
-        fetcher.fetch(&all)?;
-        let bad = |fetcher: &mut Fetcher<'_>| -> usize {
-            fetcher.pieces.iter_mut().for_each(|piece| piece.bad = piece.bad.minus(&piece.good));
-            fetcher.pieces.iter().map(|piece| piece.bad.len()).sum()
-        };
-        let (mut before, mut is_computed) = (bad(fetcher), false);
-        loop {
-            let has_doubt = judge::judge(self, fetcher, proven)?;
-            if fetcher.has_enough() {
-                return Ok(false);
-            }
-            if !is_computed || bad(fetcher) < before {
-                fetcher.recover(&all, false)?;
-            }
-            if bad(fetcher) == before {
-                return Ok(has_doubt);
-            }
-            (before, is_computed) = (bad(fetcher), true);
-        }
     }
 
     /// The `nth` copy of a shard, which is surveyed on its first use.

@@ -17,7 +17,7 @@ use crate::shard::checksum::{self, BlockHash, ENTRY_LEN, block_hash};
 use crate::shard::header::MAGIC;
 use crate::shard::{Object, Stripe};
 use crate::stream::Damage;
-use crate::stream::shards::copy::{ShardCopy, TRUST};
+use crate::stream::shards::{ShardCopy, TRUST};
 
 const MAX_EDIT: i64 = 64 << 10;
 const BUDGET: u64 = 8 << 30;

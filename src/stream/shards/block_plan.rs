@@ -2,8 +2,7 @@
 
 use std::mem;
 
-use super::piece::Piece;
-use super::set::ShardSet;
+use super::{Piece, ShardSet};
 use crate::read::{Fetched, Runs, Salvage};
 use crate::shard::Stripe;
 use crate::stream::Result;
@@ -40,10 +39,6 @@ fn extents_of(stripe: &Stripe, blocks: &[Runs]) -> Vec<Extent> {
     runs.map(|(index, run)| Extent { index, range: stripe.bytes_of(run) }).collect()
 }
 
-pub(crate) fn count(blocks: &[Runs]) -> usize {
-    blocks.iter().map(Runs::len).sum()
-}
-
 impl BlockPlan {
     /// As [`Self::new`], with a cross-check if there is one that reads no more.
     pub fn cross_checked(
@@ -53,7 +48,7 @@ impl BlockPlan {
         missing: &[Runs],
     ) -> Result<Self> {
         let plain = Self::new(set, stripe, wanted, missing)?;
-        let made = plain.read_plan.wanted().first().filter(|_| count(&plain.holes) == 0);
+        let made = plain.read_plan.wanted().first().filter(|_| Runs::total(&plain.holes) == 0);
         let Some(made) = made else { return Ok(plain) };
 
         // One block is far more often free than a long run.
@@ -74,7 +69,9 @@ impl BlockPlan {
                     known
                 });
                 let other = Self::new(set, stripe, &wanted, &missing)?;
-                if count(&other.holes) == 0 && count(&other.reads) <= count(&plain.reads) {
+                if Runs::total(&other.holes) == 0
+                    && Runs::total(&other.reads) <= Runs::total(&plain.reads)
+                {
                     return Ok(Self { cross_check: Some(CrossCheck { index, blocks }), ..other });
                 }
             }

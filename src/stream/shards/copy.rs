@@ -4,12 +4,11 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::{io, mem};
 
-use super::identify;
-use super::piece::{Piece, select};
 use super::table::ReadAhead;
+use super::{Piece, identify, select};
 use crate::read::Runs;
 use crate::shard::{Object, Stripe};
-use crate::stream::io::source::{SECTOR, Segment, Source};
+use crate::stream::io::{SECTOR, Segment, Source};
 use crate::stream::pipeline::lock;
 use crate::stream::{Damage, Result, ShardInfo};
 

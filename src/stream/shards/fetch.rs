@@ -1,13 +1,12 @@
 //! Reads blocks of one stripe from any copy, and keeps track of which are good and which bad.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::block_plan::{Blocks, count};
-use super::copy::{Access, ShardCopy};
-use super::loss::Loss;
-use super::piece::Piece;
-use super::set::ShardSet;
+use super::{Access, Blocks, Loss, Piece, Reading, ShardCopy, ShardSet};
 use crate::read::Runs;
+use crate::shard::Stripe;
+use crate::stream::io::Buffer;
 use crate::stream::{Result, pipeline};
 
 /// The pieces of one stripe, by shard index, and the way to more of their blocks.
@@ -19,21 +18,70 @@ pub(crate) struct Fetcher<'a> {
     pub read_bytes: u64,
 }
 
+impl ShardSet {
+    /// Lets `work` fetch each stripe of `pass` on one of the `workers`, with a buffer to spare, and
+    /// hands its result to `commit` in order. Returns the bytes that the fetchers have read.
+    pub fn each_stripe<R>(
+        &self,
+        pass: &Range<u64>,
+        workers: usize,
+        work: impl Fn(&mut Fetcher<'_>, &mut Buffer) -> Result<R> + Sync,
+        mut commit: impl FnMut(&Stripe, &[Piece], R) -> Result<()> + Send,
+    ) -> Result<u64> {
+        let read_bytes = AtomicU64::new(0);
+        pipeline::run_range(
+            workers,
+            pass.clone(),
+            |number| self.object.layout.stripe(number),
+            || (Piece::all(self.object.code().total_shards()), Buffer::default()),
+            |stripe, (pieces, spare)| {
+                let mut fetcher = Fetcher::begin(self, stripe, pass, pieces);
+                let result = work(&mut fetcher, spare);
+                read_bytes.fetch_add(fetcher.read_bytes, Ordering::Relaxed);
+                result
+            },
+            |stripe, (pieces, _), result| commit(stripe, pieces, result),
+        )?;
+        Ok(read_bytes.into_inner())
+    }
+}
+
 impl<'a> Fetcher<'a> {
-    /// Starts on a stripe, with `pieces` as room.
-    pub fn begin(set: &'a ShardSet, access: Access<'a>, pieces: &'a mut [Piece]) -> Self {
+    /// Starts on one of the stripes of `pass`, with `pieces` as room.
+    pub fn begin(
+        set: &'a ShardSet,
+        stripe: &'a Stripe,
+        pass: &'a Range<u64>,
+        pieces: &'a mut [Piece],
+    ) -> Self {
         pieces.iter_mut().for_each(Piece::clear);
-        Self::resume(set, access, pieces)
+        Self::resume(
+            set,
+            Access { object: &set.object, stripe, pass, reading: Reading::Copied },
+            pieces,
+        )
     }
 
     /// Goes on with the stripe that `pieces` hold. What has failed before is tried again.
     pub fn resume(set: &'a ShardSet, access: Access<'a>, pieces: &'a mut [Piece]) -> Self {
-        let reaches = |copy: &ShardCopy| access.stripe.number < copy.reach(access.object, 0);
-        for (index, piece) in pieces.iter_mut().enumerate() {
-            let is_there = set.copies(index).iter().any(reaches);
-            piece.bad = if is_there { Runs::default() } else { access.stripe.all_blocks() };
+        let mut fetcher = Self { set, access, pieces, read_bytes: 0 };
+        fetcher.forget_failures();
+        fetcher
+    }
+
+    /// Starts on the same stripe again.
+    pub fn restart(&mut self) {
+        self.pieces.iter_mut().for_each(Piece::clear);
+        self.forget_failures();
+    }
+
+    fn forget_failures(&mut self) {
+        let Access { object, stripe, .. } = self.access;
+        for (index, piece) in self.pieces.iter_mut().enumerate() {
+            let is_there =
+                self.set.copies(index).iter().any(|c| stripe.number < c.reach(object, 0));
+            piece.bad = if is_there { Runs::default() } else { stripe.all_blocks() };
         }
-        Self { set, access, pieces, read_bytes: 0 }
     }
 
     /// All blocks of the shards for which `is_wanted`.
@@ -88,7 +136,7 @@ impl<'a> Fetcher<'a> {
             Ok(())
         })?;
         self.read_bytes += bytes.into_inner();
-        Ok(count(&self.lacking(blocks)) == 0)
+        Ok(Runs::total(&self.lacking(blocks)) == 0)
     }
 
     /// Those of `blocks` that are not in memory.
@@ -99,13 +147,12 @@ impl<'a> Fetcher<'a> {
     /// What `holes` mean for the object.
     pub fn loss(&self, holes: &[Runs]) -> Loss {
         let stripe = self.access.stripe;
-        let mut loss = Loss::default();
-        if count(holes) > 0 {
-            let data = holes.iter().take(self.data_shards()).enumerate();
-            let runs = data.flat_map(|(index, holes)| holes.ranges().map(move |run| (index, run)));
-            let bytes = runs.map(|(index, run)| stripe.in_object(index, stripe.bytes_of(run)));
-            loss = Loss::new(stripe.number, self.faultless(), bytes);
+        if Runs::total(holes) == 0 {
+            return Loss::default();
         }
-        loss
+        let data = holes.iter().take(self.data_shards()).enumerate();
+        let runs = data.flat_map(|(index, holes)| holes.ranges().map(move |run| (index, run)));
+        let bytes = runs.map(|(index, run)| stripe.in_object(index, stripe.bytes_of(run)));
+        Loss::new(stripe.number, self.faultless(), bytes)
     }
 }

@@ -4,7 +4,7 @@ use std::io;
 
 use crate::shard::header::MAGIC;
 use crate::shard::{Header, HeaderError};
-use crate::stream::io::source::Source;
+use crate::stream::io::Source;
 use crate::stream::{Damage, Reason};
 
 /// One read of this size holds the header of up to 500 shards.

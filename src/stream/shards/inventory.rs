@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::copy::ShardCopy;
 pub(crate) use super::identify::{Identity, identify};
-use super::set::ShardSet;
+use super::{ShardCopy, ShardSet};
 use crate::Kernel;
 use crate::shard::{Header, ObjectId};
-use crate::stream::io::source::{self, Source};
+use crate::stream::io::{Source, source};
 use crate::stream::{Error, Ignored, InfoReport, ObjectInfo, Reason, Result, pipeline};
 
 /// Everything found at some paths.
@@ -50,8 +49,7 @@ impl Inventory {
     }
 
     fn objects(&self) -> Vec<ObjectInfo> {
-        let info = |set: &ShardSet| ObjectInfo::new(&set.object, set.findings().shards);
-        self.sets.values().map(info).collect()
+        self.sets.values().map(ShardSet::info).collect()
     }
 
     pub fn info(self) -> Result<InfoReport> {

@@ -42,11 +42,11 @@ impl Loss {
     }
 
     /// Keeps the bytes within `range`.
-    pub fn clip(&mut self, range: &Range<u64>) {
-        let clip = |lost: &mut Range<u64>| {
+    pub fn within(mut self, range: &Range<u64>) -> Self {
+        self.bytes.retain_mut(|lost| {
             *lost = lost.start.max(range.start)..lost.end.min(range.end);
             !lost.is_empty()
-        };
-        self.bytes.retain_mut(clip);
+        });
+        self
     }
 }

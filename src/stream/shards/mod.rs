@@ -2,12 +2,21 @@
 //! erases what fails and plans again.
 
 pub(crate) mod block_plan;
-pub(crate) mod copy;
-pub(crate) mod fetch;
+mod copy;
+mod fetch;
 mod identify;
 pub(crate) mod inventory;
-pub(crate) mod loss;
-pub(crate) mod piece;
-pub(crate) mod recovery;
+mod loss;
+mod piece;
+mod recovery;
 pub(crate) mod set;
 mod table;
+
+pub(crate) use block_plan::{BlockPlan, Blocks, blocks_of};
+pub(crate) use copy::{Access, Reading, ShardCopy, TRUST};
+pub(crate) use fetch::Fetcher;
+pub(crate) use inventory::{Inventory, identify};
+pub(crate) use loss::Loss;
+pub(crate) use piece::{Hashed, Piece, select};
+pub(crate) use recovery::Recovery;
+pub(crate) use set::{ShardSet, Target};

@@ -4,8 +4,7 @@ use crate::read::Runs;
 use crate::shard::Stripe;
 use crate::shard::checksum::{self, BlockHash, block_hash};
 use crate::stream::Result;
-use crate::stream::io::buffer::Buffer;
-use crate::stream::io::window::Mapped;
+use crate::stream::io::{Buffer, Mapped};
 
 /// One shard's part of one stripe. Any of its blocks may be in memory.
 #[derive(Default)]
@@ -20,18 +19,27 @@ pub(crate) struct Piece {
     pub bad: Runs,
 }
 
-impl Piece {
-    pub fn new(slot: usize) -> Self {
-        Self { buffer: Buffer::staggered(slot), ..Self::default() }
-    }
+/// A piece and the hashes of all its blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct Hashed<'a> {
+    pub bytes: &'a [u8],
+    pub hashes: &'a [BlockHash],
+}
 
+impl Piece {
     /// One for each of `shards` shards.
     pub fn all(shards: usize) -> Vec<Self> {
-        (0..shards).map(Self::new).collect()
+        (0..shards)
+            .map(|slot| Self { buffer: Buffer::staggered(slot), ..Self::default() })
+            .collect()
     }
 
     pub fn bytes(&self) -> &[u8] {
         self.mapped.as_deref().unwrap_or(&self.buffer)
+    }
+
+    pub fn hashed(&self) -> Hashed<'_> {
+        Hashed { bytes: self.bytes(), hashes: &self.hashes }
     }
 
     /// Room for the whole piece. It keeps its content while the length stays the same.

@@ -1,9 +1,7 @@
 //! Gets the wanted blocks of one stripe: plans, reads, erases what fails, and plans again.
 
-use super::block_plan::{self, BlockPlan, Blocks, CrossCheck, count};
-use super::copy::Reading;
-use super::fetch::Fetcher;
-use super::piece::Piece;
+use super::block_plan::{self, BlockPlan, Blocks, CrossCheck};
+use super::{Fetcher, Piece, Reading};
 use crate::read::Runs;
 use crate::stream::{Error, Result};
 
@@ -35,7 +33,7 @@ impl Fetcher<'_> {
             }
             let make = if needs_cross_check { BlockPlan::cross_checked } else { BlockPlan::new };
             let plan = make(self.set, stripe, &wanted, &missing)?;
-            if count(&plan.holes) > 0 && std::mem::take(&mut spares_hosts) {
+            if Runs::total(&plan.holes) > 0 && std::mem::take(&mut spares_hosts) {
                 continue;
             }
             if self.fetch(&plan.reads)? {

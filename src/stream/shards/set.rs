@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::copy::ShardCopy;
-use super::loss::{Loss, Shortfall};
+use super::{Loss, ShardCopy};
 use crate::read::ReadOptions;
 use crate::shard::{Object, Stripe};
-use crate::stream::io::source::{self, Source};
-use crate::stream::{Damage, Error, Findings, Ignored, Reason, Result, ShardInfo};
+use crate::stream::io::{Source, source};
+use crate::stream::{Damage, Error, Findings, Ignored, ObjectInfo, Reason, Result, ShardInfo};
 
 /// A shard file that a repair has to write.
 #[derive(Clone, Debug, PartialEq)]
@@ -99,6 +98,10 @@ impl ShardSet {
         Findings::new(self.copies.len(), shards.collect(), self.ignored.clone())
     }
 
+    pub fn info(&self) -> ObjectInfo {
+        ObjectInfo::new(&self.object, self.findings().shards)
+    }
+
     /// What is missing, and what is so far known to be damaged.
     pub fn targets(&self) -> Vec<Target> {
         let findings = self.findings();
@@ -127,12 +130,8 @@ impl ShardSet {
     }
 
     pub fn require_enough(&self) -> Result<()> {
-        match self.present().count() {
-            good if good < self.object.code().data_shards() => {
-                Err(self.too_few(None, good, self.findings()))
-            }
-            _ => Ok(()),
-        }
+        let is_enough = self.present().count() >= self.object.code().data_shards();
+        if is_enough { Ok(()) } else { Err(self.unrecoverable(Loss::default())) }
     }
 
     /// The loss of every stripe from this one on.
@@ -142,20 +141,12 @@ impl ShardSet {
     }
 
     pub fn unrecoverable(&self, Loss { first, bytes }: Loss) -> Error {
-        let findings = Findings { lost: bytes, ..self.findings() };
-        match first {
-            Some(Shortfall { stripe, good }) => self.too_few(Some(stripe), good, findings),
-            None => self.too_few(None, self.present().count(), findings),
-        }
-    }
-
-    fn too_few(&self, stripe: Option<u64>, good: usize, findings: Findings) -> Error {
         Error::Unrecoverable {
-            stripe,
-            stripe_bytes: stripe.map(|number| self.object.layout.stripe(number).data),
-            good,
+            stripe: first.map(|first| first.stripe),
+            stripe_bytes: first.map(|first| self.object.layout.stripe(first.stripe).data),
+            good: first.map_or(self.present().count(), |first| first.good),
             needed: self.object.code().data_shards(),
-            findings: Box::new(findings),
+            findings: Box::new(Findings { lost: bytes, ..self.findings() }),
             repaired: None,
         }
     }

@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::copy::{Access, ShardCopy};
+use super::{Access, ShardCopy};
 use crate::read::Runs;
 use crate::shard::checksum::{self, BlockHash, ENTRY_LEN};
-use crate::stream::io::source::Segment;
+use crate::stream::io::Segment;
 use crate::stream::pipeline::lock;
 
 /// Reading this many entries costs less than a request of its own.
