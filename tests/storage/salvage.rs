@@ -226,6 +226,19 @@ fn a_mirror_is_tried_as_a_whole_even_if_its_blocks_look_wiped() {
 }
 
 #[test]
+fn an_entry_alone_gives_back_zeros_that_were_overwritten_or_cut_off() {
+    for zeros in [0, 600] {
+        let mut object = noise(2000, 7);
+        object[zeros..1000].fill(0);
+        let scene = Scene::encoded(object, "-k 2 -m 1 --code rs --row-bytes 1000");
+        scene.lose(&[2]);
+        scene.write("s/g.mscr", &scene.read(scene.shard(0))[..PAYLOAD + zeros]);
+        scene.edit(0, |file| file[PAYLOAD..][..1000].fill(7));
+        scene.assert_decodes("s");
+    }
+}
+
+#[test]
 fn the_shortest_blocks_are_mended_too() {
     for len in [1, 3] {
         let scene = Scene::encoded(noise(2 * len, 6), "-k 2 -m 2 --code rs");
@@ -275,11 +288,16 @@ fn check_agreement(seeds: Range<u64>) {
         // The last stripe has blocks of one byte, and a piece of padding.
         "-k 4 -m 5 --code rs --row-bytes 1430",
     ];
-    let scenes = codes.map(|code| Scene::encoded(noise(4 * STRIPE + 777, 2), code));
+    // Real zeros look like a wipe.
+    let (dense, mut sparse) = (noise(4 * STRIPE + 777, 2), noise(4 * STRIPE + 777, 2));
+    sparse.chunks_mut(333).filter(|chunk| chunk[0] < 160).for_each(|chunk| chunk.fill(0));
+    let scenes =
+        [dense, sparse].map(|object| codes.map(|code| Scene::encoded(object.clone(), code)));
+    let scenes = scenes.as_flattened();
     let (options, mut with_loss) = (Options::new().sync(false).threads(1), 0);
     for seed in seeds.clone() {
         let (scene, mut rng) =
-            (&scenes[seed as usize % codes.len()], fastrand::Rng::with_seed(seed));
+            (&scenes[seed as usize % scenes.len()], fastrand::Rng::with_seed(seed));
         std::fs::remove_dir_all(scene.path("s")).unwrap();
         let heaviness = rng.usize(1..5);
         for (index, mut file) in scene.shards.values().cloned().enumerate() {

@@ -116,6 +116,22 @@ fn zeros_in_every_shard_do_not_vouch_for_each_other() {
 }
 
 #[test]
+fn real_zeros_in_other_rows_do_not_vouch_for_a_wipe() {
+    for (family, row) in [("coupled", 12), ("paired", 12), ("coupled", 100), ("paired", 100)] {
+        for zeros in 1..16 {
+            let mut object = noise(16 * row, 65);
+            let rows = object.chunks_mut(row).take(4).enumerate();
+            rows.filter(|(number, _)| zeros >> number & 1 == 1).for_each(|(_, row)| row.fill(0));
+            let scene =
+                Scene::encoded(object, &format!("-k 2 -m 2 --code {family} --row-bytes {row}"));
+            scene.lose(&[3]);
+            [1, 2].into_iter().for_each(|index| scene.edit(index, |file| file[PAYLOAD..].fill(0)));
+            assert_eq!(lost(&scene)[0], 4 * row as u64..8 * row as u64, "{family}, {zeros:04b}");
+        }
+    }
+}
+
+#[test]
 fn inserted_and_dropped_bytes_cost_only_their_blocks() {
     for code in CODES {
         let scene = Scene::encoded(noise(8 * STRIPE, 45), code);
@@ -154,6 +170,18 @@ fn bytes_that_moved_in_files_of_the_right_length_are_found() {
             scene.assert_repairs("");
         }
     }
+}
+
+#[test]
+fn a_moved_table_is_found_without_its_first_entries_or_the_header_after_it() {
+    let scene = Scene::encoded(noise(8 * STRIPE, 66), SMALL);
+    scene.lose(&[4, 5, 6]);
+    scene.edit(0, |file| {
+        file.drain(TABLE - PIECE..TABLE + 16 * 8);
+        *file.last_mut().unwrap() ^= 1;
+    });
+    let piece = |stripe: usize| (stripe * STRIPE) as u64..(stripe * STRIPE + PIECE) as u64;
+    assert_eq!(lost(&scene), [piece(0), piece(7)]);
 }
 
 #[test]

@@ -138,7 +138,7 @@ impl Salvage {
         let (bytes, mut entries) =
             old.and_then(|old| stored(old, table, stripe)).unwrap_or_default();
         checksum::mask(object.id, old.map_or(0, |old| old.index), stripe.first_block, &mut entries);
-        piece.zero(stripe, holes)?;
+        piece.fill(stripe, holes, 0)?;
         for run in holes.ranges().map(|run| stripe.bytes_of(run)) {
             let run = run.start.min(bytes.len())..run.end.min(bytes.len());
             piece.room(stripe.piece_len)?[run.clone()].copy_from_slice(&bytes[run]);

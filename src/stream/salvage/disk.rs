@@ -102,18 +102,20 @@ impl Disk<'_> {
         piece: &mut Piece,
         passes: impl Fn(usize, BlockHash) -> bool,
     ) -> Result<Runs> {
-        let (mut held, places) = (Vec::new(), self.survey.places(stripe));
+        let (mut held, places) = (Runs::default(), self.survey.places(stripe));
         for (blocks, shift) in places.into_iter().rev().filter(|_| self.reaches(stripe)) {
             let place = |byte: usize| (stripe.offset + byte as u64) as i64 + shift;
+            let is_inside = |byte: usize| (0..self.copy.source.len() as i64).contains(&place(byte));
+            let is_whole = |block: usize| is_inside(stripe.block(block).end - 1);
+            // A block that is cut short may have lost only zeros.
             let blocks = select(&piece.bad.within(blocks).collect(), |block| {
-                let bytes = stripe.block(block);
-                place(bytes.start) >= 0 && place(bytes.end) <= self.copy.source.len() as i64
+                is_inside(stripe.block(block).start) && (is_whole(block) || !held.contains(block))
             });
             for bytes in blocks.ranges().map(|run| stripe.bytes_of(run)) {
                 self.read(place(bytes.start), &mut piece.room(stripe.piece_len)?[bytes]);
             }
-            held.extend(piece.accept_if(stripe, &blocks, &passes).ranges());
+            held = held.union(&select(&piece.accept_if(stripe, &blocks, &passes), is_whole));
         }
-        Ok(piece.bad.intersection(&held.into_iter().collect()))
+        Ok(piece.bad.intersection(&held))
     }
 }

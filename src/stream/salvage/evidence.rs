@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::disk::{Disk, Table};
 use crate::read::Runs;
 use crate::shard::Stripe;
-use crate::shard::checksum::{self, BlockHash, block_hash};
+use crate::shard::checksum::{self, BlockHash};
 use crate::stream::Result;
 use crate::stream::io::Buffer;
 use crate::stream::shards::{Piece, select};
@@ -53,15 +53,17 @@ impl Evidence {
             let read = disk.load(stripe, piece, |block, hash| evidence.passes(block, hash))?;
             evidence.0[nth].keep(disk, stripe, &read, piece)?;
         }
-        // One byte would often come out right by luck, so its entry is asked for it outright.
-        for block in
-            select(&piece.bad, |b| stripe.block(b).len() == 1 && evidence.has_entry(b)).members()
-        {
-            if let Some(byte) = (0..=255).find(|&byte| evidence.passes(block, block_hash(&[byte])))
-            {
-                piece.room(stripe.piece_len)?[stripe.block(block)].fill(byte);
-                piece.accept_if(stripe, &std::iter::once(block..block + 1).collect(), |_, _| true);
+        // Zeros, or a single byte, would often come out right by luck, so entries are asked outright.
+        let known = select(&piece.bad, |block| evidence.has_entry(block));
+        for byte in 0..=u8::MAX {
+            let blocks = select(&known.intersection(&piece.bad), |b| {
+                byte == 0 || stripe.block(b).len() == 1
+            });
+            if blocks.is_empty() {
+                break;
             }
+            piece.fill(stripe, &blocks, byte)?;
+            piece.accept_if(stripe, &blocks, |block, hash| evidence.passes(block, hash));
         }
         Ok(evidence)
     }
@@ -124,8 +126,7 @@ impl Exhibit {
                 && disk.survey.is_sure_of(number(block))
         });
         let without_blanks = |len: usize| {
-            let blanks = |block| blank_runs(&piece.bytes()[stripe.block(block)], &[0, 0xFF]);
-            select(&unchecked, |block| blanks(block).all(|run| run.len() < len))
+            select(&unchecked, |block| !has_blanks(&piece.bytes()[stripe.block(block)], len))
         };
         for bytes in stored.ranges().map(|run| stripe.bytes_of(run)) {
             self.bytes.resize(stripe.piece_len)?;
@@ -134,6 +135,11 @@ impl Exhibit {
         self.blocks = [without_blanks(1), without_blanks(MIN_BLOCK), unchecked, stored];
         Ok(())
     }
+}
+
+/// Whether a block has a long run of zeros or of ones, or one of `len` bytes at either end.
+pub(super) fn has_blanks(block: &[u8], len: usize) -> bool {
+    blank_runs(block, &[0, 0xFF]).any(|run| run.len() >= len)
 }
 
 /// The runs of one of the `blanks` that are long, or that may go on beyond `bytes`.

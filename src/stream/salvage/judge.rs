@@ -152,7 +152,7 @@ impl<'a, 'f> Judge<'a, 'f> {
         for (index, piece) in self.fetcher.pieces[..data_shards].iter_mut().enumerate() {
             let padding =
                 select(&piece.bad, |b| stripe.in_object(index, stripe.block(b)).is_empty());
-            piece.zero(stripe, &padding)?;
+            piece.fill(stripe, &padding, 0)?;
             piece.accept_if(stripe, &padding, |_, _| true);
         }
         Ok(())

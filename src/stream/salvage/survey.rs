@@ -162,7 +162,7 @@ impl Walk<'_> {
         let span = (MAX_EDIT / len) as u64 + 2;
         let (next, ahead) = (self.next(), block..blocks.min(block + span));
         let mut known = self.first_passing(ahead.clone());
-        if known.is_none() && ahead.clone().take(3).any(|block| self.find_entry(block)) {
+        if known.is_none() && self.find_entries(ahead.clone()) {
             known = self.first_passing(ahead);
         }
         // Even where the walk goes on nearby, other blocks may lie at other shifts before that.
@@ -229,22 +229,31 @@ impl Walk<'_> {
         None
     }
 
-    /// Looks for the entry of a block that may be in place, and returns whether the table has
+    /// Looks for the entries of blocks that may be in place, and returns whether the table has
     /// thereby been found in a new place.
-    fn find_entry(&mut self, block: u64) -> bool {
+    fn find_entries(&mut self, blocks: Range<u64>) -> bool {
         let Disk { object, copy, .. } = self.disk;
-        let home = object.layout.entry_offset(block) as i64;
+        let home = |block: u64| object.layout.entry_offset(block) as i64;
+        let mut homes: FxHashMap<BlockHash, i64> = FxHashMap::default();
+        for block in blocks.clone() {
+            let start = self.place(block, self.shift()).start;
+            let mut entry = [block_hash(&self.bytes(start, self.len_of(block)))];
+            checksum::mask(object.id, copy.index, block, &mut entry);
+            homes.insert(entry[0], home(block));
+        }
         let by_the_end = copy.source.len() as i64 - object.layout.file_len() as i64;
         let mut centres = vec![self.table_shifts[self.table_shifts.len() - 1], by_the_end];
         centres.dedup();
-        let start = self.place(block, self.shift()).start;
-        let mut entry = [block_hash(&self.bytes(start, self.len_of(block)))];
-        checksum::mask(object.id, copy.index, block, &mut entry);
-        let near =
-            |centre: i64| home + centre - MAX_EDIT..home + centre + MAX_EDIT + ENTRY_LEN as i64;
-        let found = centres.into_iter().find_map(|centre| self.find(&entry[0], near(centre)).pop());
+        let found = centres.into_iter().find_map(|centre| {
+            let start = (home(blocks.start) + centre - MAX_EDIT).max(0);
+            let end = (home(blocks.end) + centre + MAX_EDIT).min(copy.source.len() as i64);
+            let bytes = self.bytes(start, (end - start).max(0) as usize);
+            (start..)
+                .zip(bytes.windows(ENTRY_LEN))
+                .find_map(|(at, entry)| Some(at - homes.get(entry)?))
+        });
         let found = found.filter(|_| self.table_shifts.len() < MAX_TABLE_SHIFTS);
-        self.table_shifts.extend(found.map(|at| at - home));
+        self.table_shifts.extend(found);
         found.is_some()
     }
 

@@ -49,9 +49,9 @@ impl Piece {
         Ok(&mut self.buffer)
     }
 
-    pub fn zero(&mut self, stripe: &Stripe, blocks: &Runs) -> Result<()> {
+    pub fn fill(&mut self, stripe: &Stripe, blocks: &Runs, byte: u8) -> Result<()> {
         for run in blocks.ranges() {
-            self.room(stripe.piece_len)?[stripe.bytes_of(run)].fill(0);
+            self.room(stripe.piece_len)?[stripe.bytes_of(run)].fill(byte);
         }
         Ok(())
     }
